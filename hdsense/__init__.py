@@ -1,0 +1,77 @@
+"""Choose the few observables that pin down a model's parameters (arXiv:2602.01509).
+
+Names load on first use: the command line starts fast, and ranking never imports Pythia.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from hdsense._version import __version__
+from hdsense.errors import HDSenseError
+
+if TYPE_CHECKING:
+    from hdsense.analysis.base import Analysis
+    from hdsense.analysis.detector import Detector
+    from hdsense.analysis.events import Events
+    from hdsense.filling.analyze import analyze, analyze_arrays
+    from hdsense.generation.check import check
+    from hdsense.generation.manager import run
+    from hdsense.histograms.merge import merge
+    from hdsense.histograms.model import HistogramSet
+    from hdsense.ranking.experiments import Experiment
+    from hdsense.ranking.rank import rank
+    from hdsense.ranking.results import Ranking
+    from hdsense.readers.loading import load
+    from hdsense.readers.objects import from_histograms
+    from hdsense.reporting.page import report
+    from hdsense.validation.validate import validate
+
+_MODULE_OF = {
+    "Analysis": "analysis.base",
+    "Detector": "analysis.detector",
+    "Events": "analysis.events",
+    "Experiment": "ranking.experiments",
+    "HistogramSet": "histograms.model",
+    "Ranking": "ranking.results",
+    "analyze": "filling.analyze",
+    "analyze_arrays": "filling.analyze",
+    "check": "generation.check",
+    "from_histograms": "readers.objects",
+    "load": "readers.loading",
+    "merge": "histograms.merge",
+    "rank": "ranking.rank",
+    "report": "reporting.page",
+    "run": "generation.manager",
+    "validate": "validation.validate",
+}
+
+__all__ = [
+    "Analysis",
+    "Detector",
+    "Events",
+    "Experiment",
+    "HDSenseError",
+    "HistogramSet",
+    "Ranking",
+    "__version__",
+    "analyze",
+    "analyze_arrays",
+    "check",
+    "from_histograms",
+    "load",
+    "merge",
+    "rank",
+    "report",
+    "run",
+    "validate",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module 'hdsense' has no attribute {name!r}")
+    return getattr(import_module(f"hdsense.{_MODULE_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,56 @@
+"""The `hdsense` program. Command modules import nothing heavy until they run."""
+
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from hdsense._version import __version__
+from hdsense.errors import HDSenseError
+
+_COMMANDS = (
+    "run", "analyze", "rank", "report", "check", "validate", "merge", "export", "ls", "list", "new",
+)  # fmt: skip
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"hdsense {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Choose the few observables that pin down a model's parameters.
+
+    Start with: hdsense run zpole
+    """
+
+
+for _name in _COMMANDS:
+    try:
+        app.command(_name)(import_module(f"hdsense.cli.{_name}_command").command)
+    except ModuleNotFoundError:
+        continue
+
+
+def main() -> None:
+    """Run the command line, turning a user's mistake into one message."""
+    try:
+        app()
+    except HDSenseError as error:
+        typer.echo(f"error: {error}", err=True)
+        sys.exit(1)

@@ -1,0 +1,42 @@
+"""Reading the values of command-line options."""
+
+import math
+from collections.abc import Iterable
+
+from hdsense.errors import HDSenseError
+
+
+def number(text: str, option: str) -> float:
+    """Read a finite number."""
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        hint = " Use a decimal point." if "," in text else ""
+        raise HDSenseError(f"{option} needs a number, not {text!r}.{hint}")
+    return value
+
+
+def count(text: str | None, option: str) -> int | None:
+    """Read a positive whole number, which may be written as 1e6."""
+    if text is None:
+        return None
+    value = number(text, option)
+    if value < 1 or value != int(value):
+        raise HDSenseError(f"{option} needs a positive whole number such as 1e6, not {text!r}.")
+    return int(value)
+
+
+def assignments(texts: Iterable[str] | None, option: str) -> dict[str, float]:
+    """Read repeated NAME=VALUE options. The name may itself hold "="."""
+    values: dict[str, float] = {}
+    for text in texts or ():
+        name, equals, value = text.rpartition("=")
+        name = name.strip()
+        if not equals or not name:
+            raise HDSenseError(f"{option} needs NAME=VALUE, not {text!r}.")
+        if name in values:
+            raise HDSenseError(f"{option} gives {name} twice.")
+        values[name] = number(value, f"{option} {name}")
+    return values

@@ -1,0 +1,1 @@
+"""The histogram set, where the generating and the ranking half meet, and its file."""

@@ -1,0 +1,173 @@
+"""The one data model: parameters, points in parameter space, and histograms at each point.
+
+Arrays over bins always carry the underflow first and the overflow last, so `n` bins have
+`n + 1` edges and `n + 2` slots.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import boost_histogram as bh
+import numpy as np
+from numpy.typing import NDArray
+
+from hdsense.errors import HDSenseError, did_you_mean
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Booleans = NDArray[np.bool_]
+
+TRUTH = "truth"
+"""The detector that leaves events as they are."""
+
+FOLDS = 2
+"""Block `b` belongs to fold `b % FOLDS`. Joint ranking learns on one and judges on the other."""
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A model parameter. Derivatives are by ln θ if `log`, else by θ."""
+
+    name: str
+    reference: float | None
+    """Physical value of the reference point; None in a scan, which has no such point."""
+    log: bool
+    method: str = ""
+    """How a run varied it: "weights" or "direct"."""
+    reason: str = ""
+
+
+@dataclass(frozen=True)
+class Point:
+    """A place in parameter space at which every observable has a histogram.
+
+    `kind` says where its events come from, which decides how noise is shared:
+
+    - "sample": events of its own, generated at `values`.
+    - "weight": the events of the point named `base`, reweighted to `values`.
+    - "half": the corners of a factorial design that have one parameter at its high (or low)
+      level. `values` is their mean position.
+    - "pool": all events of such a design, centre included. It is only a `base` for weights.
+    """
+
+    name: str
+    values: dict[str, float]
+    """Physical values by parameter name. A parameter that is absent is at its reference."""
+    kind: Literal["sample", "weight", "half", "pool"] = "sample"
+    base: str | None = None
+    events: float | None = None
+    """Number of events, unweighted; None, like the sums below, where the input does not say."""
+    sum_weights: float | None = None
+    sum_weights2: float | None = None
+
+
+@dataclass
+class Observable:
+    """One observable's histograms at all points, in the order of `HistogramSet.points`."""
+
+    name: str
+    edges: Floats
+    values: Floats
+    """(points, slots). Sums of weights, never densities, if `kind` is "counts"."""
+    variances: Floats
+    """(points, slots). Sums of squared weights, or squared errors; NaN where unknown."""
+    kind: Literal["counts", "values"] = "counts"
+    """Entries add up ("counts"), or each bin is a number with an error, as in a profile."""
+    per: Literal["event", "jet", "particle", "pair", "unknown"] = "unknown"
+    label: str = ""
+    detector: str = TRUTH
+    discrete: bool = False
+    """Each bin is one integer, its lower edge, or one category."""
+    fine: bool = False
+    """Booked finely, to be merged to quantiles. Otherwise the bins are the measurement's own."""
+    finalised: bool = False
+    """Already scaled (per event, to unit area, to a cross section): not raw sums of weights."""
+    usable: Booleans | None = None
+    """(slots,). False for gaps, masked bins and bins that are NaN at some point."""
+    entries: Floats | None = None
+    """(points,). The multinomial N: fills, or for pairs filled events, times event weights."""
+    moments: Floats | None = None
+    """(points,). Sum of weight × value over all fills, for a mean that ignores the bins."""
+    blocks: Floats | None = None
+    """(blocks, points, slots). `values` split over independent, equally composed blocks."""
+    note: str = ""
+    """What a reader did to the object, for example "densities times bin widths"."""
+
+    @property
+    def key(self) -> str:
+        """The name, followed by "@detector" unless that is the truth."""
+        return observable_key(self.name, self.detector)
+
+
+@dataclass
+class Covariance:
+    """Second moments between the coarse bins of all observables, over the events of one point."""
+
+    point: str
+    groups: dict[str, Integers]
+    """By observable key, in the order of the rows: each slot's coarse bin, counted from 0."""
+    products: Floats
+    """(FOLDS, rows, rows). Sum over events of w x xᵀ, x being the event's coarse contents."""
+
+
+@dataclass
+class HistogramSet:
+    """Everything that a ranking needs, whichever generator or file it came from."""
+
+    parameters: list[Parameter]
+    points: list[Point]
+    observables: dict[str, Observable]
+    """By `Observable.key`."""
+    block_weights: Floats | None = None
+    """(blocks, points). Sums of event weights; present exactly if observables have blocks."""
+    covariance: Covariance | None = None
+    warnings: list[str] = field(default_factory=list)
+    left_out: dict[str, str] = field(default_factory=dict)
+    """Objects of the input that are not among the observables, each with the reason."""
+    provenance: dict[str, Any] = field(default_factory=dict)
+    """Plain JSON values: source, card, versions, seeds, failed events."""
+
+    def point_index(self, name: str) -> int:
+        """Return the row of the named point."""
+        names = [point.name for point in self.points]
+        if name not in names:
+            raise HDSenseError(f"There is no point {name!r}.{did_you_mean(name, names)}")
+        return names.index(name)
+
+    def histogram(self, observable: str, point: str | None = None) -> bh.Histogram:
+        """Return one observable at one point (by default the first) as a boost-histogram."""
+        if observable not in self.observables:
+            hint = did_you_mean(observable, self.observables)
+            raise HDSenseError(f"There is no observable {observable!r}.{hint}")
+        source = self.observables[observable]
+        row = 0 if point is None else self.point_index(point)
+        histogram = bh.Histogram(bh.axis.Variable(source.edges), storage=bh.storage.Weight())
+        histogram[...] = np.stack([source.values[row], source.variances[row]], axis=-1)
+        return histogram
+
+
+@dataclass
+class Measurement:
+    """Published values of one observable with their total errors, as plotted."""
+
+    low: Floats
+    high: Floats
+    values: Floats
+    errors: Floats
+
+
+@dataclass
+class EventTable:
+    """One row per event, which a run stores on request for validation."""
+
+    features: dict[str, NDArray[np.float32]]
+    """By observable key, (events, columns): the value (NaN if cut away) for an observable per
+    event, else the event's contents in a few coarse bins."""
+    weights: NDArray[np.float32]
+    """(events, points). The event's weight at each point; 0 where it is not part of it."""
+    blocks: Integers
+
+
+def observable_key(name: str, detector: str) -> str:
+    """Return the key under which a histogram set holds `name` as seen by `detector`."""
+    return name if detector == TRUTH else f"{name}@{detector}"

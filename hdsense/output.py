@@ -1,0 +1,41 @@
+"""Writing files so that a crash or a full disk never leaves half of one."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from hdsense.errors import HDSenseError
+
+
+def require_writable(path: Path, *, overwrite: bool) -> None:
+    """Refuse a path that cannot or must not be written. Call this before long work."""
+    if path.is_dir():
+        raise HDSenseError(f"{path} is a folder. Give the name of a file.")
+    if path.exists() and not overwrite:
+        raise HDSenseError(f"{path} exists. Choose another name, or replace it with --force.")
+    if not path.parent.is_dir():
+        raise HDSenseError(f"Cannot write {path}: the folder {path.parent} does not exist.")
+    if not os.access(path.parent, os.W_OK):
+        raise HDSenseError(f"Cannot write {path}: no permission to write in {path.parent}.")
+
+
+@contextmanager
+def atomic_path(path: Path) -> Iterator[Path]:
+    """Yield a scratch path that replaces `path` only if the block ends well."""
+    scratch = path.with_name(f".{path.stem}.{os.getpid()}.tmp{path.suffix}")
+    try:
+        yield scratch
+        with scratch.open("rb") as written:
+            os.fsync(written.fileno())
+        scratch.replace(path)
+    except OSError as error:
+        raise HDSenseError(f"Cannot write {path}: {error.strerror or error}.") from error
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write UTF-8 text atomically."""
+    with atomic_path(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="")

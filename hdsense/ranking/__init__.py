@@ -1,0 +1,1 @@
+"""From a histogram set to a ranking: gradients, Fisher matrices, selections."""

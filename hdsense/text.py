@@ -1,0 +1,64 @@
+"""The one place that decodes files which people type: cards, tables, manifests."""
+
+import codecs
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from hdsense.errors import HDSenseError
+
+MAX_TYPED_BYTES = 16 * 2**20
+
+# UTF-32 first: its little-endian mark starts with that of UTF-16.
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# What word processors and web pages put in place of spaces and minus signs.
+_LOOKALIKES = {"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\u200b": "", "\ufeff": ""}
+
+
+def decode(raw: bytes, source: str) -> str:
+    """Decode text in any usual encoding, with "\\n" for every kind of line end."""
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), None)
+    head = raw[:512]
+    if encoding is None and head.count(0) > len(head) // 4:
+        encoding = "utf-16-be" if head[0::2].count(0) > head[1::2].count(0) else "utf-16-le"
+    try:
+        text = raw.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise HDSenseError(f"{source} is not text, or is cut short ({error}).") from error
+        # Keys and numbers are ASCII, so the choice of code page can only affect labels.
+        text = raw.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise HDSenseError(f"{source} is not a text file.")
+    if not text.isascii():
+        for lookalike, plain in _LOOKALIKES.items():
+            text = text.replace(lookalike, plain)
+    return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+
+
+def read_text(path: Path, limit: int = MAX_TYPED_BYTES) -> str:
+    """Read and decode a text file of at most `limit` bytes."""
+    try:
+        with path.open("rb") as stream:
+            raw = stream.read(limit + 1)
+    except OSError as error:
+        raise HDSenseError(f"Cannot read {path}: {error.strerror}.") from error
+    if len(raw) > limit:
+        raise HDSenseError(f"{path} is larger than the limit of {limit // 2**20} MB.")
+    return decode(raw, str(path))
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Read a TOML file."""
+    try:
+        return tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise HDSenseError(
+            f"{path} is not valid TOML: {error}. Text goes in straight quotes, "
+            "and numbers take a decimal point."
+        ) from error
