@@ -1,0 +1,1 @@
+"""Showing results: in the terminal, as JSON, as figures and as a page."""

@@ -1,0 +1,55 @@
+"""Users' names and labels as matplotlib text that never fails to draw."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+from matplotlib.font_manager import FontProperties
+from matplotlib.mathtext import MathTextParser
+
+from hdsense.histograms.model import Parameter
+from hdsense.ranking.results import Ranking
+
+LONGEST_NAME = 44
+_LONGEST_FORMULA = 120
+
+
+def literal(name: str, longest: int = LONGEST_NAME) -> str:
+    """Return text that is drawn as it is written, cut in the middle if it is too long."""
+    name = "".join(letter if letter.isprintable() else " " for letter in name)
+    if len(name) > longest:
+        head = (longest - 1) // 2
+        name = f"{name[:head]}…{name[head + 1 - longest :]}"
+    return name.replace("$", r"\$")
+
+
+def typeset(label: str, longest: int = LONGEST_NAME) -> str:
+    """Return a label as mathtext if it parses, else as literal text."""
+    # Mathtext has no fallback fonts, and its parser is slow on long input.
+    if "$" not in label or len(label) > _LONGEST_FORMULA or not label.isascii():
+        return literal(label, longest)
+    try:
+        MathTextParser("path").parse(label, prop=FontProperties(math_fontfamily="stixsans"))
+    except (ValueError, RecursionError):
+        return literal(label, longest)
+    return label if label.isprintable() else literal(label, longest)
+
+
+def observable_labels(ranking: Ranking, names: Iterable[str]) -> list[str]:
+    """Name observables by their labels where those tell them apart, else by their names."""
+    uses = Counter(result.label for result in ranking.observables.values())
+    labels = []
+    for name in names:
+        label = ranking.observables[name].label
+        # A Rivet object is known by its path; its label only names an axis.
+        telling = label and uses[label] == 1 and not name.startswith("/")
+        labels.append(typeset(label) if telling else literal(name))
+    return labels
+
+
+def parameter_labels(parameters: Sequence[Parameter]) -> list[str]:
+    """Name parameters by the part after the colon, where that tells them apart."""
+    tails = [parameter.name.rpartition(":")[2] for parameter in parameters]
+    return [
+        literal(tail if tail and tails.count(tail) == 1 else parameter.name, 28)
+        for tail, parameter in zip(tails, parameters, strict=True)
+    ]
