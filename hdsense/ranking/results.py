@@ -5,12 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hdsense.errors import HDSenseError
 from hdsense.histograms.model import Floats, Parameter
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-JSON_FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,7 @@ class ObservableResult:
     name: str
     fisher_per_event: Floats
     trace_error: float
-    """Simulation error on the trace; 0 for ready Fisher matrices or without resampling."""
+    """Simulation error on the trace; 0 for ready Fisher matrices."""
     informative: bool = True
     """False if the trace is compatible with zero. Such an observable is never advised."""
     label: str = ""
@@ -134,8 +133,6 @@ class Ranking:
 
     def selection(self, k: int | None = None) -> Selection:
         """Return the selection of size `k`, by default the advised one."""
-        from hdsense.errors import HDSenseError
-
         size = self.advised if k is None else k
         for selection in self.selections:
             if selection.k == size:

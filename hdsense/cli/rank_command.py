@@ -1,0 +1,43 @@
+"""`hdsense rank`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from hdsense.cli.ranking_options import with_ranking_options
+from hdsense.cli.showing import require_result_path, show_ranking
+
+
+@with_ranking_options
+def command(
+    inputs: Annotated[
+        list[Path],
+        Argument(
+            metavar="INPUT...", help="Histogram files, a scan, a manifest or Fisher matrices."
+        ),
+    ],
+    ranking_options: dict[str, Any],
+    json: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the result as JSON; - is standard output.")
+    ] = None,
+    csv: Annotated[Path | None, Option(metavar="FILE", help="Write the table as CSV.")] = None,
+    write_weights: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the advised set as Professor weights.")
+    ] = None,
+    force: Annotated[bool, Option("--force", help="Replace files that exist.")] = False,
+) -> None:
+    """Rank the observables of histogram files."""
+    from hdsense.export.ranking import write_professor_weights, write_ranking_csv
+    from hdsense.output import require_writable
+    from hdsense.ranking.rank import rank
+
+    require_result_path(json, overwrite=force)
+    for path in filter(None, (csv, write_weights)):
+        require_writable(path, overwrite=force)
+    ranking = rank(*inputs, **ranking_options)
+    show_ranking(ranking, json)
+    if csv:
+        write_ranking_csv(ranking, csv)
+    if write_weights:
+        write_professor_weights(ranking, write_weights)

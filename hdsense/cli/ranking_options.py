@@ -1,0 +1,130 @@
+"""The options of `rank`, which every command that ranks takes alike."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from hdsense.cli.arguments import assignments, count, number
+
+
+def _many(flag: str, metavar: str, text: str) -> Any:
+    return Option(flag, metavar=metavar, help=text)
+
+
+def _read_options(
+    k: Annotated[int | None, Option("-k", metavar="K", help="Report sizes 1 to K.")] = None,
+    method: Annotated[
+        str, Option(metavar="hdsense|joint", help="joint ranks with the true correlations.")
+    ] = "hdsense",
+    criterion: Annotated[
+        str, Option(metavar="D|A|E|trace", help="How joint information is judged.")
+    ] = "D",
+    beta: Annotated[
+        str | None, Option(metavar="B", help="A fixed overlap penalty, not the adaptive one.")
+    ] = None,
+    paper: Annotated[
+        bool, Option("--paper", help="The paper's estimator and bins, noise left in.")
+    ] = False,
+    only: Annotated[list[str] | None, _many("--only", "GLOB", "Consider these alone.")] = None,
+    exclude: Annotated[list[str] | None, _many("--exclude", "GLOB", "Leave these out.")] = None,
+    require: Annotated[
+        list[str] | None, _many("--require", "GLOB", "Already measured: every set holds these.")
+    ] = None,
+    cost: Annotated[
+        list[str] | None, _many("--cost", "GLOB=COST", "Cost of an observable; otherwise 1.")
+    ] = None,
+    budget: Annotated[
+        str | None, Option(metavar="COST", help="The most that a set may cost.")
+    ] = None,
+    share: Annotated[
+        str | None,
+        Option(metavar="FRACTION", help="Advise the smallest set with this much information."),
+    ] = None,
+    weights: Annotated[
+        Path | None, Option(metavar="FILE", help="Professor weight file: observables and bins.")
+    ] = None,
+    at: Annotated[
+        list[str] | None, _many("--at", "NAME=VALUE", "The reference point, in physical units.")
+    ] = None,
+    parameter: Annotated[
+        list[str] | None, _many("--parameter", "NAME", "Rank for these; hold the others fixed.")
+    ] = None,
+    profile: Annotated[
+        list[str] | None, _many("--profile", "NAME", "Fitted too, but of no interest.")
+    ] = None,
+    scale: Annotated[
+        list[str] | None, _many("--scale", "NAME=WIDTH", "The change that counts as one unit.")
+    ] = None,
+    prior: Annotated[
+        list[str] | None, _many("--prior", "NAME=WIDTH", "A Gaussian prior; also the scale.")
+    ] = None,
+    events: Annotated[
+        str | None, Option(metavar="N", help="Events in the planned measurement.")
+    ] = None,
+    bins: Annotated[str | None, Option(metavar="N", help="Rank in N equally filled bins.")] = None,
+    systematic: Annotated[
+        list[str] | None,
+        _many("--systematic", "[GLOB=]FRACTION", "Relative error on each bin, such as 0.02."),
+    ] = None,
+    data: Annotated[
+        Path | None, Option(metavar="FILE", help="Use the published errors of a reference file.")
+    ] = None,
+    detector: Annotated[
+        str | None, Option(metavar="NAME", help="One of the run's detectors.")
+    ] = None,
+    rate: Annotated[bool, Option("--rate", help="Count the rate as well as the shape.")] = False,
+    experiments: Annotated[
+        Path | None, Option(metavar="FILE", help="TOML file with several experiments.")
+    ] = None,
+    resamples: Annotated[int, Option(metavar="N", help="Size of the bootstrap; 0 for none.")] = 100,
+) -> dict[str, Any]:
+    """Turn the options into the arguments of `hdsense.rank`."""
+    systematics = [text if "=" in text else f"*={text}" for text in systematic or ()]
+    return {
+        "k": k,
+        "method": method.lower(),
+        "criterion": criterion,
+        "beta": None if beta is None else number(beta, "--beta"),
+        "paper": paper,
+        "only": only or (),
+        "exclude": exclude or (),
+        "require": require or (),
+        "costs": assignments(cost, "--cost"),
+        "budget": None if budget is None else number(budget, "--budget"),
+        "share": None if share is None else number(share, "--share"),
+        "weight_file": weights,
+        "at": assignments(at, "--at"),
+        "parameters": parameter or (),
+        "profile": profile or (),
+        "scales": assignments(scale, "--scale"),
+        "priors": assignments(prior, "--prior"),
+        "events": count(events, "--events"),
+        "bins": count(bins, "--bins"),
+        "systematic": assignments(systematics, "--systematic") or None,
+        "data": data,
+        "detector": detector,
+        "rate": rate,
+        "experiments": experiments or (),
+        "resamples": resamples,
+    }
+
+
+def with_ranking_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace a command's argument `ranking_options` by the options that fill it."""
+    shared = inspect.signature(_read_options).parameters
+    own = inspect.signature(command).parameters
+
+    @functools.wraps(command)
+    def expanded(**given: Any) -> None:
+        options = _read_options(**{name: given.pop(name) for name in shared})
+        command(**given, ranking_options=options)
+
+    listed = [*(p for p in own.values() if p.name != "ranking_options"), *shared.values()]
+    listed = [each.replace(kind=inspect.Parameter.KEYWORD_ONLY) for each in listed]
+    expanded.__signature__ = inspect.Signature(listed)  # type: ignore[attr-defined]
+    expanded.__annotations__ = {each.name: each.annotation for each in listed}
+    return expanded

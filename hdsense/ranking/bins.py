@@ -1,0 +1,161 @@
+"""Which bins an observable is ranked in."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from hdsense.histograms.binning import quantile_groups
+from hdsense.histograms.model import Booleans, Floats, Integers, Measurement, Observable
+
+Binning = Literal["default", "paper"] | int | Sequence[float]
+"""Our quantiles, the paper's, a number of equally filled bins, or edges."""
+
+_DEFAULT_BINS = 24
+# Much of a shape's information lies in its tails, so bins there are finer: down to 0.4%.
+_DEFAULT_LEVELS = np.sin(np.linspace(0, np.pi / 2, _DEFAULT_BINS + 1)[1:-1]) ** 2
+_INTEGER_LEVELS = np.linspace(0, 1, 251)[1:-1]
+_LEAST_FRACTION = 0.002
+_LEAST_EFFECTIVE_ENTRIES = 20
+_PAPER_ENTRIES_PER_BIN = 1e4
+
+
+class UnrankableError(Exception):
+    """This observable must be left out. The message is the reason."""
+
+
+@dataclass(frozen=True)
+class Bins:
+    """A merging of slots into bins."""
+
+    of_slot: Integers
+    """The bin of each slot; -1 for slots that are not used."""
+    low: Floats
+    high: Floats
+
+    @classmethod
+    def from_groups(cls, groups: Integers, edges: Floats) -> "Bins":
+        """Renumber the non-negative `groups` from 0, and find their limits."""
+        used = np.flatnonzero(groups >= 0)
+        if not len(used):
+            raise UnrankableError("it has no usable bin")
+        _, first, renumbered = np.unique(groups[used], return_index=True, return_inverse=True)
+        last = np.append(first[1:], len(used)) - 1
+        of_slot = np.full(len(groups), -1)
+        of_slot[used] = renumbered
+        lows, highs = np.append(edges[0], edges), np.append(edges, edges[-1])
+        return cls(of_slot, lows[used[first]], highs[used[last]])
+
+    def regrouped(self, groups: Integers, edges: Floats) -> "Bins":
+        """Merge further, given each bin's group."""
+        return Bins.from_groups(np.where(self.of_slot >= 0, groups[self.of_slot], -1), edges)
+
+    def merge(self, contents: Floats) -> Floats:
+        """Sum the last axis from slots to bins."""
+        used = np.flatnonzero(self.of_slot >= 0)
+        starts = np.flatnonzero(np.diff(self.of_slot[used], prepend=-1))
+        return np.add.reduceat(contents[..., used], starts, axis=-1)
+
+
+def used_slots(observable: Observable, selected: Booleans | None = None) -> Booleans:
+    """Return the slots that count. `selected` marks bins, without the flow."""
+    used = np.isfinite(observable.values).all(axis=0)
+    if observable.usable is not None:
+        used &= observable.usable
+    # A published histogram has no flow bins, and densities must rank as sums of weights do.
+    if observable.per == "unknown":
+        used[[0, -1]] = False
+    if selected is not None:
+        used &= np.concatenate([selected[:1], selected, selected[-1:]])
+    return used
+
+
+def choose_bins(
+    observable: Observable, used: Booleans, binning: Binning, reference: Floats, entries: float
+) -> Bins:
+    """Merge slots by `binning`, and further where too few entries would make 1/α unstable.
+
+    `reference` weighs the points into the reference histogram; the sample has `entries` in all.
+    """
+    groups = np.where(used, np.arange(len(used)), -1)
+    if observable.kind == "values":
+        return Bins.from_groups(groups, observable.edges)
+    contents = reference @ observable.values[:, used]
+    total = contents.sum()
+    if not total > 0:
+        raise UnrankableError("it is empty at the reference point")
+    variance = np.nansum(reference**2 @ observable.variances[:, used])
+    least = _LEAST_EFFECTIVE_ENTRIES * variance / total
+    if not isinstance(binning, str | int):
+        return _bins_at_edges(observable, used, np.asarray(binning, float), contents, least)
+    if isinstance(binning, int):
+        merged = quantile_groups(contents, _even_levels(binning), least)
+    elif not observable.fine and not (observable.discrete and observable.per != "unknown"):
+        merged = merge_sparse(contents, 0.0 if binning == "paper" else least)
+    elif binning == "paper":
+        count = max(round(entries / _PAPER_ENTRIES_PER_BIN), 2)
+        merged = quantile_groups(contents, _even_levels(count), total / count / 2)
+    else:
+        levels = _INTEGER_LEVELS if observable.discrete else _DEFAULT_LEVELS
+        merged = quantile_groups(contents, levels, max(least, _LEAST_FRACTION * total))
+    groups[used] = merged
+    return Bins.from_groups(groups, observable.edges)
+
+
+def merge_sparse(contents: Floats, least: float) -> Integers:
+    """Group neighbours until each group holds more than `least`; a last remnant joins its left."""
+    groups = np.zeros(len(contents), np.int64)
+    group, held = 0, 0.0
+    for index, content in enumerate(contents):
+        groups[index] = group
+        held += content
+        if held > least:
+            group, held = group + 1, 0.0
+    return np.minimum(groups, max(group - 1, 0))
+
+
+def _even_levels(count: int) -> Floats:
+    return np.arange(1, count) / count
+
+
+def _bins_at_edges(
+    observable: Observable, used: Booleans, wanted: Floats, contents: Floats, least: float
+) -> Bins:
+    """Cut at the stored edges nearest to those wanted. What lies outside is not measured."""
+    edges = observable.edges
+    centres = np.concatenate([[-np.inf], (edges[:-1] + edges[1:]) / 2, [np.inf]])
+    if observable.discrete:
+        centres[1:-1] = edges[:-1]
+    groups = np.searchsorted(wanted, centres, side="right") - 1
+    bins = Bins.from_groups(np.where(used & (groups < len(wanted) - 1), groups, -1), edges)
+    in_slots = np.zeros(len(used))
+    in_slots[used] = contents
+    return bins.regrouped(merge_sparse(bins.merge(in_slots), least), edges)
+
+
+def bins_of_measurement(
+    observable: Observable, used: Booleans, measurement: Measurement
+) -> tuple[Bins, Integers]:
+    """Return the bins that the simulation shares with a measurement, and their rows in it."""
+    low, high = observable.edges[:-1], observable.edges[1:]
+    groups = np.full(len(used), -1)
+    sound = np.isfinite(measurement.values + measurement.errors) & (measurement.errors > 0)
+    for row in np.flatnonzero(sound):
+        start, stop = measurement.low[row], measurement.high[row]
+        slack = 0.02 * (stop - start)
+        inside = np.flatnonzero((low >= start - slack) & (high <= stop + slack))
+        covered = len(inside) and (high - low)[inside].sum() >= stop - start - 2 * slack
+        if not covered and (observable.discrete or start == stop or len(low) == 1):
+            middle = (start + stop) / 2
+            inside = np.flatnonzero((low <= middle) & (middle < high))
+        elif not covered or (observable.kind == "values" and len(inside) > 1):
+            continue
+        if used[inside + 1].all() and np.all(groups[inside + 1] < 0):
+            groups[inside + 1] = row
+    if groups.max() < 0:
+        raise UnrankableError("none of its bins matches a bin of the data")
+    rows_in_order = groups[groups >= 0]
+    rows = rows_in_order[np.flatnonzero(np.diff(rows_in_order, prepend=-1))]
+    groups[groups >= 0] = np.cumsum(np.diff(rows_in_order, prepend=-1) != 0) - 1
+    return Bins.from_groups(groups, observable.edges), rows

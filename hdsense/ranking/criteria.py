@@ -1,0 +1,79 @@
+"""The criteria of optimal design, each as an information: more is better."""
+
+import numpy as np
+
+from hdsense.histograms.model import Floats
+from hdsense.ranking.directions import INVOLVED, resolve
+from hdsense.ranking.fisher import Information
+from hdsense.ranking.space import ParameterSpace
+
+CRITERIA = {
+    "D": "the volume of the error ellipsoid",
+    "A": "the mean variance",
+    "E": "the variance in the worst direction",
+    "trace": "the trace of the information",
+}
+
+
+class Criterion:
+    """Judges Fisher matrices in the directions that all observables together resolve.
+
+    Within those, information under the noise floor counts as the floor, whatever its estimate.
+    Where that leaves A or E at the mercy of the floor, sets are ordered by D instead, below
+    every set that resolves all directions.
+    """
+
+    def __init__(self, name: str, everything: Information, space: ParameterSpace) -> None:
+        directions = resolve(everything, space.prior)
+        basis = directions.resolved
+        self._name = name
+        self._root = np.linalg.cholesky(basis.T @ directions.floor @ basis)
+        self._to_floor_units = np.linalg.solve(self._root, basis.T)
+        self._prior = basis.T @ space.prior @ basis
+        self._priors_suffice = bool(np.diag(space.prior).all())
+        axes, lengths, _ = np.linalg.svd(basis[: space.interest], full_matrices=False)
+        self._to_interest = axes[:, lengths > INVOLVED].T @ basis[: space.interest]
+        self.dimensions = len(self._to_interest)
+        if self.dimensions:
+            self._at_floor = self._evaluate(name, self._precisions(0 * everything.plain[None])[0])[
+                0
+            ]
+            self._best_volume = self._evaluate("D", self._precisions(everything.unbiased[None])[0])[
+                0
+            ]
+
+    def __call__(self, matrices: Floats) -> Floats:
+        """Return the criterion for each of a stack of matrices."""
+        precisions, complete = self._precisions(matrices)
+        values = self._evaluate(self._name, precisions)
+        if self._name in ("D", "trace") or self._priors_suffice:
+            return values
+        by_volume = np.minimum(self._evaluate("D", precisions) / self._best_volume, 1)
+        return np.where(complete, values, self._at_floor * by_volume)
+
+    def _precisions(self, matrices: Floats) -> tuple[Floats, Floats]:
+        """Return 1/variance along each principal axis, and whether the floor is left far behind."""
+        ratios, vectors = np.linalg.eigh(self._to_floor_units @ matrices @ self._to_floor_units.T)
+        axes = self._root @ vectors
+
+        def precisions(under_floor: float) -> Floats:
+            kept = np.where(ratios > 1, ratios, under_floor)
+            information = (axes * kept[:, None, :]) @ axes.swapaxes(1, 2) + self._prior
+            covariance = self._to_interest @ np.linalg.inv(information) @ self._to_interest.T
+            variances = np.linalg.eigvalsh(covariance)
+            return 1 / np.maximum(variances, 1e-15 * variances[:, -1:])
+
+        if self._priors_suffice:
+            return precisions(0.0), np.ones(len(ratios))
+        found = precisions(1.0)
+        if self._name in ("D", "trace"):
+            return found, np.ones(len(ratios))
+        return found, precisions(0.1).min(axis=1) > 0.8 * found.min(axis=1)
+
+    @staticmethod
+    def _evaluate(name: str, precisions: Floats) -> Floats:
+        if name == "D":
+            return np.exp(np.log(precisions).mean(axis=1))
+        if name == "A":
+            return 1 / (1 / precisions).mean(axis=1)
+        return precisions.min(axis=1) if name == "E" else precisions.sum(axis=1)

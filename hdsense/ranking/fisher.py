@@ -1,0 +1,170 @@
+"""Fisher matrices with their simulation noise: removed, quoted and resampled.
+
+For bin fractions α with gradients G, the paper's multinomial matrix is I = N G diag(1/α) Gᵀ.
+Any such matrix is Z Zᵀ for suitably whitened gradients Z. Noise δ on Z adds E[δ δᵀ] to it, which
+independent blocks of events measure. Subtracting that equals multiplying gradients from
+different blocks only.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hdsense.histograms.model import Floats
+from hdsense.ranking.gradients import Gradients
+
+# Pure noise passes this many standard deviations about once in 4,000 times.
+SIGNIFICANCE = 3.5
+
+
+@dataclass(frozen=True)
+class Information:
+    """A Fisher matrix as whitened gradients, with one deviation for each block of events."""
+
+    whitened: Floats
+    """(parameters, columns)"""
+    deviations: Floats
+    """(blocks, parameters, columns); no blocks if the matrix is exact."""
+    variance_deviations: Floats
+    """(blocks, columns): relative deviations of the variance that each column was divided by."""
+    noise: Floats
+    """(parameters, parameters): what noise adds to `plain`."""
+
+    @classmethod
+    def of_histogram(cls, gradients: Gradients, variances: Floats) -> "Information":
+        """Weigh each bin by its variance in the measurement; profile a free normalisation."""
+        inverse_errors = np.divide(1, np.sqrt(variances), out=0 * variances, where=variances > 0)
+        along_rate = gradients.values * inverse_errors * gradients.normalised
+        along_rate /= np.linalg.norm(along_rate) or 1
+
+        def whiten(array: Floats) -> Floats:
+            scaled = array * inverse_errors
+            return scaled - (scaled @ along_rate)[..., None] * along_rate
+
+        deviations = whiten(gradients.deviations)
+        if gradients.covariances is None:
+            noise = outer_sum(deviations)
+        else:
+            precisions = inverse_errors**2 * (1 - along_rate**2)
+            noise = np.tensordot(precisions, gradients.covariances, axes=1)
+        return cls(whiten(gradients.gradients), deviations, gradients.variance_deviations, noise)
+
+    @classmethod
+    def exact(cls, matrix: Floats) -> "Information":
+        """Wrap a ready Fisher matrix."""
+        eigenvalues, vectors = np.linalg.eigh(matrix)
+        root = vectors * np.sqrt(np.maximum(eigenvalues, 0))
+        return cls(root, np.zeros((0, *root.shape)), np.zeros((0, len(root))), 0 * matrix)
+
+    @classmethod
+    def total(cls, parts: Sequence["Information"]) -> "Information":
+        """Add independent measurements. Their simulation noise stays correlated."""
+        if len(parts) == 1:
+            return parts[0]
+        return cls(
+            np.concatenate([part.whitened for part in parts], axis=-1),
+            np.concatenate([part.deviations for part in parts], axis=-1),
+            np.concatenate([part.variance_deviations for part in parts], axis=-1),
+            np.sum([part.noise for part in parts], axis=0),
+        )
+
+    def transformed(self, matrix: Floats) -> "Information":
+        """Return the information on other coordinates: `matrix @ I @ matrix.T`."""
+        return Information(
+            matrix @ self.whitened,
+            matrix @ self.deviations,
+            self.variance_deviations,
+            matrix @ self.noise @ matrix.T,
+        )
+
+    @cached_property
+    def plain(self) -> Floats:
+        """The paper's estimate, noise included."""
+        return self.whitened @ self.whitened.T
+
+    @cached_property
+    def unbiased(self) -> Floats:
+        """The estimate without noise. It may have small negative eigenvalues."""
+        return self.plain - self.noise
+
+    @cached_property
+    def null_variance(self) -> float:
+        """Variance of the trace if nothing responded: 2 tr C², for noise of covariance C."""
+        freedom = len(self.deviations) - 1
+        if freedom < 2:
+            return 0.0
+        flat = self.deviations.reshape(freedom + 1, -1)
+        gram = flat @ flat.T
+        squares = ((gram**2).sum() - np.trace(gram) ** 2 / freedom) * freedom**2
+        trace_of_square = squares / ((freedom - 1) * (freedom + 2))
+        least = np.trace(gram) ** 2 / flat.shape[1]
+        return float(2 * max(trace_of_square, least) * (1 + 1 / freedom))
+
+    @cached_property
+    def noise_ceiling(self) -> float:
+        """How far above its mean, as a fraction of it, pure noise may push the plain trace."""
+        noise = np.trace(self.noise)
+        if noise <= 0 or self.null_variance <= 0:
+            return 0.0
+        # The trace of noise is nearly χ², whose cube root is nearly normal (Wilson and Hilferty).
+        spread = min(self.null_variance / noise**2, 2.0) / 9
+        return float((1 - spread + SIGNIFICANCE * np.sqrt(spread)) ** 3 - 1)
+
+    @property
+    def significant(self) -> bool:
+        """Whether the trace stands clear of what noise alone would give."""
+        return bool(np.trace(self.unbiased) > self.noise_ceiling * np.trace(self.noise))
+
+    @cached_property
+    def influences(self) -> Floats:
+        """(blocks, parameters, parameters): what each block does to the matrix, to first order.
+
+        The noisy Z in 2 Z δ counts the variance of δ² twice, so the influences shrink to match.
+        """
+        cross = self.deviations @ self.whitened.T
+        rescaled = (self.whitened * self.variance_deviations[:, None, :]) @ self.whitened.T
+        influences = cross + cross.transpose(0, 2, 1) - rescaled
+        variance = (np.trace(influences, axis1=1, axis2=2) ** 2).sum()
+        if variance <= 0:
+            return influences
+        return influences * np.sqrt(
+            max(variance - self.null_variance, self.null_variance) / variance
+        )
+
+    @property
+    def trace_error(self) -> float:
+        """The limit of the bootstrap error on the trace for very many resamples."""
+        return float(np.linalg.norm(np.trace(self.influences, axis1=1, axis2=2)))
+
+    def resampled_shifts(self, draws: Floats) -> Floats:
+        """Return the change of the matrix in each resample of `bootstrap_draws`."""
+        return np.tensordot(draws, self.influences, axes=1)
+
+
+def outer_sum(deviations: Floats) -> Floats:
+    """Sum δ δᵀ over blocks and columns."""
+    return np.tensordot(deviations, deviations, axes=([0, 2], [0, 2]))
+
+
+def bootstrap_draws(resamples: int, blocks: int) -> Floats:
+    """Return (resamples, blocks): how often a resample holds each block, less 1."""
+    if not blocks:
+        return np.zeros((0, 0))
+    counts = np.random.default_rng(0).multinomial(blocks, np.full(blocks, 1 / blocks), resamples)
+    return counts - 1.0
+
+
+def nearest_positive(matrices: Floats) -> Floats:
+    """Return the nearest positive semi-definite matrices of the same trace (0 if negative).
+
+    Clipping negative eigenvalues alone would bias the trace upward.
+    """
+    eigenvalues, vectors = np.linalg.eigh(matrices)
+    falling = eigenvalues[..., ::-1]
+    surplus = np.cumsum(falling, axis=-1) - np.maximum(falling.sum(axis=-1, keepdims=True), 0)
+    shift = (surplus / np.arange(1, falling.shape[-1] + 1)).max(axis=-1, keepdims=True)
+    kept = np.maximum(eigenvalues - shift, 0)
+    positive = (vectors * kept[..., None, :]) @ vectors.swapaxes(-1, -2)
+    return (positive + positive.swapaxes(-1, -2)) / 2

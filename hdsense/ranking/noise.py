@@ -1,0 +1,73 @@
+"""Simulation noise on gradients, for inputs that have bin errors but no blocks of events."""
+
+import zlib
+
+import numpy as np
+
+from hdsense.histograms.model import Floats, HistogramSet
+
+STAND_IN_BLOCKS = 64
+
+
+def gradient_covariances(
+    hset: HistogramSet,
+    shifts: Floats,
+    rows: Floats,
+    values: Floats,
+    variances: Floats,
+    counts: bool,
+) -> Floats:
+    """Return the covariance of `rows @ values` in each bin, as (bins, rows, rows).
+
+    Separate samples are independent. Reweightings of one sample share its fluctuation, and add
+    that of the weights within the bin, whose variance is δᵀ S δ to first order in the step δ.
+    """
+    variances = np.nan_to_num(variances)
+    covariances = np.zeros((values.shape[1], len(rows), len(rows)))
+    is_base = {point.base for point in hset.points}
+    alone = [r for r, p in enumerate(hset.points) if p.base is None and p.name not in is_base]
+    covariances += np.einsum(
+        "ap,cp,pb->bac", rows[:, alone], rows[:, alone], variances[alone], optimize=True
+    )
+    for base, point in enumerate(hset.points):
+        if point.name not in is_base:
+            continue
+        members = [row for row, other in enumerate(hset.points) if other.base == point.name]
+        ratios = np.ones_like(values[members])
+        if counts:
+            np.divide(values[members], values[base], out=ratios, where=values[base] != 0)
+            excess = variances[members] - ratios**2 * variances[base]
+        else:
+            excess = np.outer(weight_variances(hset, base, members), variances[base])
+        shared = rows[:, [base]] + rows[:, members] @ ratios
+        covariances += np.einsum("ab,cb,b->bac", shared, shared, variances[base])
+        steps = shifts[members] - shifts[base]
+        products = np.einsum("pa,pc->pac", steps, steps).reshape(len(members), -1)
+        spread = (np.linalg.pinv(products) @ excess).T.reshape(-1, steps.shape[1], steps.shape[1])
+        response = rows[:, members] @ steps
+        covariances += response @ spread @ response.T
+    return covariances
+
+
+def weight_variances(hset: HistogramSet, base: int, members: list[int]) -> Floats:
+    """Return the variance over events of each member's weight relative to its base, else 0."""
+    points = [hset.points[row] for row in (base, *members)]
+    second_moments = np.array(
+        [
+            p.sum_weights2 / p.sum_weights**2 if p.sum_weights2 and p.sum_weights else 0
+            for p in points
+        ]
+    )
+    if not second_moments.all():
+        return np.zeros(len(members))
+    return np.maximum(second_moments[1:] / second_moments[0] - 1, 0)
+
+
+def stand_in_deviations(covariances: Floats, name: str) -> Floats:
+    """Draw (blocks, rows, bins) deviations whose outer products sum to about `covariances`."""
+    eigenvalues, vectors = np.linalg.eigh(covariances)
+    roots = vectors * np.sqrt(np.maximum(eigenvalues, 0))[:, None, :]
+    random = np.random.default_rng(zlib.crc32(name.encode()))
+    draws = random.standard_normal((*eigenvalues.shape, STAND_IN_BLOCKS))
+    draws -= draws.mean(axis=-1, keepdims=True)
+    return (roots @ draws).transpose(2, 1, 0) / np.sqrt(STAND_IN_BLOCKS - 1)

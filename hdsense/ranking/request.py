@@ -1,0 +1,53 @@
+"""What the user asks a ranking to choose, checked before any work starts."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from hdsense.errors import HDSenseError
+from hdsense.ranking.criteria import CRITERIA
+
+_MOST_RESAMPLES = 10_000
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `rank` that steer the selection."""
+
+    k: int | None
+    method: str
+    criterion: str
+    beta: float | None
+    paper: bool
+    require: str | Sequence[str]
+    costs: Mapping[str, float]
+    budget: float | None
+    share: float | None
+    resamples: int
+
+    def __post_init__(self) -> None:
+        joint = self.method == "joint"
+        mistakes = {
+            f"-k must be 1 or more, not {self.k}.": self.k is not None and self.k < 1,
+            f"--method must be hdsense or joint, not {self.method!r}.": (
+                self.method not in ("hdsense", "joint")
+            ),
+            f"--criterion must be one of {', '.join(CRITERIA)}, not {self.criterion!r}.": (
+                self.criterion not in CRITERIA
+            ),
+            f"--beta must be a finite number, not {self.beta}.": not math.isfinite(self.beta or 0),
+            "--beta and --paper belong to the HDSense score: leave them out with --method joint.": (
+                joint and (self.paper or self.beta is not None)
+            ),
+            "--cost must be zero or more.": not all(0 <= c < math.inf for c in self.costs.values()),
+            f"--budget must be zero or more, not {self.budget}.": not (self.budget or 0) >= 0,
+            f"--share must be a fraction up to 1, such as 0.9, not {self.share}.": (
+                self.share is not None and not 0 < self.share <= 1
+            ),
+            f"--resamples must be 0, or from 10 to {_MOST_RESAMPLES}, not {self.resamples}.": (
+                self.resamples != 0 and not 10 <= self.resamples <= _MOST_RESAMPLES
+            ),
+        }
+        for message, made in mistakes.items():
+            if made:
+                raise HDSenseError(message)

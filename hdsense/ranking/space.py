@@ -1,0 +1,104 @@
+"""Which parameters a ranking is about, in which units, and what is known of them already."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from hdsense.errors import HDSenseError, listing
+from hdsense.histograms.model import Floats, Parameter
+from hdsense.ranking.names import as_list, find_parameter
+
+
+@dataclass(frozen=True)
+class ParameterSpace:
+    """The fitted parameters: first those of interest, then those that are profiled out."""
+
+    fitted: list[Parameter]
+    interest: int
+    """How many are of interest."""
+    columns: list[int]
+    """Their places among the input's parameters."""
+    units: Floats
+    """One unit of each ranking coordinate, in ln θ or θ."""
+    prior: Floats
+    """Prior information, in those units."""
+    notes: list[str]
+
+    @property
+    def parameters(self) -> list[Parameter]:
+        """The parameters of interest."""
+        return self.fitted[: self.interest]
+
+    def from_input(self, rows: int) -> Floats:
+        """Return the matrix that takes gradients with `rows` rows to the fitted coordinates."""
+        return np.eye(rows)[self.columns] * self.units[:, None]
+
+    def efficient_score(self, total: Floats) -> Floats:
+        """Return the matrix that removes what the profiled parameters could mimic.
+
+        Applied to the `total` information of the pool, it gives the paper's profiled matrix
+        I_θθ − I_θη I_ηη⁻¹ I_ηθ; applied to one observable, that observable's part of it.
+        """
+        known = total + self.prior
+        mimic = known[: self.interest, self.interest :] @ np.linalg.pinv(
+            known[self.interest :, self.interest :], hermitian=True
+        )
+        return np.hstack([np.eye(self.interest), -mimic])
+
+
+def parameter_space(
+    available: list[Parameter],
+    subset: str | Iterable[str],
+    profile: str | Iterable[str],
+    scales: Mapping[str, float],
+    priors: Mapping[str, float],
+) -> ParameterSpace:
+    """Read the user's choices. Scales and prior widths are in physical units."""
+    names = [parameter.name for parameter in available]
+    profiled = {find_parameter(name, names, "--profile") for name in as_list(profile)}
+    wanted = {find_parameter(name, names, "--parameter") for name in as_list(subset)}
+    if wanted & profiled:
+        raise HDSenseError(f"--parameter and --profile both name {listing(wanted & profiled)}.")
+    interest = [name for name in names if name in (wanted or names) and name not in profiled]
+    if not interest:
+        raise HDSenseError("--profile takes out every parameter. Leave at least one to rank for.")
+    nuisance = [name for name in names if name in profiled]
+    columns = [names.index(name) for name in interest + nuisance]
+    fitted = [available[column] for column in columns]
+    prior_widths = _widths(priors, available, "--prior")
+    given = prior_widths | _widths(scales, available, "--scale")
+    units = np.array([given.get(parameter.name, 1.0) for parameter in fitted])
+    prior = (units / [prior_widths.get(parameter.name, np.inf) for parameter in fitted]) ** 2
+    notes = [_units_note(fitted[: len(interest)], given)]
+    if fixed := [name for name in names if name not in interest + nuisance]:
+        notes.append(f"Held fixed: {listing(fixed, 12)}.")
+    if nuisance:
+        notes.append(f"Profiled out: {listing(nuisance, 12)}.")
+    return ParameterSpace(fitted, len(interest), columns, units, np.diag(prior), notes)
+
+
+def _widths(
+    given: Mapping[str, float], available: list[Parameter], option: str
+) -> dict[str, float]:
+    by_name = {parameter.name: parameter for parameter in available}
+    widths = {}
+    for text, width in given.items():
+        parameter = by_name[find_parameter(text, list(by_name), option)]
+        if not 0 < width < np.inf:
+            raise HDSenseError(f"{option} {text} needs a positive width, not {width:g}.")
+        widths[parameter.name] = width / (parameter.reference or 1) if parameter.log else width
+    return widths
+
+
+def _units_note(parameters: list[Parameter], given: dict[str, float]) -> str:
+    kinds: dict[str, list[str]] = {}
+    for parameter in parameters:
+        plain = "ln θ" if parameter.log else "their own units"
+        kind = "units of the widths given" if parameter.name in given else plain
+        kinds.setdefault(kind, []).append(parameter.name)
+    parts = [
+        f"{listing(names, 4) if len(kinds) > 1 else 'parameters'} in {kind}"
+        for kind, names in kinds.items()
+    ]
+    return f"Traces and scores depend on units: {'; '.join(parts)}. --scale or --prior sets others."

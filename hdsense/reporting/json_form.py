@@ -1,0 +1,80 @@
+"""A ranking as plain JSON values."""
+
+import json
+from dataclasses import asdict
+from typing import Any
+
+from hdsense._version import __version__
+from hdsense.ranking.results import Forecast, ObservableResult, Ranking, Selection
+
+FORMAT_VERSION = 1
+
+
+def ranking_as_dict(ranking: Ranking) -> dict[str, Any]:
+    """Return everything but the bin-by-bin responses."""
+    return {
+        "format_version": FORMAT_VERSION,
+        "hdsense_version": __version__,
+        "method": ranking.method,
+        "criterion": ranking.criterion,
+        "events": ranking.events,
+        "parameters": [parameter.name for parameter in ranking.parameters],
+        "parameter_details": [asdict(parameter) for parameter in ranking.parameters],
+        "observables": {name: _observable(each) for name, each in ranking.observables.items()},
+        "selections": [_selection(selection) for selection in ranking.selections],
+        "advised": ranking.advised,
+        "advice": ranking.advice,
+        "warnings": ranking.warnings,
+        "notes": ranking.notes,
+        "left_out": ranking.left_out,
+        "provenance": ranking.provenance,
+    }
+
+
+def ranking_as_json(ranking: Ranking) -> str:
+    """Return the text that `--json` writes."""
+    return json.dumps(ranking_as_dict(ranking), indent=1, allow_nan=False) + "\n"
+
+
+def _observable(result: ObservableResult) -> dict[str, Any]:
+    return {
+        "fisher_per_event": result.fisher_per_event.tolist(),
+        "trace": result.trace,
+        "trace_error": result.trace_error,
+        "informative": result.informative,
+        "joint_trace": result.joint_trace,
+        "mean": result.mean,
+        "mean_error": result.mean_error,
+        "integral": result.integral,
+        "bins": result.response and len(result.response.values),
+        "treatment": result.treatment,
+    }
+
+
+def _selection(selection: Selection) -> dict[str, Any]:
+    tie = selection.tie
+    return {
+        "k": selection.k,
+        "observables": list(selection.observables),
+        "score": selection.score,
+        "score_error": selection.score_error,
+        "beta": selection.beta,
+        "beta_error": selection.beta_error,
+        "drops": selection.drops,
+        "frequencies": selection.frequencies,
+        "tie": tie and asdict(tie) | {"chosen": list(tie.chosen), "rivals": list(tie.rivals)},
+        "proven": selection.proven,
+        "share": selection.share,
+        "cost": selection.cost,
+        "forecast": selection.forecast and _forecast(selection.forecast),
+    }
+
+
+def _forecast(forecast: Forecast) -> dict[str, Any]:
+    return {
+        "errors": forecast.errors,
+        "covariance": forecast.covariance.tolist(),
+        "unresolved": forecast.unresolved.tolist(),
+        "lower_bounds": list(forecast.lower_bounds),
+        "correlated": forecast.correlated,
+    }
