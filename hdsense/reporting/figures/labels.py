@@ -1,5 +1,6 @@
 """Users' names and labels as matplotlib text that never fails to draw."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
@@ -8,9 +9,11 @@ from matplotlib.mathtext import MathTextParser
 
 from hdsense.histograms.model import Parameter
 from hdsense.ranking.results import Ranking
+from hdsense.reporting.phrases import short_names
 
 LONGEST_NAME = 44
-_LONGEST_FORMULA = 120
+# Mathtext has no fallback fonts, and its parser is slow on long input.
+_FIT_FOR_MATHTEXT = re.compile("[ -~¡-¬®-ſΑ-ΡΣ-Ωα-ω–−⟨⟩]{1,120}")
 
 
 def literal(name: str, longest: int = LONGEST_NAME) -> str:
@@ -24,14 +27,13 @@ def literal(name: str, longest: int = LONGEST_NAME) -> str:
 
 def typeset(label: str, longest: int = LONGEST_NAME) -> str:
     """Return a label as mathtext if it parses, else as literal text."""
-    # Mathtext has no fallback fonts, and its parser is slow on long input.
-    if "$" not in label or len(label) > _LONGEST_FORMULA or not label.isascii():
+    if "$" not in label or not _FIT_FOR_MATHTEXT.fullmatch(label):
         return literal(label, longest)
     try:
         MathTextParser("path").parse(label, prop=FontProperties(math_fontfamily="stixsans"))
     except (ValueError, RecursionError):
         return literal(label, longest)
-    return label if label.isprintable() else literal(label, longest)
+    return label
 
 
 def observable_labels(ranking: Ranking, names: Iterable[str]) -> list[str]:
@@ -48,8 +50,4 @@ def observable_labels(ranking: Ranking, names: Iterable[str]) -> list[str]:
 
 def parameter_labels(parameters: Sequence[Parameter]) -> list[str]:
     """Name parameters by the part after the colon, where that tells them apart."""
-    tails = [parameter.name.rpartition(":")[2] for parameter in parameters]
-    return [
-        literal(tail if tail and tails.count(tail) == 1 else parameter.name, 28)
-        for tail, parameter in zip(tails, parameters, strict=True)
-    ]
+    return [literal(name, 28) for name in short_names(list(parameters))]

@@ -11,6 +11,7 @@ import mplhep
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, NullLocator
 
 # Petroff's ten colours (arXiv:2107.02270), which stay apart for colour-blind readers.
 COLOURS = (
@@ -70,9 +71,14 @@ class StyledFigure(Figure):
 
     def _repr_png_(self) -> bytes:
         # Notebooks only know how to show a figure once pyplot has made one.
-        image = io.BytesIO()
-        self.savefig(image, format="png", dpi=110)
-        return image.getvalue()
+        return as_png(self)
+
+
+def as_png(figure: Figure) -> bytes:
+    """Render a figure at the size of a screen."""
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=100)
+    return image.getvalue()
 
 
 def new_figure(width: float, height: float) -> StyledFigure:
@@ -80,7 +86,24 @@ def new_figure(width: float, height: float) -> StyledFigure:
     return StyledFigure(figsize=(width, height), layout="constrained")
 
 
+def axes_at(figure: Figure, left: float, bottom: float, width: float, height: float) -> Axes:
+    """Add a panel at a place given in inches. A layout engine takes seconds over many panels."""
+    across, up = figure.get_size_inches()
+    axes = figure.add_axes((left / across, bottom / up, width / across, height / up))
+    axes.minorticks_off()
+    return axes
+
+
 def without_ticks(axes: Axes) -> None:
     """Keep the labels of a map's rows and columns but not the tick marks."""
     axes.minorticks_off()
     axes.tick_params(length=0, top=False, right=False)
+
+
+def count_along_x(axes: Axes, first: int, last: int) -> None:
+    """Make the x axis one of set sizes, with a column of unit width for each."""
+    axes.set_xlim(first - 0.5, last + 0.5)
+    axes.xaxis.set_major_locator(
+        MaxNLocator(21 if last <= 20 else 12, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
+    )
+    axes.xaxis.set_minor_locator(NullLocator())

@@ -1,0 +1,31 @@
+"""`hdsense report`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from hdsense.cli.ranking_options import with_ranking_options
+from hdsense.cli.showing import show_ranking
+from hdsense.progress import say
+
+
+@with_ranking_options
+def command(
+    inputs: Annotated[
+        list[Path], Argument(metavar="INPUT...", help="Whatever hdsense rank takes.")
+    ],
+    ranking_options: dict[str, Any],
+    output: Annotated[
+        Path, Option("-o", "--output", metavar="DIR", help="Folder for the page and its figures.")
+    ] = Path("report"),
+    force: Annotated[bool, Option("--force", help="Replace an earlier report.")] = False,
+) -> None:
+    """Write the ranking as an HTML page, with figures and tables."""
+    from hdsense.ranking.rank import rank
+    from hdsense.reporting.page import report, require_report_folder
+
+    require_report_folder(output, overwrite=force)
+    ranking = rank(*inputs, **ranking_options)
+    show_ranking(ranking)
+    say(f"Wrote {report(ranking, output, overwrite=force)}")

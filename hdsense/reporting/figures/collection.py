@@ -1,0 +1,44 @@
+"""All the figures that apply to a ranking."""
+
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from hdsense.ranking.results import Ranking
+from hdsense.reporting.figures.ellipses import ellipse_figure
+from hdsense.reporting.figures.overlap import overlap_figure
+from hdsense.reporting.figures.ranking import ranking_figure
+from hdsense.reporting.figures.response import response_figure
+from hdsense.reporting.figures.saving import save_figure
+from hdsense.reporting.figures.share import share_figure
+
+FIGURE_NAMES = ("ranking", "overlap", "responses", "ellipses", "share")
+MOST_RESPONSES = 15
+
+
+def ranking_figures(ranking: Ranking) -> dict[str, Figure]:
+    """Return, by name, the figures for which the ranking has the numbers."""
+    figures = {"ranking": ranking_figure(ranking)}
+    if len(ranking.observables) > 1:
+        figures["overlap"] = overlap_figure(ranking)
+    advised = ranking.selection() if ranking.advised else None
+    leading = dict.fromkeys([*(advised.observables if advised else ()), *ranking.observables])
+    if binned := [name for name in leading if ranking.observables[name].response]:
+        figures["responses"] = response_figure(ranking, binned[:MOST_RESPONSES])
+    if advised and advised.forecast:
+        forecasts = {
+            f"$K$ = {selection.k}": selection.forecast
+            for selection in (advised, ranking.selections[-1])
+            if selection.forecast
+        }
+        figures["ellipses"] = ellipse_figure(ranking.parameters, forecasts)
+    if any(selection.share is not None for selection in ranking.selections):
+        method = "Joint selection" if ranking.method == "joint" else "HDSense selection"
+        figures["share"] = share_figure({method: ranking})
+    return figures
+
+
+def save_ranking_figures(ranking: Ranking, folder: Path) -> list[Path]:
+    """Write each figure that applies into an existing folder, as PNG and PDF."""
+    figures = ranking_figures(ranking)
+    return [path for name, figure in figures.items() for path in save_figure(figure, folder / name)]

@@ -1,0 +1,133 @@
+"""The report: one self-contained page, beside its figures and tables."""
+
+import json
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from hdsense._version import __version__
+from hdsense.errors import HDSenseError, listing
+from hdsense.export.ranking import write_ranking_csv
+from hdsense.output import require_writable, write_text
+from hdsense.ranking.rank import Source, rank
+from hdsense.ranking.results import Ranking
+from hdsense.reporting.figures.collection import FIGURE_NAMES, ranking_figures
+from hdsense.reporting.figures.ranking import column_frame
+from hdsense.reporting.figures.saving import SUFFIXES, save_figure
+from hdsense.reporting.json_form import ranking_as_json
+from hdsense.reporting.page_data import page_data
+from hdsense.reporting.templates import png_address, render
+
+_FIGURE_FILES = [name + suffix for name in FIGURE_NAMES for suffix in SUFFIXES]
+_EMBEDDED = ("ranking", "overlap")
+_PIXELS_PER_INCH = 90
+
+
+def report(
+    source: Ranking | Source | list[Source] | tuple[Source, ...],
+    output: str | PathLike[str],
+    *,
+    overwrite: bool = False,
+    **ranking_options: Any,
+) -> Path:
+    """Write an HTML report that works offline, and return the path of its page.
+
+    Args:
+        source: A ranking, or an input of `hdsense.rank`, or a list of such inputs.
+        output: The folder for index.html, the figures, ranking.json and ranking.csv.
+        overwrite: Replace an earlier report. Other files in the folder are left alone.
+        ranking_options: Passed to `hdsense.rank`.
+    """
+    folder = Path(output)
+    require_report_folder(folder, overwrite=overwrite)
+    if not isinstance(source, Ranking):
+        inputs = source if isinstance(source, list | tuple) else [source]
+        source = rank(*inputs, **ranking_options)
+    elif ranking_options:
+        raise HDSenseError(
+            f"A finished ranking takes no options: give {listing(ranking_options)} to hdsense.rank."
+        )
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise HDSenseError(f"Cannot make the folder {folder}: {error.strerror}.") from error
+    figures = ranking_figures(source)
+    written = [path for name, each in figures.items() for path in save_figure(each, folder / name)]
+    write_text(folder / "ranking.json", ranking_as_json(source))
+    write_ranking_csv(source, folder / "ranking.csv")
+    page = folder / "index.html"
+    outdated = _figures_linked_by(page).difference(written)
+    write_text(page, _page_text(source, figures, folder))
+    for path in outdated:
+        path.unlink(missing_ok=True)
+    return page
+
+
+def require_report_folder(folder: Path, *, overwrite: bool) -> None:
+    """Refuse, before any long work, a folder that a report cannot or must not go to."""
+    try:
+        nearest = next(path for path in (folder, *folder.parents) if path.exists())
+    except OSError as error:
+        raise HDSenseError(f"Cannot write to {folder}: {error.strerror}.") from error
+    if not nearest.is_dir():
+        raise HDSenseError(f"{nearest} is a file. A report needs the name of a folder.")
+    if nearest == folder:
+        for name in ("index.html", "ranking.json", "ranking.csv", *_FIGURE_FILES):
+            require_writable(folder / name, overwrite=overwrite)
+
+
+def _figures_linked_by(page: Path) -> set[Path]:
+    """An earlier report's figures must not pass for this one's, but a user's own files stay."""
+    text = page.read_bytes() if page.exists() else b""
+    if b"Made by hdsense" not in text:
+        return set()
+    return {page.with_name(name) for name in _FIGURE_FILES if f'href="{name}"'.encode() in text}
+
+
+def _page_text(ranking: Ranking, figures: dict[str, Figure], folder: Path) -> str:
+    data = page_data(ranking)
+    if ranking.selections:
+        data["columns"] = column_frame(figures["ranking"])
+    left_out: dict[str, list[str]] = {}
+    for name, reason in ranking.left_out.items():
+        left_out.setdefault(reason, []).append(name)
+    images = {
+        name: {
+            "address": png_address((folder / f"{name}.png").read_bytes()),
+            "width": round(figure.get_figwidth() * _PIXELS_PER_INCH),
+        }
+        for name, figure in figures.items()
+        if name in _EMBEDDED
+    }
+    return render(
+        "page.html",
+        ranking=ranking,
+        data=data,
+        summary=_summary(ranking),
+        figures=list(figures),
+        images=images,
+        left_out=left_out,
+        provenance={key: _as_text(value) for key, value in ranking.provenance.items()},
+        version=__version__,
+    )
+
+
+def _summary(ranking: Ranking) -> str:
+    counts = {"observable": len(ranking.observables), "parameter": len(ranking.parameters)}
+    parts = [f"{count} {noun}{'s' * (count != 1)}" for noun, count in counts.items()]
+    if (simulated := ranking.provenance.get("simulated_events") or 0) > 1:
+        parts.append(f"{simulated:,.0f} simulated events")
+    joint = f"joint information ({ranking.criterion} criterion)"
+    return " · ".join([*parts, f"ranked by {joint if ranking.method == 'joint' else 'HDSense'}"])
+
+
+def _as_text(value: Any) -> str:
+    """Write a provenance entry on one line if it is short, else on several."""
+    if isinstance(value, str):
+        return value.strip()
+    line = json.dumps(value, ensure_ascii=False)
+    if len(line) <= 120:
+        return line
+    return json.dumps(value, ensure_ascii=False, indent=1)

@@ -1,0 +1,26 @@
+"""Filling the HTML templates in assets/, with everything that is put in escaped."""
+
+import base64
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+
+def render(template: str, **values: Any) -> str:
+    """Return the named template, filled with `values`."""
+    environment = Environment(
+        loader=PackageLoader("hdsense.reporting", "assets"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    text = environment.get_template(template).render(values)
+    # A file name that is not valid UTF-8 reaches us with lone surrogates.
+    return text.encode(errors="replace").decode()
+
+
+def png_address(image: bytes) -> str:
+    """Return a data: address, which keeps the picture inside the page."""
+    return f"data:image/png;base64,{base64.b64encode(image).decode()}"
