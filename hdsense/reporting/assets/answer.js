@@ -74,6 +74,8 @@ function showAnswer() {
   byId("certainty").replaceChildren(...items(selection.certainty));
   showForecast(selection);
   frameColumn(selection.k);
+  const names = selection.members.map((index) => data.observables[index].name);
+  byId("column-members").textContent = `K = ${selection.k}: ${names.join(", ")}`;
   markChosen(selection.members);
 }
 

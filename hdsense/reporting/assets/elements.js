@@ -28,7 +28,8 @@ const formula = (runs) => runs.map(([tag, text]) => html(tag, {}, text));
 
 function nameButton(index) {
   const { name } = data.observables[index];
-  const button = html("button", { type: "button", class: "name", title: name }, name);
+  const parts = name.split(/(?<=.\/)/).map((part) => html("span", {}, part));
+  const button = html("button", { type: "button", class: "name", title: name }, ...parts);
   button.addEventListener("click", () => {
     showObservable(index);
     byId("which").focus({ preventScroll: true });

@@ -55,7 +55,7 @@ function showObservable(index) {
     drawResponses(observable, across);
   }
   const partners = observable.alike.map(([other, overlap]) =>
-    html("div", {}, nameButton(other), ` ${overlap.toFixed(2)}`));
+    html("div", { class: "partner" }, overlap.toFixed(2), nameButton(other)));
   const facts = observable.facts.map(([term, text]) => [term, [text]]);
   if (partners.length) facts.push(["Closest overlap, cos Φ", partners]);
   byId("facts").replaceChildren(

@@ -35,5 +35,5 @@ def overlap_figure(ranking: Ranking) -> Figure:
     if count < len(ranking.observables):
         shown = f"The first {count} of {len(ranking.observables)} observables"
         axes.set_title(shown, fontsize="small")
-    figure.colorbar(mesh, aspect=30).set_label(r"Overlap $\cos\,\Phi$")
+    figure.colorbar(mesh, aspect=30).set_label(r"Overlap $\cos\,\Phi$", loc="center")
     return figure

@@ -2,7 +2,7 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import FuncNorm
+from matplotlib.colors import FuncNorm, LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -25,6 +25,10 @@ from hdsense.reporting.figures.style import (
 
 MOST_ROWS = 40
 _MOST_NUMBERED_COLUMNS = 20
+# Zero is a clear blue, so that a member which adds nothing still differs from one not selected.
+_LOSS_COLOURS = LinearSegmentedColormap.from_list(
+    "loss", [(0, "#7f2704"), (0.5, "#fdd0a2"), (0.5, "#cfe3f5"), (0.75, "#5ba3d0"), (1, "#08306b")]
+)
 _TIE = {"marker": "D", "markersize": 4.5, "linestyle": "none", "markeredgecolor": "black"}
 
 
@@ -155,7 +159,7 @@ def _draw_importance(axes: Axes, ranking: Ranking, rows: list[str]) -> None:
         np.arange(columns + 1) + first - 0.5,
         np.arange(len(rows) + 1) - 0.5,
         drops,
-        cmap="RdBu",
+        cmap=_LOSS_COLOURS,
         norm=root,
         edgecolors="white" if roomy else "none",
         linewidth=0.5,
@@ -166,14 +170,14 @@ def _draw_importance(axes: Axes, ranking: Ranking, rows: list[str]) -> None:
     without_ticks(axes)
     if len(rows) < len(ranking.observables):
         shown = f"The first {len(rows)} of {len(ranking.observables)} observables"
-        axes.set_title(shown, fontsize="small")
+        axes.set_title(shown, fontsize="small", loc="right")
     for row, column in np.argwhere(np.isfinite(drops)) if roomy else ():
         drop = drops[row, column]
         axes.text(
             column + first,
             row,
             f"{round(100 * drop)}".replace("-", "−") if abs(drop) < 10 else "≫",
-            color="white" if abs(drop) > 0.3 else "black",
+            color="white" if abs(drop) > 0.42 else "black",
             fontsize=9,
             ha="center",
             va="center",

@@ -1,0 +1,167 @@
+import io
+from dataclasses import replace
+
+import matplotlib
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from made_rankings import AWKWARD, made_ranking
+from matplotlib import pyplot
+from matplotlib.text import Text
+
+from hdsense import HDSenseError
+from hdsense.ranking.results import Response
+from hdsense.reporting.curves import curves_of
+from hdsense.reporting.figures.collection import ranking_figures, save_ranking_figures
+from hdsense.reporting.figures.ellipses import ellipse, ellipse_figure
+from hdsense.reporting.figures.labels import literal, observable_labels, typeset
+from hdsense.reporting.figures.ranking import ranking_figure
+from hdsense.reporting.figures.response import response_figure
+from hdsense.reporting.figures.saving import save_figure
+from hdsense.reporting.figures.style import hep_style, new_figure
+from hdsense.reporting.figures.toy import toy_figure
+
+
+def texts(figure):
+    return [text.get_text() for text in figure.findobj(Text)]
+
+
+def test_ranking_figure_draws_the_scores_their_errors_and_the_drops():
+    ranking = made_ranking(4)
+    above, below, beside = ranking_figure(ranking).axes[:3]
+    points, _, (bars,) = above.containers[0]
+    assert list(points.get_ydata()) == [selection.score for selection in ranking.selections]
+    assert np.ptp(bars.get_segments()[1][:, 1]) == pytest.approx(
+        2 * ranking.selection(2).score_error
+    )
+    assert list(beside.containers[0][0].get_ydata()) == [s.beta for s in ranking.selections]
+    drops = below.collections[0].get_array()
+    assert list(drops[:3, 2]) == list(ranking.selection(3).drops.values())
+    assert drops.mask[3, 2]
+    ties = {line.get_label(): line.get_xydata().round().tolist() for line in below.lines}
+    assert ties == {"tie: selected": [[2, 1]], "tie: its rival": [[2, 2]]}
+
+
+def test_negative_scores_are_shaded_and_show_no_importance():
+    above, below = ranking_figure(made_ranking(4, negative_from=3)).axes[:2]
+    assert [patch.get_x() for patch in above.patches] == [2.5, 3.5]
+    assert below.collections[0].get_array().mask[:, 2:].all()
+    assert len(below.patches) == 3 + 4
+
+
+def test_the_joint_method_shows_the_share_in_place_of_beta():
+    figure = ranking_figure(made_ranking(4, method="joint"))
+    assert list(figure.axes[2].containers[0][0].get_ydata()) == [0.25, 0.5, 0.75, 1]
+    assert not any("beta" in text for text in texts(figure))
+
+
+@pytest.mark.parametrize(("observables", "sizes"), [(1, 1), (60, 60), (500, 20)])
+def test_row_labels_neither_collide_nor_leave_the_figure(observables, sizes):
+    figure = ranking_figure(made_ranking(observables, sizes=sizes, bare=True))
+    figure.draw_without_rendering()
+    boxes = [label.get_window_extent() for label in figure.axes[1].get_yticklabels()]
+    assert all(box.x0 >= 0 and box.count_overlaps(boxes) == 1 for box in boxes)
+    assert (f"The first {len(boxes)} of {observables} observables" in texts(figure)) == (
+        len(boxes) < observables
+    )
+
+
+def test_only_the_figures_that_apply_are_made(tmp_path):
+    assert list(ranking_figures(made_ranking(2, method="joint"))) == [
+        "ranking", "overlap", "responses", "ellipses", "share",
+    ]  # fmt: skip
+    paths = save_ranking_figures(made_ranking(1, 1, bare=True), tmp_path)
+    assert sorted(paths) == sorted(tmp_path.iterdir())
+    assert {path.name: path.read_bytes()[:4] for path in paths} == {
+        "ranking.png": b"\x89PNG",
+        "ranking.pdf": b"%PDF",
+        "ellipses.png": b"\x89PNG",
+        "ellipses.pdf": b"%PDF",
+    }
+
+
+def test_drawing_leaves_matplotlib_as_it_was_and_logs_nothing(caplog):
+    with matplotlib.rc_context({"text.usetex": True, "font.family": "no such font"}):
+        before = dict(matplotlib.rcParams.copy())
+        image = made_ranking(AWKWARD[3:5]).plot()._repr_png_()
+        assert dict(matplotlib.rcParams.copy()) == before
+    assert image.startswith(b"\x89PNG")
+    assert not pyplot.get_fignums()
+    assert not caplog.records
+
+
+def test_saving_keeps_dots_in_the_name_and_names_a_missing_folder(tmp_path):
+    figure = new_figure(1, 1)
+    assert save_figure(figure, tmp_path / "beta_0.5")[0].name == "beta_0.5.png"
+    with pytest.raises(HDSenseError, match=r"Cannot write .*absent"):
+        save_figure(figure, tmp_path / "absent" / "figure")
+
+
+def test_labels_are_mathtext_where_they_parse_and_names_never_are():
+    ranking = made_ranking(["$a$", "b", "c", "d", "e"])
+    labels = ["", "$x_p$", r"$\frac{$", "same", "same"]
+    for (name, result), label in zip(ranking.observables.items(), labels, strict=True):
+        ranking.observables[name] = replace(result, label=label)
+    drawn = observable_labels(ranking, ranking.observables)
+    assert drawn == [r"\$a\$", "$x_p$", r"\$\frac{\$", "d", "e"]
+
+
+@given(st.lists(st.sampled_from([*"$$$\\{}_^ xβ日\n\0%#", r"\frac", r"\tau"])).map("".join))
+def test_any_label_draws(caplog, label):
+    with hep_style():
+        figure = new_figure(1, 1)
+        shown = [figure.text(0, 0, form(label)) for form in (literal, typeset)]
+    figure.savefig(io.BytesIO(), format="raw", dpi=20)
+    assert not matplotlib.cbook.is_math_text(shown[0].get_text())
+    assert not caplog.records
+
+
+def test_an_ellipse_lies_at_one_unit_of_chi_squared():
+    covariance = np.array([[4.0, -1.5], [-1.5, 1.0]])
+    points = ellipse(covariance)
+    np.testing.assert_allclose((points * np.linalg.solve(covariance, points)).sum(axis=0), 1)
+
+
+def test_ellipses_reach_the_errors_in_per_cent_and_name_what_is_unresolved():
+    ranking = made_ranking(3, ["A:one", "A:two", "A:three"])
+    few, many = ranking.selection(1).forecast, ranking.selection(3).forecast
+    figure = ellipse_figure(ranking.parameters, {"few": few, "many": many})
+    assert len(figure.axes) == 3
+    for line, forecast in zip(figure.axes[0].lines, (few, many), strict=True):
+        errors = [100 * forecast.errors[name] for name in ("A:one", "A:two")]
+        assert line.get_xydata().max(axis=0) == pytest.approx(errors, rel=1e-3)
+    caption = figure.texts[0].get_text()
+    assert "Unresolved and held fixed (few)" in caption
+    assert "(many)" not in caption
+    assert "independent" in caption
+
+
+def test_the_response_of_a_gaussian_to_its_mean_is_a_straight_line():
+    edges = np.array([-2, -1, -0.5, 0, 1, 2.0])
+    centres, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
+    fractions = np.exp(-(centres**2) / 2) * widths
+    gradients = np.array([centres * fractions])
+    response = Response(edges[:-1], edges[1:], fractions, gradients, 0 * gradients, True, False)
+    ranking = made_ranking(["x"], 1)
+    ranking.observables["x"] = replace(ranking.observables["x"], response=response)
+    above, below = response_figure(ranking, ["x"]).axes
+    np.testing.assert_allclose(above.lines[0].get_ydata()[1::4], np.exp(-(centres**2) / 2))
+    np.testing.assert_allclose(below.lines[-1].get_xydata().T, [centres, centres])
+
+
+def test_integers_are_centred_empty_bins_skipped_and_plain_values_kept():
+    low, values, slopes = np.array([3.0, 4]), np.array([0.0, 0.5]), np.ones((1, 2))
+    counts = curves_of(Response(low, low + 1, values, slopes, slopes, True, True))
+    np.testing.assert_array_equal(counts.centres, [3, 4])
+    np.testing.assert_array_equal(counts.responses, [[np.nan, 2]])
+    points = curves_of(Response(low, low, values, slopes, slopes, False, False))
+    np.testing.assert_array_equal(points.responses, slopes)
+    assert (points.high > points.low).all()
+
+
+def test_the_toy_figure_shows_both_matrices():
+    covariance, gradients = np.eye(4), np.arange(8.0).reshape(4, 2)
+    left, right = toy_figure(covariance, gradients).axes[:2]
+    np.testing.assert_array_equal(left.images[0].get_array(), covariance)
+    np.testing.assert_array_equal(right.images[0].get_array(), gradients)
