@@ -1,6 +1,6 @@
 """Histogram sets with known information, made with plain numpy and none of the package's filling.
 
-Each event draws correlated unit Gaussians x with means `mean_gradients @ θ`; the reference is θ = 0.
+Each event draws correlated unit Gaussians with means `mean_gradients @ θ`; the reference is θ = 0.
 """
 
 from itertools import product

@@ -1,0 +1,70 @@
+import json
+
+import numpy as np
+import pytest
+from toys import gaussian_set
+
+from hdsense.histograms.storage import write
+
+
+@pytest.fixture
+def matrices(tmp_path):
+    fisher = {"strong": np.diag([4.0, 0]), "twin": np.diag([3.9, 0]), "other": np.diag([0, 3.0])}
+    content = {"parameters": ["a", "b"], "fisher": {n: m.tolist() for n, m in fisher.items()}}
+    (tmp_path / "fisher.json").write_text(json.dumps(content))
+    return "fisher.json"
+
+
+@pytest.mark.parametrize(
+    ("beta", "score", "blocks"),
+    [(None, 3.906, 5), ("-0.1", 6.749, 2), ("0", 5.0, None), ("0.1", 4.234, 5), ("1", -2.654, 5)],
+)
+def test_table_1_of_the_paper(cli, shared, beta, score, blocks):
+    options = ["--beta", beta] if beta else []
+    done = cli("rank", shared / "reference/toy.json", "-k", 5, "--json", "-", *options)
+    best = json.loads(done.stdout)["selections"][-1]
+    assert best["score"] == pytest.approx(score, abs=1e-3)
+    assert best["beta"] == pytest.approx(float(beta or 0.143), abs=5e-4)
+    assert blocks in (None, len({int(name[1:]) // 4 for name in best["observables"]}))
+
+
+def test_the_table_says_what_to_measure(cli, matrices):
+    done = cli("rank", matrices)
+    answer = done.stdout.split("\n\n")[0]
+    assert done.returncode == 0
+    assert "strong  a 100%" in answer
+    assert "other   b 100%" in answer
+    assert "twin" not in answer
+
+
+def test_json_keeps_its_contract_and_can_be_ranked_again(cli, tmp_path):
+    write(gaussian_set(), tmp_path / "toy.root")
+    done = cli("rank", "toy.root", "--json", "out.json", "--csv", "out.csv", "--write-weights", "w")
+    assert done.returncode == 0, done.stderr
+    result = json.loads((tmp_path / "out.json").read_text())
+    assert result["parameters"] == ["theta0", "theta1"]
+    assert {"fisher_per_event", "trace_error", "mean"} <= set(result["observables"]["toy/x0"])
+    assert [selection["k"] for selection in result["selections"]] == [1, 2]
+    assert result["warnings"] == []
+    assert "toy/x1" in (tmp_path / "out.csv").read_text()
+    assert "x0" in (tmp_path / "w").read_text()
+    again = json.loads(cli("rank", "out.json", "--events", 20_000, "--json", "-").stdout)
+    assert again["selections"][1]["score"] == pytest.approx(result["selections"][1]["score"])
+
+
+def test_json_replaces_an_earlier_ranking_but_nothing_else(cli, matrices, tmp_path):
+    assert [cli("rank", matrices, "--json", "out.json").returncode for _ in range(2)] == [0, 0]
+    before = (tmp_path / matrices).read_text()
+    assert "--force" in cli("rank", matrices, "--json", matrices).stderr
+    assert (tmp_path / matrices).read_text() == before
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [(["--beta", "0,5"], "decimal point"), (["--at", "a"], "NAME=VALUE"), (["-k", "0"], "1 or more")],
+)
+def test_a_mistake_gets_one_message(cli, matrices, options, message):
+    done = cli("rank", matrices, *options)
+    assert (done.returncode, done.stdout) == (1, "")
+    assert message in done.stderr
+    assert done.stderr.count("\n") == 1

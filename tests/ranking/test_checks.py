@@ -1,0 +1,83 @@
+"""Each warning appears when it should, and a sound input draws none."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from toys import gaussian_set, histograms_only
+
+import hdsense
+
+
+def warnings_of(hset, **options):
+    return " ".join(hdsense.rank(hset, **options).warnings)
+
+
+@pytest.mark.parametrize("direct", [False, True])
+@pytest.mark.parametrize("seed", range(5))
+def test_a_sound_input_draws_no_warning(direct, seed):
+    hset = gaussian_set(direct=direct, seed=seed, edges=np.linspace(-3, 3, 13))
+    assert warnings_of(hset) == ""
+    assert warnings_of(histograms_only(hset)) == ""
+
+
+@pytest.mark.parametrize("strip", [lambda hset: hset, histograms_only])
+def test_mean_weight(strip):
+    hset = gaussian_set()
+    for row, factor in ((3, 1.007), (4, 0.993)):
+        point = hset.points[row]
+        hset.points[row] = replace(
+            point, sum_weights=point.sum_weights * factor, sum_weights2=point.sum_weights2 * factor**2
+        )
+        hset.block_weights[:, row] *= factor
+    text = warnings_of(strip(hset))
+    assert "mean weight moves away from 1 with theta1 (+0.7" in text
+    assert "theta0" not in text
+
+
+def test_few_effective_events():
+    wild = gaussian_set(event_weights=lambda random, n: random.lognormal(0, 2, n))
+    assert "Few effective events, because the weights scatter" in warnings_of(wild)
+    assert "Few effective events: " in warnings_of(gaussian_set(events=640))
+
+
+def test_curvature():
+    assert "curved over the step" in warnings_of(gaussian_set(direct=True, step=0.9))
+
+
+def test_overflow():
+    assert "toy/x0 (32%)" in warnings_of(gaussian_set(edges=np.linspace(-1, 1, 9)))
+
+
+def test_a_parameter_that_nothing_responds_to():
+    text = warnings_of(gaussian_set([(1, 0), (0.5, 0)]))
+    assert "No observable responds to theta1" in text
+    assert "direction" not in text
+
+
+def test_a_direction_that_nothing_constrains():
+    text = warnings_of(gaussian_set([(0.6, 0.8), (0.3, 0.4)]))
+    assert "direction (0.8" in text
+    assert "theta0 − 0." in text
+
+
+def test_pure_noise_gives_no_advice():
+    ranking = hdsense.rank(gaussian_set([(0, 0), (0, 0)]))
+    assert ranking.selections == []
+    assert "none is advised" in repr(ranking)
+
+
+def test_an_empty_observable_is_left_out_with_its_reason():
+    hset = gaussian_set()
+    hset.observables["toy/x1"].values[:] = 0
+    hset.observables["toy/x1"].blocks[:] = 0
+    ranking = hdsense.rank(hset)
+    assert list(ranking.observables) == ["toy/x0"]
+    assert "empty" in ranking.left_out["toy/x1"]
+    assert any("toy/x1" in warning for warning in ranking.warnings)
+
+
+def test_missing_errors_are_pointed_out():
+    hset = histograms_only(gaussian_set())
+    hset.observables["toy/x1"].variances[:] = np.nan
+    assert "no errors for toy/x1" in warnings_of(hset)
