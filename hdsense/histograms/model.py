@@ -163,7 +163,7 @@ class EventTable:
     features: dict[str, NDArray[np.float32]]
     """By observable key, (events, columns): the value (NaN if cut away) for an observable per
     event, else the event's contents in a few coarse bins."""
-    weights: NDArray[np.float32]
+    weights: Floats
     """(events, points). The event's weight at each point; 0 where it is not part of it."""
     blocks: Integers
 

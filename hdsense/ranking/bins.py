@@ -6,15 +6,13 @@ from typing import Literal
 
 import numpy as np
 
-from hdsense.histograms.binning import quantile_groups
+from hdsense.histograms.binning import merge_sparse, quantile_groups, tail_refined_levels
 from hdsense.histograms.model import Booleans, Floats, Integers, Measurement, Observable
 
 Binning = Literal["default", "paper"] | int | Sequence[float]
 """Our quantiles, the paper's, a number of equally filled bins, or edges."""
 
-_DEFAULT_BINS = 24
-# Much of a shape's information lies in its tails, so bins there are finer: down to 0.4%.
-_DEFAULT_LEVELS = np.sin(np.linspace(0, np.pi / 2, _DEFAULT_BINS + 1)[1:-1]) ** 2
+_DEFAULT_LEVELS = tail_refined_levels(24)
 _INTEGER_LEVELS = np.linspace(0, 1, 251)[1:-1]
 _LEAST_FRACTION = 0.002
 _LEAST_EFFECTIVE_ENTRIES = 20
@@ -101,18 +99,6 @@ def choose_bins(
         merged = quantile_groups(contents, levels, max(least, _LEAST_FRACTION * total))
     groups[used] = merged
     return Bins.from_groups(groups, observable.edges)
-
-
-def merge_sparse(contents: Floats, least: float) -> Integers:
-    """Group neighbours until each group holds more than `least`; a last remnant joins its left."""
-    groups = np.zeros(len(contents), np.int64)
-    group, held = 0, 0.0
-    for index, content in enumerate(contents):
-        groups[index] = group
-        held += content
-        if held > least:
-            group, held = group + 1, 0.0
-    return np.minimum(groups, max(group - 1, 0))
 
 
 def _even_levels(count: int) -> Floats:

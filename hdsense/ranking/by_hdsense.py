@@ -3,10 +3,11 @@
 import numpy as np
 
 from hdsense.histograms.model import Floats
-from hdsense.ranking.choosing import Members, Task, commonest_rival
+from hdsense.ranking.choosing import Task, commonest_rival
 from hdsense.ranking.results import Selection
+from hdsense.selection.constraints import Members
 from hdsense.selection.hdsense_score import score
-from hdsense.selection.search import Choice, hdsense_search
+from hdsense.selection.search import Choice, hdsense_search, repeat_search
 
 _LARGEST_EXACT_BOOTSTRAP = 16
 
@@ -16,9 +17,10 @@ def select_by_hdsense(
 ) -> list[Selection]:
     """Choose on `fisher`, and again on each of the `resampled` stacks of matrices."""
     choices = hdsense_search(fisher, task.max_k, beta=beta, **task.constraints)
-    quick = {} if len(fisher) <= _LARGEST_EXACT_BOOTSTRAP else {"exact": False, "starts": choices}
     repeats = [
-        hdsense_search(matrices, task.max_k, beta=beta, **task.constraints, **quick)
+        hdsense_search(matrices, task.max_k, beta=beta, **task.constraints)
+        if len(fisher) <= _LARGEST_EXACT_BOOTSTRAP
+        else repeat_search(matrices, choices, beta=beta, **task.constraints)
         for matrices in resampled
     ]
     return [

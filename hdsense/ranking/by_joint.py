@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from hdsense.histograms.model import Floats, Integers
-from hdsense.ranking.choosing import Members, Task, commonest_rival
+from hdsense.ranking.choosing import Task, commonest_rival
 from hdsense.ranking.criteria import Criterion
 from hdsense.ranking.results import Selection
 from hdsense.ranking.summaries import JointInformation
+from hdsense.selection.constraints import Members
 from hdsense.selection.generic import search_subsets
 
 # In the units of JointInformation.work_per_subset: some 20 s, and a second, on one core.

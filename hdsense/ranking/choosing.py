@@ -9,14 +9,13 @@ import numpy as np
 
 from hdsense.histograms.model import Floats
 from hdsense.ranking.results import Tie
+from hdsense.selection.constraints import Members
 
 # Two choices are tied while their scores are closer than this many errors; they are settled at
 # the second number.
 _TIED = 2.0
 _SETTLED = 3.0
 _HOPELESS_FACTOR = 1e4
-
-Members = tuple[int, ...]
 
 
 @dataclass(frozen=True)

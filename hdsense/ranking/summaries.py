@@ -11,8 +11,9 @@ from statistics import NormalDist
 
 import numpy as np
 
+from hdsense.histograms.binning import merge_sparse
 from hdsense.histograms.model import FOLDS, Floats, Integers
-from hdsense.ranking.bins import Bins, merge_sparse
+from hdsense.ranking.bins import Bins
 from hdsense.ranking.fisher import Information, outer_sum
 from hdsense.ranking.gradients import Differentiator, Gradients
 from hdsense.ranking.pool import Measured, Pool

@@ -1,0 +1,1 @@
+"""From events to fills: analyses, projections, detectors and their registry."""

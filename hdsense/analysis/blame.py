@@ -1,0 +1,53 @@
+"""Turning an exception in a user's code into one message that points at the user's line."""
+
+import sysconfig
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from hdsense.analysis.events import HistoryNeededError
+from hdsense.errors import HDSenseError
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+_LIBRARIES = [Path(sysconfig.get_path(name)).resolve() for name in ("stdlib", "purelib", "platlib")]
+
+
+class MissingHistoryError(HDSenseError):
+    """An analysis needs more of the events than their final state."""
+
+
+def is_library(file: str) -> bool:
+    """Whether a source file is part of Python, of hdsense or of an installed package."""
+    return file.startswith("<frozen") or any(
+        Path(file).resolve().is_relative_to(folder) for folder in (_PACKAGE, *_LIBRARIES)
+    )
+
+
+def located(error: BaseException) -> str:
+    """Describe an exception, after the last line of the user's code that it passed."""
+    if isinstance(error, SyntaxError):
+        return f"{error.filename}, line {error.lineno}: {error.msg}"
+    frames = traceback.extract_tb(error.__traceback__)
+    ours = [frame for frame in frames if Path(frame.filename).resolve().is_relative_to(_PACKAGE)]
+    users = [frame for frame in frames if not is_library(frame.filename)]
+    installed = [frame for frame in frames if frame not in ours and "contextlib" not in frame.filename]
+    frame = users[-1] if users else installed[0] if installed else None
+    where = f"{frame.filename}, line {frame.lineno}: " if frame else ""
+    raised_by_us = isinstance(error, ValueError | NotImplementedError) and frames[-1] in ours
+    text = str(error).strip().split("\n\n")[0]
+    return where + (text if raised_by_us else f"{type(error).__name__}: {text}")
+
+
+@contextmanager
+def blaming(who: str) -> Iterator[None]:
+    """Report whatever goes wrong inside as a failure of `who`."""
+    try:
+        yield
+    except HistoryNeededError as error:
+        raise MissingHistoryError(
+            f"{who} needs {error}, and these events hold only the final state "
+            "(as after a detector, or from arrays)."
+        ) from error
+    except (Exception, SystemExit) as error:
+        raise HDSenseError(f"{who} failed: {located(error).rstrip('.')}.") from error

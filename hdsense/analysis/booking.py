@@ -1,0 +1,172 @@
+"""A booked observable, and what an analysis fills into it."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import awkward as ak
+import numpy as np
+from numpy.typing import NDArray
+
+from hdsense.analysis.kernels.pairs import pair_angle_contents
+from hdsense.analysis.particles import flat, flat_momenta
+from hdsense.analysis.record import offsets_of, owners
+from hdsense.histograms.model import TRUTH, Floats, Integers, observable_key
+
+Per = Literal["event", "jet", "particle", "pair"]
+
+
+@dataclass(frozen=True)
+class Booking:
+    """What is known of an observable before any event."""
+
+    name: str
+    edges: Floats
+    per: Per
+    label: str
+    discrete: bool
+    fine: bool
+    detector: str = TRUTH
+
+    @property
+    def key(self) -> str:
+        """Its key in a histogram set."""
+        return observable_key(self.name, self.detector)
+
+    @property
+    def centres(self) -> Floats:
+        """A value for each slot."""
+        inner = self.edges[:-1] if self.discrete else (self.edges[:-1] + self.edges[1:]) / 2
+        return np.concatenate([self.edges[:1], inner, self.edges[-1:]])
+
+
+@dataclass(frozen=True)
+class Fills:
+    """The entries of one observable in a batch, in the order of the events."""
+
+    offsets: Integers
+    slots: Integers
+    weights: Floats
+    counts: Floats
+    """Each event's share of the multinomial N: its fills, but 0 or 1 for pairs."""
+    moments: Floats
+    """Each event's sum of weight × value."""
+    values: Floats
+
+
+class Filler:
+    """What `Analysis.book` returns."""
+
+    def __init__(self, booking: Booking) -> None:
+        self.booking = booking
+        self._begin(0)
+
+    def fill(self, values: Any, *, weight: Any = 1.0, where: Any = True) -> None:
+        """Fill one value, or one list of values, for each event.
+
+        `weight` multiplies an entry; the generator's weights are applied for you. Entries that
+        are None, or for which `where` is false, are skipped. Both broadcast like `values`.
+        """
+        if self._current_event is not None:
+            if np.isscalar(values) and np.isscalar(weight):
+                if where:
+                    self._singles.append((self._current_event, values, weight))
+                return
+            values, weight, kept = (a.ravel() for a in np.broadcast_arrays(values, weight, where))
+            event = np.full(len(values), self._current_event)
+        else:
+            event, values, weight, kept = self._flattened(values, weight, where)
+        kept = kept.astype(bool)
+        self._add(event[kept], values[kept], weight[kept])
+
+    def fill_pair_angles(self, particles: ak.Array, *, weight: Any = 1.0, where: Any = True) -> None:
+        """Fill the angle between every two `particles`, with the product of their weights.
+
+        `where` selects events.
+        """
+        if self._current_event is not None:
+            raise ValueError("fill_pair_angles takes a batch: use it in analyze")
+        offsets, momenta = flat_momenta(particles)
+        _, _, weights, kept = self._flattened(particles.px, weight, where)
+        weights = np.where(kept, weights, 0.0)
+        self._require_finite(np.concatenate([weights, momenta.ravel()]), "momentum or weight")
+        contents = pair_angle_contents(offsets, momenta, weights, self.booking.edges)
+        event, slots = np.nonzero(contents)
+        self._parts.append((event, slots, self.booking.centres[slots], contents[event, slots]))
+
+    def _begin(self, events: int) -> None:
+        self._events = events
+        self._current_event: int | None = None
+        self._singles: list[tuple[int, Any, Any]] = []
+        self._parts: list[tuple[Integers, Integers, Floats, Floats]] = []
+
+    def _flattened(self, *arguments: Any) -> tuple[NDArray[Any], ...]:
+        """Return the event of each entry, and then each argument with one item for each entry."""
+        arrays = [a if np.isscalar(a) or isinstance(a, ak.Array) else ak.Array(a) for a in arguments]
+        lengths = [len(a) if isinstance(a, ak.Array) else None for a in arrays]
+        if lengths[0] is None or any(n not in (None, self._events) for n in lengths):
+            given = next((n for n in lengths if n not in (None, self._events)), "a single value")
+            raise ValueError(
+                f"{self.booking.name} needs one value, or one list, for each of the "
+                f"{self._events} events, but got {given}. To cut, use where="
+            )
+        plain = [_plain(array) for array in arrays]
+        layouts = [each[0] for each in plain if each and each[0] is not None]
+        if not all(plain) or any(not np.array_equal(each, layouts[0]) for each in layouts[1:]):
+            together = ak.broadcast_arrays(np.arange(self._events), *arrays)
+            return tuple(ak.to_numpy(ak.flatten(array, axis=None)) for array in together)
+        event = owners(layouts[0]) if layouts else np.arange(self._events)
+        columns = [
+            content if offsets is not None else np.broadcast_to(content, self._events)[event]
+            for offsets, content in filter(None, plain)
+        ]
+        return (event, *columns)
+
+    def _add(self, event: Integers, values: NDArray[Any], weights: NDArray[Any]) -> None:
+        values, weights = values.astype(np.float64), weights.astype(np.float64)
+        if np.isnan(values).any():
+            raise ValueError(
+                f"{self.booking.name} was filled with NaN. Skip such entries with where="
+            )
+        self._require_finite(weights, "weight")
+        edges = self.booking.edges
+        slots = np.searchsorted(edges, values, side="right")
+        finite = np.nan_to_num(values, posinf=edges[-1], neginf=edges[0])
+        self._parts.append((event, slots, finite, weights))
+
+    def _require_finite(self, numbers: Floats, what: str) -> None:
+        if not np.isfinite(numbers).all():
+            raise ValueError(f"{self.booking.name} was filled with a NaN or infinite {what}")
+
+    def _finish(self) -> Fills:
+        if self._singles or not self._parts:
+            event, values, weights = np.array(self._singles, np.float64).reshape(-1, 3).T
+            self._add(event.astype(np.int64), values, weights)
+        columns = [np.concatenate(column) for column in zip(*self._parts, strict=True)]
+        if len(self._parts) > 1:
+            order = np.argsort(columns[0], kind="stable")
+            columns = [column[order] for column in columns]
+        event, slots, values, weights = columns
+        counts = np.bincount(event, minlength=self._events)
+        if self.booking.per == "event" and counts.max(initial=0) > 1:
+            raise ValueError(
+                f"{self.booking.name} is booked per event, but an event fills it {counts.max()} "
+                'times. Book it with per="particle", "jet" or "pair"'
+            )
+        shares = np.minimum(counts, 1) if self.booking.per == "pair" else counts
+        moments = np.bincount(event, weights * values, self._events)
+        self._begin(0)
+        return Fills(offsets_of(counts), slots, weights, shares.astype(np.float64), moments, values)
+
+
+def _plain(array: Any) -> tuple[Integers | None, NDArray[Any]] | None:
+    """Return offsets (if any) and numbers for the usual shapes, which need no awkward operation."""
+    if not isinstance(array, ak.Array):
+        return None, np.asarray(array)
+    if array.fields:
+        raise ValueError("fill takes numbers, such as particles.p, not the particles themselves")
+    layout = array.layout
+    if layout.is_numpy and array.ndim == 1:
+        return None, np.asarray(layout.data)
+    if isinstance(layout, ak.contents.ListOffsetArray) and layout.content.is_numpy and array.ndim == 2:
+        return flat(array)
+    return None

@@ -1,0 +1,29 @@
+"""The step between events and analyses."""
+
+import awkward as ak
+
+from hdsense.analysis.base import Plugin
+from hdsense.analysis.events import Events
+from hdsense.analysis.particles import flat, flat_momenta
+from hdsense.analysis.record import Record
+
+
+class Detector(Plugin):
+    """Subclass, and return from `apply` the particles that are seen."""
+
+    def apply(self, events: Events) -> ak.Array:
+        """Return lists with `pid`, `px`, `py`, `pz` and `E`. Draw from `events.random` alone."""
+        raise NotImplementedError("it does not define apply")
+
+    def _observe(self, events: Events) -> Events:
+        events._start_random_stream(f"detector {self.name}")
+        seen = self.apply(events)
+        if not isinstance(seen, ak.Array) or len(seen) != len(events) or seen.ndim != 2:
+            raise ValueError("apply must return one list of particles for each event")
+        offsets, momenta = flat_momenta(seen)
+        if not (abs(momenta) < float("inf")).all():
+            raise ValueError("apply returned a NaN or infinite momentum")
+        truth, pid = events._record, flat(seen.pid)[1]
+        return Events(
+            Record.of_final_state(offsets, pid, momenta, truth.sqrt_s, truth.keys, truth.flavour)
+        )

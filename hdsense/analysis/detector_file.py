@@ -1,0 +1,170 @@
+"""Detectors that a TOML file describes."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import awkward as ak
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+from hdsense.analysis import species
+from hdsense.analysis.detector import Detector
+from hdsense.analysis.events import Events
+from hdsense.analysis.particles import flat, flat_momenta, four_vectors
+from hdsense.analysis.record import offsets_of
+from hdsense.errors import HDSenseError, did_you_mean
+from hdsense.histograms.model import Booleans, Floats
+from hdsense.text import read_toml
+
+_GROUPS = ("all", "charged", "neutral", "hadrons", "charged hadrons", "neutral hadrons", "photons")
+_RANGES = tuple(f"{end}_{of}" for of in ("p", "pt", "abs_eta", "abs_cos_theta") for end in ("min", "max"))
+# The steps in the order in which they act, each with its own keys.
+_STEPS = {
+    "efficiency": ("value",),
+    "smearing": ("constant", "stochastic", "tracking"),
+    "cut": (),
+    "identification": ("seen_as", "probabilities"),
+}
+
+
+@dataclass
+class _Particles:
+    pid: NDArray[Any]
+    momenta: Floats
+    seen: Booleans
+
+    def of_kind(self, kind: str | list[int]) -> Booleans:
+        if isinstance(kind, list):
+            return np.isin(np.abs(self.pid), np.abs(kind))
+        found = species.properties(self.pid)
+        words = {"all": True, "hadrons": found["is_hadron"], "photons": self.pid == 22}
+        words |= {"charged": found["charge"] != 0, "neutral": found["charge"] == 0}
+        return np.all([np.broadcast_to(words[word], len(self.pid)) for word in kind.split()], axis=0)
+
+    def in_range(self, rule: dict[str, Any]) -> Booleans:
+        pt, pz = np.hypot(self.momenta[:, 0], self.momenta[:, 1]), np.abs(self.momenta[:, 2])
+        inside = np.ones(len(pt), bool)
+        for key in set(rule) & set(_RANGES):
+            end, _, quantity = key.partition("_")
+            value = pt if quantity == "pt" else np.hypot(pt, pz)
+            if quantity.startswith("abs"):
+                value = np.arcsinh(pz / pt) if quantity == "abs_eta" else pz / value
+            inside &= value >= rule[key] if end == "min" else value < rule[key]
+        return inside
+
+
+class _DescribedDetector(Detector):
+    def __init__(self, name: str, rules: list[tuple[str, dict[str, Any]]]) -> None:
+        self.name, self.rules = name, rules  # type: ignore[misc]
+
+    def apply(self, events: Events) -> ak.Array:
+        offsets, momenta = flat_momenta(events.visible)
+        state = _Particles(flat(events.visible.pid)[1].copy(), momenta, np.ones(len(momenta), bool))
+        true_pid = state.pid.copy()
+        for step, rule in self.rules:
+            kind, inside = state.of_kind(rule.get("particles", "all")), state.in_range(rule)
+            draws = flat(events.random(events.visible))[1]
+            if step == "cut":
+                state.seen &= ~kind | inside
+            elif step == "efficiency":
+                state.seen &= ~(kind & inside) | (draws < rule["value"])
+            elif step == "smearing":
+                _smear(state, kind & inside, rule, draws)
+            else:
+                _identify(state, np.where(kind & inside, np.abs(true_pid), 0), rule, draws)
+        kept = offsets_of(state.seen)[offsets]
+        return four_vectors(kept, state.momenta[state.seen], {"pid": state.pid[state.seen]})
+
+
+def _smear(state: _Particles, chosen: Booleans, rule: dict[str, Any], draws: Floats) -> None:
+    """Scale each momentum by a log-normal factor, which keeps direction, mass and sign."""
+    momenta = state.momenta[chosen]
+    square = (momenta[:, :3] ** 2).sum(axis=1)
+    variance = rule.get("constant", 0) ** 2 + rule.get("stochastic", 0) ** 2 / momenta[:, 3]
+    variance += rule.get("tracking", 0) ** 2 * (momenta[:, :2] ** 2).sum(axis=1)
+    spread = np.log1p(variance)
+    factor = np.exp(np.sqrt(spread) * ndtri(draws[chosen]) - spread / 2)
+    momenta[:, 3] = np.sqrt(np.maximum(momenta[:, 3] ** 2 - square, 0) + factor**2 * square)
+    momenta[:, :3] *= factor[:, None]
+    state.momenta[chosen] = momenta
+
+
+def _identify(state: _Particles, true_ids: NDArray[Any], rule: dict[str, Any], draws: Floats) -> None:
+    """Give each particle the identity and mass that it is taken for; the charge stays."""
+    labels = np.abs(rule["seen_as"])
+    masses = np.array([species.mass(int(label)) or 0.0 for label in labels])
+    label_charges = species.properties(labels)["charge"]
+    for pid, probabilities in rule["probabilities"].items():
+        rows = np.flatnonzero(true_ids == abs(int(pid)))
+        outcome = np.searchsorted(np.cumsum(probabilities), draws[rows], side="right")
+        state.seen[rows[outcome >= len(labels)]] = False
+        rows, outcome = rows[outcome < len(labels)], outcome[outcome < len(labels)]
+        changed = labels[outcome] != np.abs(state.pid[rows])
+        rows, outcome = rows[changed], outcome[changed]
+        opposite = species.properties(state.pid[rows])["charge"] * label_charges[outcome] < 0
+        state.pid[rows] = np.where(opposite, -1, 1) * labels[outcome]
+        square = (state.momenta[rows, :3] ** 2).sum(axis=1)
+        state.momenta[rows, 3] = np.sqrt(square + masses[outcome] ** 2)
+
+
+def read_detector(path: Path) -> Detector:
+    """Read and check a description."""
+    document = {key.lower(): value for key, value in read_toml(path).items()}
+    rules = []
+    for key in set(document) - {*_STEPS, "description"}:
+        raise HDSenseError(
+            f"{path}: there is no step {key!r}.{did_you_mean(key, _STEPS)} "
+            f"There are: {', '.join(_STEPS)}."
+        )
+    for step in _STEPS:
+        tables = document.get(step, [])
+        for number, table in enumerate(tables if isinstance(tables, list) else [tables], start=1):
+            rule = {k.lower(): v for k, v in table.items()} if isinstance(table, dict) else None
+            if problem := _problem(step, rule):
+                raise HDSenseError(f"{path}, [[{step}]] number {number}: {problem}.")
+            rules.append((step, rule or {}))
+    if not rules:
+        raise HDSenseError(f"{path} describes no step. There are: {', '.join(_STEPS)}.")
+    return _DescribedDetector(path.stem, rules)
+
+
+def _problem(step: str, rule: dict[str, Any] | None) -> str | None:
+    if rule is None:
+        return f"write [[{step}]] on a line of its own, with its keys below"
+    known = ("particles", *_RANGES, *_STEPS[step])
+    for key, value in rule.items():
+        if key not in known:
+            return f"unknown key {key!r}.{did_you_mean(key, known)} There are: {', '.join(known)}"
+        if key not in ("particles", "seen_as", "probabilities") and not _numbers([value], np.inf):
+            return f"{key} must be a number, zero or more, not {value!r}"
+    kind = rule.get("particles", "all")
+    if kind not in _GROUPS and not _pdg_ids(kind):
+        return f"particles must be a list of PDG ids or one of: {', '.join(_GROUPS)}; not {kind!r}"
+    if step == "efficiency" and not _numbers([rule.get("value")], 1):
+        return "value must be a probability from 0 to 1"
+    return _identification_problem(rule) if step == "identification" else None
+
+
+def _identification_problem(rule: dict[str, Any]) -> str | None:
+    labels, table = rule.get("seen_as"), rule.get("probabilities")
+    if not _pdg_ids(labels) or not isinstance(table, dict):
+        return "it needs seen_as, a list of PDG ids, and probabilities, a list for each true id"
+    for pid, row in table.items():
+        if not pid.lstrip("-").isdigit():
+            return f"probabilities go by PDG id, not by {pid!r}"
+        if not _numbers(row, 1) or len(row) != len(rule["seen_as"]) or sum(row) > 1 + 1e-9:
+            return (
+                f"the row for {pid} needs {len(rule['seen_as'])} probabilities that add up to 1 "
+                "or less; what is left is missed"
+            )
+    return None
+
+
+def _numbers(values: object, most: float) -> bool:
+    return isinstance(values, list) and all(type(v) in (int, float) and 0 <= v <= most for v in values)
+
+
+def _pdg_ids(values: object) -> bool:
+    return isinstance(values, list) and bool(values) and all(type(v) is int and abs(v) < 2**31 for v in values)

@@ -1,0 +1,84 @@
+"""The lines of a Pythia card, read as Pythia reads them but without Pythia."""
+
+import re
+from dataclasses import dataclass
+
+from hdsense.errors import HDSenseError
+
+NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+
+WEIGHT_KEYS = {
+    "frag:alund": "StringZ:aLund",
+    "frag:blund": "StringZ:bLund",
+    "frag:rfactc": "StringZ:rFactC",
+    "frag:rfactb": "StringZ:rFactB",
+    "frag:ptsigma": "StringPT:sigma",
+    "frag:xi": "StringFlav:probQQtoQ",
+    "frag:rho": "StringFlav:probStoUD",
+    "frag:x": "StringFlav:probSQtoQQ",
+    "frag:y": "StringFlav:probQQ1toQQ0",
+}
+"""The settings that Pythia's hadronization weights stand for."""
+
+SHOWER_KEYS = {
+    f"{shower}{splitting}:{kind}".lower(): f"{shower}{splitting}:{kind}"
+    for shower, splittings in (("fsr", "G2GG Q2QG G2QQ X2XG"), ("isr", "G2GG Q2QG Q2GQ G2QQ X2XG"))
+    for splitting in ("", *(f":{name}" for name in splittings.split()))
+    for kind in ("muRfac", "cNS")
+}
+"""The keys of the shower weights, which are parameters in their own right."""
+
+
+@dataclass(frozen=True)
+class Statement:
+    """One `key = value`, perhaps gathered from several lines."""
+
+    key: str
+    value: str
+    """Without the comment, but with whatever other words follow."""
+    where: str
+
+    @property
+    def first_word(self) -> str:
+        """The part of the value that Pythia reads, unless it is a list."""
+        return (self.value.split() or [""])[0]
+
+    @property
+    def items(self) -> list[str]:
+        """The parts of a list in braces, or with commas."""
+        inside = self.value[1:].partition("}")[0] if self.value.startswith("{") else self.value
+        return [item.strip() for item in inside.split(",") if item.strip()]
+
+
+def statements(text: str, source: str) -> list[Statement]:
+    """Split a card. Lines that start with neither a letter nor a digit are comments."""
+    found = []
+    lines = enumerate(text.split("\n"), start=1)
+    for number, line in lines:
+        where, line = f"{source}, line {number}", line.strip()
+        if line.startswith("/*"):
+            # Pythia ends the block only at a line that starts with "*/", and would hide the rest.
+            closed = line.endswith("*/") or any(
+                later.strip().startswith("*/") or later.strip().endswith("*/") for _, later in lines
+            )
+            if not closed:
+                raise HDSenseError(f"{where}: the comment that starts with /* never ends.")
+        elif line[:1].isalnum():
+            line = _without_comment(line)
+            while "{" in line and "}" not in line:
+                _, more = next(lines, (0, None))
+                if more is None:
+                    raise HDSenseError(f"{where}: the list that starts with {{ never ends.")
+                line += " " + _without_comment(more)
+            key, value = re.fullmatch(r"([^\s=]*)[\s=]*(.*)", line, re.DOTALL).groups()  # type: ignore[union-attr]
+            found.append(Statement(key.replace("::", ":"), value.strip(), where))
+    return found
+
+
+def _without_comment(line: str) -> str:
+    return re.split(r"[!#]", line, maxsplit=1)[0].strip()
+
+
+def shower_reference(key: str) -> float:
+    """Return the value of a shower weight's key in the nominal sample."""
+    return 1.0 if key.lower().endswith("murfac") else 0.0

@@ -1,0 +1,1 @@
+"""From fills and weights to a histogram set."""

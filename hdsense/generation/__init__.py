@@ -1,0 +1,1 @@
+"""From a steering card to a histogram set, with Pythia."""

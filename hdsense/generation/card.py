@@ -1,0 +1,164 @@
+"""A steering card, checked and taken apart."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from hdsense.card_syntax import NUMBER, SHOWER_KEYS, WEIGHT_KEYS, Statement, statements
+from hdsense.errors import HDSenseError, did_you_mean, listing
+from hdsense.generation.settings import Settings, read_number
+from hdsense.shipped import shipped_folder
+from hdsense.text import read_text
+
+OUR_KEYS = ("analysis", "vary", "detector", "by", "design", "subrun")
+_ALIASES = {"analyses": "analysis", "detectors": "detector"}
+_LISTS = {"variationfrag:list": WEIGHT_KEYS, "uncertaintybands:list": SHOWER_KEYS}
+# These only steer printing, seeds and counts, which the run manager sees to itself.
+_NOT_PHYSICS = re.compile(
+    r"(main|random|print|init:show|next|stat|uncertaintybands:dovariations)\b|init:show", re.I
+)
+
+
+@dataclass(frozen=True)
+class ListedVariation:
+    """An entry of a card's own list of weights."""
+
+    name: str
+    values: dict[str, float]
+    """By parameter name."""
+    where: str
+
+
+@dataclass
+class Card:
+    """`lines` are what Pythia gets; the rest is ours."""
+
+    path: Path
+    name: str
+    text: str
+    settings: Settings
+    lines: list[str] = field(default_factory=list)
+    ours: dict[str, list[Statement]] = field(default_factory=dict)
+    listed: list[ListedVariation] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def words(self, key: str) -> list[Statement]:
+        """Return each word that the lines `HDSense:key` give, with its place."""
+        return [word for statement in self.ours.get(key, []) for word in split_words(statement)]
+
+    def plugins(self, key: str) -> list[str]:
+        """Return analyses or detectors. Their files are looked for beside the card first."""
+        words = [word.value for word in self.words(key)]
+        files = [self.path.parent / word.partition(":")[0] for word in words]
+        return [str(self.path.parent / w) if f.suffix and f.is_file() else w for w, f in zip(words, files, strict=True)]
+
+
+def split_words(statement: Statement) -> list[Statement]:
+    """Split a value at spaces and commas."""
+    if re.search(r"=\s*\d+,\d", statement.value):
+        raise HDSenseError(f"{statement.where}: write a decimal point in {statement.value!r}.")
+    text = re.sub(r"\s*=\s*", "=", statement.value)
+    return [replace(statement, value=word) for word in re.findall(r"[^\s,{}]+", text)]
+
+
+def shipped_cards() -> dict[str, Path]:
+    """Return the cards that come with hdsense, by name."""
+    return {path.stem: path for path in sorted(shipped_folder("cards").glob("*.cmnd"))}
+
+
+def read_card(card: str | Path, extra: Sequence[str] = (), subrun: int | None = None) -> Card:
+    """Read a file, or a shipped card by its bare name. `extra` lines come last."""
+    path = Path(card) if Path(card).is_file() else shipped_cards().get(str(card))
+    if path is None:
+        raise HDSenseError(
+            f"There is no card {card}.{did_you_mean(str(card), shipped_cards())} "
+            f"Give a file, or one of: {', '.join(shipped_cards())}."
+        )
+    text = read_text(path)
+    result = Card(path, str(card), text + "".join(f"\n{line}" for line in extra), Settings())
+    found = _of_subrun(statements(text, str(card)), subrun, result)
+    found += [replace(each, where="--set") for line in extra for each in statements(line, "--set")]
+    lists: dict[str, Statement] = {}
+    for statement in found:
+        group, _, key = statement.key.lower().partition(":")
+        if group == "hdsense":
+            result.ours.setdefault(_our_key(key, statement), []).append(statement)
+        elif statement.key.lower() in _LISTS:
+            if earlier := lists.get(statement.key.lower()):
+                result.warnings.append(f"{statement.where}: this list replaces that of {earlier.where}.")
+            lists[statement.key.lower()] = statement
+        else:
+            line = result.settings.apply(statement, result.warnings)
+            result.lines += [] if _NOT_PHYSICS.match(line) else [line]
+    result.warnings += result.settings.overridden()
+    if result.settings.value("PhaseSpace:increaseMaximum"):
+        result.warnings.append(
+            "PhaseSpace:increaseMaximum is switched off: events would depend on the workers."
+        )
+    if "uncertaintybands:list" in lists and not result.settings.value("UncertaintyBands:doVariations"):
+        where = lists.pop("uncertaintybands:list").where
+        result.warnings.append(f"{where}: not used, since UncertaintyBands:doVariations is off.")
+    for key, statement in lists.items():
+        result.listed += _listed(statement, _LISTS[key], result)
+    return result
+
+
+def _our_key(key: str, statement: Statement) -> str:
+    key = _ALIASES.get(key, key)
+    if key not in OUR_KEYS:
+        raise HDSenseError(
+            f"{statement.where}: there is no {statement.key}.{did_you_mean(key, OUR_KEYS)} "
+            f"There are: {', '.join(f'HDSense:{known}' for known in OUR_KEYS)}."
+        )
+    if not statement.value:
+        raise HDSenseError(f"{statement.where}: {statement.key} has no value.")
+    return key
+
+
+def _of_subrun(found: list[Statement], wanted: int | None, card: Card) -> list[Statement]:
+    """Keep the lines before the first `Main:subrun`, and those of one subrun."""
+    sections: list[tuple[int | None, Statement]] = []
+    current, known = None, []
+    for statement in found:
+        if statement.key.lower() == "main:subrun":
+            known.append(current := int(read_number(statement, card.warnings)))
+        elif statement.key.lower() == "hdsense:subrun" and wanted is None:
+            wanted = int(read_number(statement, card.warnings))
+        else:
+            sections.append((current, statement))
+    if wanted is None and len(set(known)) <= 1:
+        return [statement for _, statement in sections]
+    if wanted not in known:
+        raise HDSenseError(
+            f"{card.name} has the subruns {listing(map(str, dict.fromkeys(known)), 12)}, which are "
+            "different samples. Choose one of them with --subrun."
+            if known
+            else f"{card.name} has no subruns."
+        )
+    return [statement for section, statement in sections if section in (None, wanted)]
+
+
+def _listed(statement: Statement, keys: dict[str, str], card: Card) -> list[ListedVariation]:
+    found = []
+    if re.search(r"=\s*-?\d+,\d", statement.value):
+        raise HDSenseError(f"{statement.where}: the list has a decimal comma. Write a point.")
+    for item in statement.items:
+        name, *settings = re.sub(r"\s*=\s*", "=", item).split()
+        if "=" in name or not settings:
+            raise HDSenseError(f"{statement.where}: write {item!r} as NAME KEY=VALUE.")
+        if any(":pdf:" in setting.lower() for setting in settings):
+            card.warnings.append(f"{statement.where}: {name} is not used: a PDF member is no parameter.")
+            continue
+        values = {}
+        for key, _, value in (setting.partition("=") for setting in settings):
+            if key.lower() not in keys:
+                raise HDSenseError(
+                    f"{statement.where}: the variation {name} has the unknown key {key}, for which "
+                    f"Pythia would give a weight of 1.{did_you_mean(key, keys)}"
+                )
+            if not NUMBER.fullmatch(value):
+                raise HDSenseError(f"{statement.where}: in {name}, {key} needs a number, not {value!r}.")
+            values[keys[key.lower()]] = float(value)
+        found.append(ListedVariation(name, values, statement.where))
+    return found

@@ -1,0 +1,186 @@
+"""The events of one stream. Each segment has its own seed, so it matters not who makes it."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hdsense.analysis.randomness import event_keys, hashed
+from hdsense.analysis.record import Record
+from hdsense.card_syntax import SHOWER_KEYS
+from hdsense.errors import HDSenseError
+from hdsense.filling.batches import Batch
+from hdsense.generation.design import RunDesign
+from hdsense.generation.pythia import complaints, initialised
+from hdsense.generation.settings import real_value
+from hdsense.generation.trust import DIRECT_TWINS, KEY_OF
+from hdsense.histograms.model import Floats, Integers
+from hdsense.silence import captured_output
+
+_LARGEST_SEED = 900_000_000
+# nextBatch costs the square of the number of weights. Past this, a second pass is cheaper.
+_MOST_WEIGHTS_IN_ONE_PASS = 40
+_HARD_PROCESSES_COUNTER = 10
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that decides the events, apart from the seed."""
+
+    source: str
+    lines: list[str]
+    design: RunDesign
+    segment: int
+    """Events for each seed."""
+    twin_references: dict[str, float]
+    reads_lhe: bool
+
+
+def segment_seed(seed: int | str, stream: int, segment: int) -> int:
+    """Return what Pythia is seeded with."""
+    return 1 + hashed(seed, stream, segment) % _LARGEST_SEED
+
+
+class Generator:
+    """A Pythia instance at one place of the design."""
+
+    def __init__(self, recipe: Recipe, stream: int) -> None:
+        self._recipe, self._stream = recipe, stream
+        self._weights = recipe.design.weights
+        in_shower = any(name.lower() in SHOWER_KEYS for each in self._weights for name in each)
+        many = len(self._weights) > _MOST_WEIGHTS_IN_ONE_PASS and not (in_shower or recipe.reads_lhe)
+        self._pythia = self._start(self._weights[:1] if many else self._weights)
+        self._weigher = self._start(self._weights) if many else None
+        self._lhe_position = 0
+        self.complaints = ""
+
+    def events(self, seed: int | str, start: int, stop: int, history: bool) -> Batch:
+        """Return the events from `start` to `stop`, without those that failed."""
+        size, pieces = self._recipe.segment, []
+        with captured_output() as output:
+            for segment in range(start // size, (stop - 1) // size + 1):
+                first = segment * size
+                piece = self._segment(seed, segment, min(stop - first, size), history)
+                skipped = int((piece.numbers < start).sum())
+                record = piece.record.slice(skipped, len(piece.record))
+                pieces.append(Batch(record, piece.weights[skipped:], piece.numbers[skipped:]))
+            self.complaints = complaints(output())
+        return Batch(
+            Record.concatenate([piece.record for piece in pieces]),
+            np.concatenate([piece.weights for piece in pieces]),
+            np.concatenate([piece.numbers for piece in pieces]),
+        )
+
+    def _start(self, weights: list[dict[str, float]]) -> Any:
+        recipe = self._recipe
+        values = {
+            DIRECT_TWINS.get(name, name): value * recipe.twin_references.get(name, 1.0)
+            for name, value in recipe.design.streams[self._stream].values.items()
+        }
+        lines = [f"{name} = {value!r}" for name, value in values.items()]
+        pythia = initialised([*recipe.lines, *lines, *_weight_lines(weights)], recipe.source)
+        for name, value in values.items():
+            if not math.isclose(real_value(pythia, name), value, rel_tol=1e-9):
+                raise HDSenseError(
+                    f"{name} cannot be varied with {recipe.source}: when Pythia starts, it "
+                    f"replaces {value:g} by {real_value(pythia, name):g}."
+                )
+        return pythia
+
+    def _segment(self, seed: int | str, segment: int, count: int, history: bool) -> Batch:
+        first = segment * self._recipe.segment
+        if self._recipe.reads_lhe:
+            self._seek(self._recipe.design.number_in_run(self._stream, first))
+        pythia_seed = segment_seed(seed, self._stream, segment)
+        self._pythia.rndm.init(pythia_seed)
+        layout = self._pythia.nextBatch(count, "none").layout
+        made = np.ones(count, bool)
+        if layout.is_option:
+            made, layout = ~np.asarray(layout.mask_as_bool(False)), layout.project()
+        if self._recipe.reads_lhe:
+            # After a veto Pythia reads on, into an event that belongs to another stream.
+            read = max(self._pythia.infoPython().getCounter(_HARD_PROCESSES_COUNTER), 1)
+            self._lhe_position += read
+            made &= read == 1
+        keys = event_keys((seed, self._stream), first, first + count)[made]
+        if not made.any():
+            empty = Record.of_final_state(np.zeros(1, np.int64), np.zeros(0, int), np.zeros((0, 4)), np.zeros(0), keys)
+            return Batch(empty, np.zeros((0, 1 + len(self._weights))), np.zeros(0, np.int64))
+        particles, lists = (layout["prt"].to_packed(), layout["info"]["weights"].to_packed())
+        weights = np.asarray(lists.content.data).reshape(len(keys), -1)
+        if self._weigher:
+            weights = self._weigh_again(pythia_seed, made, np.diff(particles.offsets.data))
+        weights = weights[:, _columns(self._weigher or self._pythia, self._weights)]
+        return Batch(_record(particles, keys, history), weights, first + np.flatnonzero(made))
+
+    def _weigh_again(self, seed: int, made: Any, sizes: Integers) -> Floats:
+        """Generate the same events once more, for their weights alone."""
+        pythia, rows, seen = self._weigher, [], []
+        pythia.rndm.init(seed)
+        for _ in made:
+            if pythia.next():
+                rows.append(pythia.infoPython().weightValueVector())
+                seen.append(pythia.event.size())
+        if seen != sizes.tolist():
+            raise HDSenseError(
+                f"With {self._recipe.source} the weights change the events, so no more than "
+                f"{_MOST_WEIGHTS_IN_ONE_PASS} of them can be used."
+            )
+        return np.array(rows)
+
+    def _seek(self, event: int) -> None:
+        if event < self._lhe_position:
+            self._pythia, self._lhe_position = self._start(self._weights), 0
+        if event > self._lhe_position:
+            self._pythia.LHAeventSkip(event - self._lhe_position)
+        self._lhe_position = event
+
+
+def _weight_lines(weights: list[dict[str, float]]) -> list[str]:
+    groups: dict[bool, list[str]] = {True: [], False: []}
+    for index, values in enumerate(weights):
+        keys = " ".join(f"{KEY_OF.get(name, name)}={value!r}" for name, value in values.items())
+        groups[keys.startswith("frag:")].append(f"hdsense{index}x {keys}")
+    lines = [f"VariationFrag:list = {{{','.join(groups[True])}}}"] if groups[True] else []
+    if groups[False]:
+        lines += ["UncertaintyBands:doVariations = on", f"UncertaintyBands:List = {{{','.join(groups[False])}}}"]
+    return lines
+
+
+def _columns(pythia: Any, weights: list[dict[str, float]]) -> Integers:
+    """Find our weights by name: Pythia sorts them, and puts others between."""
+    names = [name.lower().removeprefix("aux_") for name in pythia.infoPython().weightNameVector()]
+    places = {name: place for place, name in enumerate(names)}
+    wanted = [f"hdsense{index}x" for index in range(len(weights))]
+    if missing := [weights[index] for index, name in enumerate(wanted) if name not in places]:
+        raise HDSenseError(f"Pythia gives no weight for {missing[0]}. Use --by direct.")
+    return np.array([0, *(places[name] for name in wanted)])
+
+
+def _record(particles: Any, keys: Any, history: bool) -> Record:
+    offsets, fields = np.asarray(particles.offsets.data, np.int64), particles.content
+    pid, status, mothers = (np.asarray(fields[name].data) for name in ("id", "status", "mother1"))
+    components = [np.asarray(fields["p"][name].data) for name in ("px", "py", "pz", "e")]
+    sqrt_s = np.asarray(fields["m"].data)[offsets[:-1]]
+    flavour = np.zeros(len(keys), np.int8)
+    # The first quark that leaves the hard process; assigning in reverse lets the first one stay.
+    quarks = np.flatnonzero((status == -23) | (status == 23))[::-1]
+    quarks = quarks[np.abs(pid[quarks]) <= 6]
+    flavour[np.searchsorted(offsets, quarks, side="right") - 1] = np.abs(pid[quarks])
+    final = status > 0
+    if not history:
+        rows = np.flatnonzero(final)
+        momenta = np.stack([component[rows] for component in components], axis=1)
+        return Record.of_final_state(np.searchsorted(rows, offsets), pid[rows], momenta, sqrt_s, keys, flavour)
+    return Record.of_history(
+        offsets,
+        final | ((status <= -81) & (np.abs(pid) > 100)),
+        mothers,
+        pid=pid,
+        final=final,
+        momenta=np.stack(components, axis=1),
+        sqrt_s=sqrt_s,
+        keys=keys,
+        flavour=flavour,
+    )

@@ -1,0 +1,161 @@
+"""Holding each line of a card to Pythia's own database, more strictly than Pythia does."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from hdsense.card_syntax import NUMBER, Statement
+from hdsense.errors import HDSenseError, did_you_mean
+from hdsense.generation.pythia import VERSION, complaints, new_pythia
+from hdsense.silence import captured_output
+
+_ON, _OFF = ("on", "true", "yes", "ok", "1"), ("off", "false", "no", "0")
+_PARTICLE_NUMBERS = {"m0": "m0", "mwidth": "mWidth", "tau0": "tau0"}
+
+
+@dataclass(frozen=True)
+class RealSetting:
+    """A setting that can be varied."""
+
+    name: str
+    low: float
+    high: float
+
+
+class Settings:
+    """Pythia's settings and particle data, to which statements are applied one by one."""
+
+    def __init__(self) -> None:
+        self._pythia = new_pythia()
+        database = self._pythia.settings
+        kinds = ("Flag", "Mode", "Parm", "Word", "FVec", "MVec", "PVec", "WVec")
+        self._entries: dict[str, tuple[str, Any]] = {
+            key: (kind, entry) for kind in kinds for key, entry in getattr(database, f"get{kind}Map")("").items()
+        }
+        self._stated: dict[str, tuple[Any, Statement]] = {}
+
+    def apply(self, statement: Statement, warnings: list[str]) -> str:
+        """Check a statement, and return it as a clean line."""
+        if statement.key[0].isdigit():
+            line = self._particle_line(statement, warnings)
+        else:
+            line = self._setting_line(statement, warnings)
+        with captured_output() as output:
+            if not self._pythia.readString(line):
+                said = complaints(output())
+                raise HDSenseError(f"{statement.where}: Pythia refuses `{line}`: {said}.")
+        if (value := self.value(statement.key)) is not None:
+            self._stated[statement.key.lower()] = (value, statement)
+        return line
+
+    def value(self, key: str) -> Any:
+        """Return the present value of a flag, mode, parameter or word."""
+        kind = self._entries.get(key.lower(), ("", None))[0]
+        simple = kind in ("Flag", "Mode", "Parm", "Word")
+        return getattr(self._pythia.settings, kind.lower())(key) if simple else None
+
+    def is_stated(self, key: str) -> bool:
+        """Whether the card sets this."""
+        return key.lower() in self._stated
+
+    def overridden(self) -> list[str]:
+        """Warn of settings that a later line, such as a tune, has silently reset."""
+        return [
+            f"{statement.where}: {statement.key} = {statement.first_word} has no effect, since a "
+            f"later tune resets it to {self.value(key)}. Put the Tune line first."
+            for key, (value, statement) in self._stated.items()
+            if self.value(key) != value
+        ]
+
+    def real(self, name: str, where: str) -> RealSetting:
+        """Look up a real-valued setting, or a particle's m0, mWidth or tau0."""
+        pid, _, quantity = name.lower().partition(":")
+        if pid.isdigit() and quantity in _PARTICLE_NUMBERS and self._is_particle(pid):
+            return RealSetting(f"{pid}:{_PARTICLE_NUMBERS[quantity]}", 0.0, math.inf)
+        kind, entry = self._known(name, where)
+        if kind != "Parm":
+            raise HDSenseError(f"{where}: {entry.name} is not a real number, so it has no gradient.")
+        return RealSetting(entry.name, *_limits(entry))
+
+    def _is_particle(self, pid: str) -> bool:
+        return len(pid) < 10 and bool(self._pythia.particleData.isParticle(int(pid)))
+
+    def _known(self, key: str, where: str) -> tuple[str, Any]:
+        if key.lower() not in self._entries:
+            names = [entry.name for _, entry in self._entries.values()]
+            same_end = [name for name in names if name.lower().endswith(f":{key.lower()}")]
+            hint = f" Did you mean {same_end[0]}?" if same_end else did_you_mean(key, names)
+            if ":" not in key and not hint:
+                hint = " Start a comment with ! or #."
+            raise HDSenseError(f"{where}: {key} is not a setting of Pythia {VERSION}.{hint}")
+        return self._entries[key.lower()]
+
+    def _setting_line(self, statement: Statement, warnings: list[str]) -> str:
+        kind, entry = self._known(statement.key, statement.where)
+        word = statement.first_word
+        if not word:
+            raise HDSenseError(f"{statement.where}: {entry.name} has no value.")
+        if kind == "Flag":
+            if word.lower() not in _ON + _OFF:
+                warnings.append(
+                    f"{statement.where}: {entry.name} takes on or off; Pythia reads {word!r} as off."
+                )
+            return f"{entry.name} = {'on' if word.lower() in _ON else 'off'}"
+        if kind not in ("Mode", "Parm"):
+            return f"{entry.name} = {statement.value}"
+        number = read_number(statement, warnings)
+        low, high = _limits(entry)
+        if not low <= number <= high:
+            raise HDSenseError(
+                f"{statement.where}: {entry.name} = {word} is outside Pythia's range, "
+                f"{low:g} to {high:g}."
+            )
+        if kind == "Mode" and number != int(number):
+            raise HDSenseError(f"{statement.where}: {entry.name} needs a whole number, not {word}.")
+        return f"{entry.name} = {int(number) if kind == 'Mode' else number!r}"
+
+    def _particle_line(self, statement: Statement, warnings: list[str]) -> str:
+        pid, _, quantity = statement.key.lower().partition(":")
+        if quantity not in ("all", "new") and not (pid.isdigit() and self._is_particle(pid)):
+            raise HDSenseError(f"{statement.where}: Pythia knows no particle {pid}.")
+        if quantity in (*_PARTICLE_NUMBERS, "mmin", "mmax") or quantity.endswith("bratio"):
+            return f"{statement.key} = {read_number(statement, warnings)!r}"
+        if quantity.startswith(("onif", "offif", "onposif", "onnegif")) and "," in statement.value:
+            raise HDSenseError(
+                f"{statement.where}: Pythia would stop reading at the first comma. Use spaces."
+            )
+        word = statement.first_word.lower()
+        if quantity in ("onmode", "maydecay") and word not in _ON + _OFF and not word.isdigit():
+            warnings.append(f"{statement.where}: {statement.key} takes on or off, not {word!r}.")
+        return f"{statement.key.lower()} = {statement.value}"
+
+
+def read_number(statement: Statement, warnings: list[str]) -> float:
+    """Read a statement's value as a number, and refuse what Pythia would misread."""
+    word, said = statement.first_word, f"{statement.where}: {statement.key} = {statement.value}"
+    match = NUMBER.match(word)
+    if word.startswith("{"):
+        raise HDSenseError(f"{said} is a template's placeholder. Put a number in its place.")
+    if not match or not math.isfinite(float(match[0])):
+        raise HDSenseError(f"{said} needs a number.")
+    rest = word[match.end() :]
+    if re.match(r"[,.'_/*dD][\d+-]|%", rest) or re.match(r"\d+ \d{3}\b", statement.value):
+        raise HDSenseError(
+            f"{said} would be read as {match[0]}. Write one plain number, with a decimal point."
+        )
+    if rest.strip(",;"):
+        warnings.append(f"{said} is read as {match[0]}.")
+    return float(match[0])
+
+
+def _limits(entry: Any) -> tuple[float, float]:
+    return entry.valMin if entry.hasMin else -math.inf, entry.valMax if entry.hasMax else math.inf
+
+
+def real_value(pythia: Any, name: str) -> float:
+    """Read a `RealSetting` from an instance."""
+    pid, _, quantity = name.partition(":")
+    if pid.isdigit():
+        return float(getattr(pythia.particleData, quantity)(int(pid)))
+    return float(pythia.settings.parm(name))

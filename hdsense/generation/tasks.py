@@ -1,0 +1,104 @@
+"""A piece of work, and doing it on any worker."""
+
+import threading
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+from threadpoolctl import ThreadpoolController
+
+from hdsense._version import __version__
+from hdsense.analysis.pipeline import AnalysisPlan
+from hdsense.errors import HDSenseError
+from hdsense.filling.batches import Filled, fill_batches
+from hdsense.filling.layout import Layout
+from hdsense.generation import pythia
+from hdsense.generation.generator import Generator, Recipe, segment_seed
+
+# Analyses get several segments at once, which spreads the fixed cost of each array operation.
+_SEGMENTS_PER_BATCH = 4
+_LEAST_BATCH = 128
+_MOST_GENERATORS = 9
+
+
+@dataclass(frozen=True)
+class Task:
+    """A range of one stream's events."""
+
+    round: int
+    stream: int
+    start: int
+    stop: int
+
+
+@dataclass(frozen=True)
+class Job:
+    """What all tasks of a run share."""
+
+    token: str
+    recipe: Recipe
+    plan: AnalysisPlan
+    layout: Layout
+    seed: int
+    history: bool
+    keep: tuple[str, ...]
+    versions: tuple[str, str] = (__version__, pythia.VERSION)
+
+    def describe(self, task: Task) -> str:
+        """Say how to make a task's events again."""
+        size = self.recipe.segment
+        segments = range(task.start // size, (task.stop - 1) // size + 1)
+        seeds = ", ".join(str(segment_seed(self.seed, task.stream, s)) for s in segments[:16])
+        values = self.recipe.design.streams[task.stream].values or "the reference point"
+        return f"events {task.start} to {task.stop} at {values} (Pythia seeds {seeds}, {size} events each)"
+
+
+class Worker:
+    """Keeps a job's pipeline and generators between its tasks."""
+
+    def __init__(self, job: Job) -> None:
+        if job.versions != (__version__, pythia.VERSION):
+            raise HDSenseError(
+                f"A worker has hdsense {__version__} and Pythia {pythia.VERSION}, but the run has "
+                f"{' and '.join(job.versions)}. Install the same on all machines."
+            )
+        self.job = job
+        self._pipeline = job.plan.build()
+        self._generators: dict[int, Generator] = {}
+
+    @cached_property
+    def _threads(self) -> ThreadpoolController:
+        return ThreadpoolController()
+
+    def do(self, task: Task) -> Filled:
+        """Generate, analyse and sum."""
+        job, generator = self.job, self._generator(task.stream)
+        size = max(job.recipe.segment * _SEGMENTS_PER_BATCH, _LEAST_BATCH)
+        cuts = [task.start, *range(task.start // size * size + size, task.stop, size), task.stop]
+        batches = (generator.events(job.seed, a, b, job.history) for a, b in pairwise(cuts))
+        columns = 1 + len(job.recipe.design.weights)
+        with self._threads.limit(limits=1):
+            return fill_batches(
+                batches, self._pipeline, job.layout, columns, covariance=task.stream == 0, keep=job.keep
+            )
+
+    def _generator(self, stream: int) -> Generator:
+        if stream not in self._generators:
+            if len(self._generators) >= _MOST_GENERATORS:
+                # Streams come round in turn, so the newest is the one needed last.
+                self._generators.popitem()
+            self._generators[stream] = Generator(self.job.recipe, stream)
+        return self._generators[stream]
+
+
+_lock = threading.Lock()
+_workers: dict[str, Worker] = {}
+
+
+def do_task(job: Job, task: Task) -> Filled:
+    """Do a task in this process. Pythia is not thread-safe, so threads take turns."""
+    with _lock:
+        if job.token not in _workers:
+            _workers.clear()
+            _workers[job.token] = Worker(job)
+        return _workers[job.token].do(task)

@@ -1,0 +1,117 @@
+"""Adding the files of independent jobs."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hdsense.errors import HDSenseError, listing
+from hdsense.histograms import storage
+from hdsense.histograms.model import HistogramSet
+from hdsense.output import require_writable
+from hdsense.progress import progress_bar
+
+
+def merge(
+    *inputs: str | PathLike[str],
+    output: str | PathLike[str] | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> HistogramSet:
+    """Add files that differ only in their seeds, holding two in memory at a time."""
+    if not inputs:
+        raise HDSenseError("Give the files to merge.")
+    if output is not None:
+        require_writable(Path(output), overwrite=overwrite)
+    paths = [Path(each) for each in inputs]
+    total = storage.read(paths[0])
+    sources = dict.fromkeys(_sources(total), paths[0])
+    with progress_bar("files", len(paths), done=1, shown=progress) as advance:
+        for path in paths[1:]:
+            job = storage.read(path)
+            if found := list(differences(setup_of(total), setup_of(job))):
+                raise HDSenseError(f"{paths[0]} and {path} differ: {listing(found, 4)}.")
+            for source in _sources(job):
+                if source in sources:
+                    raise HDSenseError(
+                        f"{sources[source]} and {path} hold the same events ({source}). "
+                        "Give each job its own --seed, or its own event files."
+                    )
+                sources[source] = path
+            _add(total, job, path)
+            advance(1)
+    if total.provenance.pop("parts", None):
+        total.warnings.append("Per-event tables and kept events stay with the files of the jobs.")
+    total.provenance["merged"] = True
+    if output is not None:
+        storage.write(total, Path(output))
+    return total
+
+
+def setup_of(hset: HistogramSet) -> dict[str, Any]:
+    """Return all that must agree for events to be added."""
+    return hset.provenance.get("setup", {}) | {
+        "points": {point.name: point.values for point in hset.points},
+        "bins of": {key: f"{len(o.edges) - 1} up to {o.edges[-1]:g}, sum {o.edges.sum():.10g}" for key, o in hset.observables.items()},
+        "blocks": None if hset.block_weights is None else len(hset.block_weights),
+    }
+
+
+def differences(first: Any, second: Any, name: str = "") -> Iterator[str]:
+    """Describe where two set-ups differ."""
+    if isinstance(first, dict) and isinstance(second, dict):
+        for key in first | second:
+            pair = (side.get(key, "absent") for side in (first, second))
+            yield from differences(*pair, f"{name} {key}".strip())  # type: ignore[call-arg]
+    elif first != second:
+        yield f"{name} is {first} against {second}"
+
+
+def _sources(hset: HistogramSet) -> list[str]:
+    seeds = [f"seed {seed}" for seed in hset.provenance.get("seeds", [])]
+    files = [f"event file {digest}" for digest in hset.provenance.get("event_files", {})]
+    return seeds + files
+
+
+def _add(total: HistogramSet, job: HistogramSet, path: Path) -> None:
+    if total.block_weights is None or job.block_weights is None:
+        raise HDSenseError(f"Only files of `run` and `analyze` can be merged, and {path} is neither.")
+    total.block_weights += job.block_weights
+    for key, observable in total.observables.items():
+        for name in ("values", "variances", "entries", "moments", "blocks"):
+            getattr(observable, name)[...] += getattr(job.observables[key], name)
+    for row, point in enumerate(total.points):
+        other = job.points[job.point_index(point.name)]
+        if other is not job.points[row]:
+            raise HDSenseError(f"{path} has its variations in another order.")
+        sums = {n: getattr(point, n) + getattr(other, n) for n in ("events", "sum_weights", "sum_weights2")}
+        total.points[row] = replace(point, **sums)
+    _add_covariance(total, job, path)
+    total.warnings = list(dict.fromkeys(total.warnings + job.warnings))
+    ours, theirs = total.provenance, job.provenance
+    for name in {"seeds", "events", "failed_events"} & set(ours) & set(theirs):
+        ours[name] += theirs[name]
+    if "event_files" in theirs:
+        ours["event_files"] = ours.get("event_files", {}) | theirs["event_files"]
+    ours["finished"] = ours.get("finished", True) and theirs.get("finished", True)
+
+
+def _add_covariance(total: HistogramSet, job: HistogramSet, path: Path) -> None:
+    ours, theirs = total.covariance, job.covariance
+    if ours is None:
+        return
+    if (
+        theirs is not None
+        and list(ours.groups) == list(theirs.groups)
+        and all(np.array_equal(groups, theirs.groups[key]) for key, groups in ours.groups.items())
+    ):
+        ours.products += theirs.products
+        return
+    total.covariance = None
+    total.warnings.append(
+        f"{path} has other coarse bins than the first file, so the correlations could not be "
+        "added and --method joint is not available. With `analyze --like FIRST` they agree."
+    )

@@ -1,0 +1,82 @@
+"""Per-event data, in a folder beside the histogram file, which lists each part that is whole."""
+
+import zipfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hdsense.errors import HDSenseError
+from hdsense.histograms.model import EventTable, HistogramSet
+from hdsense.output import atomic_path
+
+FORMAT_VERSION = 1
+
+Arrays = dict[str, NDArray[Any]]
+
+
+def parts_folder(file: Path) -> Path:
+    """Return the folder that belongs to a histogram file."""
+    return file.with_suffix(".parts")
+
+
+def write_part(
+    file: Path, kind: str, name: str, arrays: Arrays, routes: Sequence[tuple[int, int]]
+) -> dict[str, Any]:
+    """Write one part, and return its entry for the file's provenance."""
+    path = parts_folder(file) / f"{kind}-{name}.npz"
+    with atomic_path(path) as scratch:
+        path.parent.mkdir(exist_ok=True)
+        np.savez(scratch, allow_pickle=False, format_version=FORMAT_VERSION, routes=routes, **arrays)
+    return {"kind": kind, "name": path.name}
+
+
+def remove_unlisted_parts(file: Path, listed: list[dict[str, Any]]) -> None:
+    """Delete the parts that an earlier or interrupted run left behind."""
+    names = {entry["name"] for entry in listed}
+    for pattern in ("table-*.npz", "events-*.npz"):
+        for path in parts_folder(file).glob(pattern):
+            if path.name not in names:
+                path.unlink()
+
+
+def read_parts(file: Path, hset: HistogramSet, kind: str) -> Iterator[Arrays]:
+    """Yield the parts of one kind, one at a time."""
+    names = [entry["name"] for entry in hset.provenance.get("parts", []) if entry["kind"] == kind]
+    if not names:
+        what, flag = ("per-event table", "--table") if kind == "table" else ("events", "--keep-events")
+        raise HDSenseError(f"{file} has no {what} with it. Make it with {flag}.")
+    for name in names:
+        path = parts_folder(file) / Path(name).name
+        try:
+            with np.load(path, allow_pickle=False) as stored:
+                arrays = dict(stored)
+        except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
+            raise HDSenseError(
+                f"Cannot read {path} ({error}). Move or rename {file.name} and "
+                f"{parts_folder(file).name} together."
+            ) from error
+        if arrays["format_version"] > FORMAT_VERSION:
+            raise HDSenseError(f"{path} comes from a newer hdsense. Upgrade to read it.")
+        yield arrays
+
+
+def read_table(file: Path, hset: HistogramSet, most_events: int) -> EventTable:
+    """Read the per-event table, thinned evenly to about `most_events`."""
+    total = max(point.events or 0 for point in hset.points)
+    random = np.random.default_rng(0)
+    features: dict[str, list[NDArray[np.float32]]] = {key: [] for key in hset.observables}
+    weights, blocks = [], []
+    for arrays in read_parts(file, hset, "table"):
+        kept = random.random(len(arrays["blocks"])) < most_events / total
+        columns, points = arrays["routes"].T
+        at_points = np.zeros((kept.sum(), len(hset.points)))
+        at_points[:, points] = arrays["differences"][kept][:, columns] + arrays["nominal"][kept, None]
+        weights.append(at_points)
+        blocks.append(arrays["blocks"][kept].astype(np.int64))
+        for index, key in enumerate(features):
+            features[key].append(arrays[f"features{index}"][kept])
+    joined = {key: np.concatenate(pieces) for key, pieces in features.items()}
+    return EventTable(joined, np.concatenate(weights), np.concatenate(blocks))

@@ -1,0 +1,184 @@
+"""The histogram set as one ROOT file. docs/file-format.md describes it."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import uproot
+
+from hdsense.errors import HDSenseError
+from hdsense.histograms.model import (
+    FOLDS,
+    Covariance,
+    Floats,
+    HistogramSet,
+    Observable,
+    Parameter,
+    Point,
+)
+from hdsense.output import atomic_path
+
+FORMAT_VERSION = 1
+
+_METADATA = "hdsense/metadata"
+_SCALARS = ("name", "kind", "per", "label", "detector", "discrete", "fine", "finalised", "note")
+_ARRAYS = ("edges", "values", "variances", "usable", "entries", "moments", "blocks")
+
+
+def write(hset: HistogramSet, path: Path, *, with_histograms: bool = True) -> None:
+    """Write atomically. A checkpoint saves time by leaving out the TH1 copies for other tools."""
+    arrays: dict[str, Any] = {"block_weights": hset.block_weights}
+    for index, observable in enumerate(hset.observables.values()):
+        arrays |= {f"{index}/{name}": getattr(observable, name) for name in _ARRAYS}
+    if hset.covariance:
+        rows, columns = np.triu_indices(hset.covariance.products.shape[1])
+        arrays["products"] = hset.covariance.products[:, rows, columns]
+        arrays |= {f"groups/{key}": groups for key, groups in hset.covariance.groups.items()}
+    arrays = {name: array for name, array in arrays.items() if array is not None}
+    folders = _distinct(_safe(key) for key in hset.observables)
+    leaves = _distinct(_safe(point.name.replace("/", "_")) for point in hset.points)
+    metadata = {
+        "format_version": FORMAT_VERSION,
+        "parameters": [asdict(parameter) for parameter in hset.parameters],
+        "points": [asdict(p) | {"histogram": leaf} for p, leaf in zip(hset.points, leaves, strict=True)],
+        "observables": [
+            {name: getattr(observable, name) for name in _SCALARS} | {"folder": folder}
+            for observable, folder in zip(hset.observables.values(), folders, strict=True)
+        ],
+        "covariance_point": hset.covariance and hset.covariance.point,
+        "arrays": {name: array.shape for name, array in arrays.items()},
+        "warnings": hset.warnings,
+        "left_out": hset.left_out,
+        "provenance": hset.provenance,
+    }
+    with atomic_path(path) as scratch, uproot.recreate(scratch, compression=uproot.ZSTD(1)) as file:
+        file[_METADATA] = json.dumps(metadata)
+        if "card" in hset.provenance:
+            file["hdsense/card"] = hset.provenance["card"]
+        numbers = file.mktree("hdsense/numbers", {"value": np.float64})
+        for piece in _in_pieces(arrays.values()):
+            numbers.extend({"value": piece})
+        for key, folder in zip(hset.observables, folders, strict=True) if with_histograms else ():
+            named = zip(hset.points, leaves, strict=True)
+            file.update({f"{folder}/{leaf}": _titled(hset, key, point) for point, leaf in named})
+
+
+def _titled(hset: HistogramSet, key: str, point: Point) -> Any:
+    histogram = hset.histogram(key, point.name)
+    histogram.title = f"{key} at {point.name}"
+    histogram.axes[0].label = hset.observables[key].label or key
+    return histogram
+
+
+def _in_pieces(arrays: Iterable[Any], size: int = 2**21) -> Iterator[Floats]:
+    held: list[Floats] = []
+    for array in arrays:
+        held.append(np.ravel(array).astype(np.float64, copy=False))
+        if sum(map(len, held)) >= size:
+            yield np.concatenate(held)
+            held = []
+    if held:
+        yield np.concatenate(held)
+
+
+def _safe(name: str) -> str:
+    """ROOT gives ":" and ";" a meaning in keys, and the folder "hdsense" is taken."""
+    safe = "/".join(filter(None, re.sub(r"[^\w.+=@/-]", "_", name, flags=re.ASCII).split("/")))
+    return f"_{safe}" if safe.split("/")[0] in ("hdsense", "") else safe
+
+
+def _distinct(names: Iterable[str]) -> list[str]:
+    taken: dict[str, None] = {}
+    for name in names:
+        while name in taken:
+            name += "_"
+        taken[name] = None
+    return list(taken)
+
+
+@contextmanager
+def opened_root_file(path: Path) -> Iterator[Any]:
+    """Open any ROOT file, turning whatever a damaged one raises into a message."""
+    try:
+        with path.open("rb") as stream:
+            if stream.read(4) != b"root":
+                raise HDSenseError(f"{path} is not a ROOT file.")
+            stream.seek(0)
+            with uproot.open(stream) as file:
+                if file.file.fEND > path.stat().st_size:
+                    raise HDSenseError(f"{path} is cut short. Copy or make it again.")
+                yield file
+    except HDSenseError:
+        raise
+    except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
+        raise HDSenseError(f"Cannot read {path}: {error.strerror}.") from error
+    except Exception as error:
+        cause = f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}"
+        raise HDSenseError(f"{path} is damaged or cut short ({cause}).") from error
+
+
+def is_ours(path: Path) -> bool:
+    """Whether this is a file that hdsense wrote."""
+    try:
+        with path.open("rb") as stream:
+            if stream.read(4) != b"root":
+                return False
+    except OSError:
+        return False
+    with opened_root_file(path) as file:
+        return _METADATA in file
+
+
+def read(path: Path) -> HistogramSet:
+    """Read a file of this or any earlier format."""
+    with opened_root_file(path) as file:
+        if _METADATA not in file:
+            raise HDSenseError(f"{path} was not written by hdsense.")
+        metadata = json.loads(file[_METADATA])
+        if metadata["format_version"] > FORMAT_VERSION:
+            raise HDSenseError(
+                f"{path} has format version {metadata['format_version']}, but this hdsense reads "
+                f"up to {FORMAT_VERSION}. Upgrade hdsense."
+            )
+        return _histogram_set(metadata, file["hdsense/numbers"]["value"].array(library="np"))
+
+
+def _histogram_set(metadata: dict[str, Any], numbers: Floats) -> HistogramSet:
+    arrays: dict[str, Any] = {}
+    start = 0
+    for name, shape in metadata["arrays"].items():
+        arrays[name] = numbers[start : (start := start + int(np.prod(shape)))].reshape(shape)
+    observables = {}
+    for index, described in enumerate(metadata["observables"]):
+        fields = {name: arrays.get(f"{index}/{name}") for name in _ARRAYS}
+        if fields["usable"] is not None:
+            fields["usable"] = fields["usable"].astype(bool)
+        observable = Observable(**{name: described[name] for name in _SCALARS}, **fields)  # type: ignore[arg-type]
+        observables[observable.key] = observable
+    covariance = None
+    if metadata["covariance_point"] is not None:
+        groups = {
+            name.removeprefix("groups/"): array.astype(np.int64)
+            for name, array in arrays.items()
+            if name.startswith("groups/")
+        }
+        size = sum(each.max() + 1 for each in groups.values())
+        products = np.zeros((FOLDS, size, size))
+        rows, columns = np.triu_indices(size)
+        products[:, rows, columns] = products[:, columns, rows] = arrays["products"]
+        covariance = Covariance(metadata["covariance_point"], groups, products)
+    return HistogramSet(
+        [Parameter(**parameter) for parameter in metadata["parameters"]],
+        [Point(**{k: v for k, v in p.items() if k != "histogram"}) for p in metadata["points"]],
+        observables,
+        arrays.get("block_weights"),
+        covariance,
+        metadata["warnings"],
+        metadata["left_out"],
+        metadata["provenance"],
+    )
