@@ -7,6 +7,10 @@ import numpy as np
 from hdsense.histograms.model import Floats
 from hdsense.ranking.results import Response
 
+# The ranking keeps the fraction of an empty bin just above zero.
+_EMPTY = 1e-9
+_LOG_AXIS_RATIO = 200
+
 
 @dataclass(frozen=True)
 class Curves:
@@ -25,6 +29,8 @@ class Curves:
     log_x: bool
     log_y: bool
     discrete: bool
+    note: str
+    """Says which outer bins are drawn cut short."""
 
 
 def curves_of(response: Response) -> Curves:
@@ -34,22 +40,26 @@ def curves_of(response: Response) -> Curves:
     """
     low, high = (edge - 0.5 * response.discrete for edge in (response.low, response.high))
     # A scatter's points may have no width.
-    padding = np.where(high > low, 0, 0.01 * (high.max() - low.min()) or 0.5)
+    steps = np.diff(np.union1d(low, high))
+    padding = np.where(high > low, 0, steps.min() / 4 if steps.size else 0.5)
     low, high = low - padding, high + padding
     heights, responses, errors = response.values, response.gradients, response.gradient_errors
     labels = "Value", "Change of value"
     if response.is_distribution:
+        heights = np.where(heights > _EMPTY, heights, 0)
         filled = np.where(heights > 0, heights, np.nan)
         heights, responses, errors = heights / (high - low), responses / filled, errors / filled
         labels = "Fraction" if response.discrete else "Density", "Relative change"
-    centres = (low + high) / 2
-    log_x = not response.discrete and low.min() > 0 and high.max() > 200 * low.min()
-    positive = heights[heights > 0]
-    log_y = response.is_distribution and positive.size and positive.max() > 200 * positive.min()
+    log_x = not response.discrete and low.min() > 0 and high.max() > _LOG_AXIS_RATIO * low.min()
+    note = ""
+    if response.is_distribution and len(low) >= 4 and not log_x:
+        low, high, note = _without_long_tails(low, high, response.discrete)
+    inner = heights[1:-1][heights[1:-1] > 0]
+    log_y = response.is_distribution and inner.size and inner.max() > _LOG_AXIS_RATIO * inner.min()
     return Curves(
         low,
         high,
-        np.sqrt(low * high) if log_x else centres,
+        np.sqrt(low * high) if log_x else (low + high) / 2,
         heights,
         responses,
         errors,
@@ -58,7 +68,21 @@ def curves_of(response: Response) -> Curves:
         log_x=bool(log_x),
         log_y=bool(log_y),
         discrete=response.discrete,
+        note=note,
     )
+
+
+def _without_long_tails(low: Floats, high: Floats, discrete: bool) -> tuple[Floats, Floats, str]:
+    """Cut short an outer bin that runs to the end of a generous axis and would squash the rest."""
+    low, high, notes = low.copy(), high.copy(), []
+    room = 0.15 * (low[-1] - high[0])
+    if high[0] - low[0] > 3 * room:
+        notes.append(f"first bin from {low[0] + 0.5 * discrete:.4g}")
+        low[0] = high[0] - room
+    if high[-1] - low[-1] > 3 * room:
+        notes.append(f"last bin to {high[-1] - 0.5 * discrete:.4g}")
+        high[-1] = low[-1] + room
+    return low, high, ", ".join(notes)
 
 
 def _range_of(responses: Floats, errors: Floats) -> tuple[float, float]:

@@ -127,6 +127,8 @@ def _as_text(value: Any) -> str:
     """Write a provenance entry on one line if it is short, else on several."""
     if isinstance(value, str):
         return value.strip()
+    if isinstance(value, float):
+        return f"{value:.12g}"
     line = json.dumps(value, ensure_ascii=False)
     if len(line) <= 120:
         return line

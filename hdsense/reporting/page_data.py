@@ -139,7 +139,7 @@ def _certainty(ranking: Ranking, selection: Selection) -> list[str]:
 def _forecast(ranking: Ranking, forecast: Forecast) -> dict[str, Any]:
     size = f", with {ranking.events:,.0f} events" if ranking.events > 1 else ""
     names = phrases.short_names(ranking.parameters)
-    directions = forecast.unresolved if len(forecast.unresolved) <= _MOST_DIRECTIONS else []
+    directions = list(forecast.unresolved) if len(forecast.unresolved) <= _MOST_DIRECTIONS else []
     return {
         "errors": [phrases.error_in_words(forecast, parameter) for parameter in ranking.parameters],
         "caveats": [

@@ -160,6 +160,14 @@ def test_integers_are_centred_empty_bins_skipped_and_plain_values_kept():
     assert (points.high > points.low).all()
 
 
+def test_a_long_last_bin_is_cut_short_and_says_so():
+    edges, values, slopes = np.array([0.0, 1, 2, 3, 101]), np.full(4, 0.25), np.ones((1, 4))
+    curves = curves_of(Response(edges[:-1], edges[1:], values, slopes, slopes, True, True))
+    assert curves.high[-1] < 4
+    assert curves.heights[-1] == 0.25 / 98
+    assert curves.note == "last bin to 100"
+
+
 def test_the_toy_figure_shows_both_matrices():
     covariance, gradients = np.eye(4), np.arange(8.0).reshape(4, 2)
     left, right = toy_figure(covariance, gradients).axes[:2]

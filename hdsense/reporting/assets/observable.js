@@ -51,6 +51,7 @@ function showObservable(index) {
   if (curves) {
     const range = [Math.min(...curves.low), Math.max(...curves.high)];
     const across = { range, log: curves.log_x, integer: curves.discrete };
+    byId("cut-short").textContent = curves.note;
     drawDistribution(observable, across);
     drawResponses(observable, across);
   }

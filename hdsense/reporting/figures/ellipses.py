@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Mapping, Sequence
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -55,7 +56,7 @@ def ellipse_figure(parameters: Sequence[Parameter], forecasts: Mapping[str, Fore
     return figure
 
 
-def _look(index: int) -> dict[str, str]:
+def _look(index: int) -> dict[str, Any]:
     return {"color": COLOURS[2 * index % len(COLOURS)], "linestyle": _LINES[index % len(_LINES)]}
 
 

@@ -15,6 +15,7 @@ from hdsense.reporting.figures.style import (
     BLUE,
     DARK,
     GREY,
+    ORANGE,
     PALE,
     RED,
     count_along_x,
@@ -29,7 +30,6 @@ _MOST_NUMBERED_COLUMNS = 20
 _LOSS_COLOURS = LinearSegmentedColormap.from_list(
     "loss", [(0, "#7f2704"), (0.5, "#fdd0a2"), (0.5, "#cfe3f5"), (0.75, "#5ba3d0"), (1, "#08306b")]
 )
-_TIE = {"marker": "D", "markersize": 4.5, "linestyle": "none", "markeredgecolor": "black"}
 
 
 @hep_style()
@@ -184,10 +184,10 @@ def _draw_importance(axes: Axes, ranking: Ranking, rows: list[str]) -> None:
             in_layout=False,
         )
     bar = axes.figure.colorbar(mesh, cax=axes.inset_axes((1.015, 0, 0.022, 1)))
-    ticks = [-1, -0.25, 0, 0.05, 0.25, 0.5, 1] if len(rows) > 7 else [-1, 0, 0.25, 1]
+    ticks = [-1, -0.25, -0.05, 0, 0.05, 0.25, 0.5, 1] if len(rows) > 7 else [-1, 0, 0.25, 1]
     bar.set_ticks(ticks, labels=[f"{100 * tick:g}".replace("-", "−") for tick in ticks])
     bar.minorticks_off()
-    bar.ax.set_ylim(-1 if (drops < 0).any() else 0, 1)
+    bar.ax.set_ylim(max(np.nan_to_num(drops).min(initial=0), -1), 1)
     bar.set_label("Score lost without it [%]" if len(rows) > 7 else "Loss [%]", loc="center")
 
 
@@ -201,13 +201,21 @@ def _mark_cells(axes: Axes, ranking: Ranking, rows: list[str]) -> list[Patch | L
         entries.append(Patch(color=GREY, label="negative score: not valid"))
     ties = [(s.k, s.tie) for s in ranking.selections if s.tie]
     for label, colour, marked in (
-        ("tie: selected", "black", [(k, name) for k, tie in ties for name in tie.chosen]),
+        ("tie: selected", ORANGE, [(k, name) for k, tie in ties for name in tie.chosen]),
         ("tie: its rival", "white", [(k, name) for k, tie in ties for name in tie.rivals]),
     ):
         if cells := _cells(marked, rows):
             sizes, places = zip(*cells, strict=True)
             beside_number = np.array(sizes) + 0.36
-            entries += axes.plot(beside_number, places, mfc=colour, label=label, **_TIE)
+            entries += axes.plot(
+                beside_number,
+                places,
+                "D",
+                ms=5,
+                mec="k",
+                mfc=colour,
+                label=label,
+            )
     return entries
 
 

@@ -46,6 +46,7 @@ def response_figure(ranking: Ranking, names: Sequence[str]) -> Figure:
         for axes in (above, below):
             _span_bins(axes, curves)
         below.set_xlabel(typeset(result.label), loc="center")
+        below.text(1, -0.3, curves.note, transform=below.transAxes, ha="right", size=8, c=DARK)
     by = ["ln " if parameter.log else "" for parameter in ranking.parameters]
     figure.legend(
         lines,

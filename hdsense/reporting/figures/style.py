@@ -11,6 +11,7 @@ import mplhep
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 # Petroff's ten colours (arXiv:2107.02270), which stay apart for colour-blind readers.
@@ -22,7 +23,7 @@ BLUE, ORANGE, RED = "#1f66b0", COLOURS[1], COLOURS[2]
 DARK, GREY, PALE = "#33373d", "#8a8f98", "#ececee"
 
 _PAGE_SIZED: dict[str, Any] = {
-    "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS),
+    "axes.prop_cycle": cycler(color=COLOURS),
     "font.family": ["TeX Gyre Heros", "DejaVu Sans"],
     "font.size": 12,
     "mathtext.fontset": "stixsans",

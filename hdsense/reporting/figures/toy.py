@@ -28,4 +28,5 @@ def _draw_matrix(axes: Axes, matrix: Floats, label: str) -> None:
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(6, integer=True))
     without_ticks(axes)
-    axes.figure.colorbar(image, ax=axes, label=label)
+    axes.set_title(label)
+    axes.figure.colorbar(image, ax=axes)

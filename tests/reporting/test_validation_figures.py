@@ -1,0 +1,28 @@
+import numpy as np
+
+from hdsense.reporting.figures.validation import SubsetPanel, delta_figure, validation_figure
+
+
+def panel(traces, picked):
+    traces = np.array(traces)
+    return SubsetPanel(3, traces, traces**2, picked, 0.2, np.array([0, 1.0]), traces[:2])
+
+
+def test_the_pick_is_marked_between_the_best_and_the_worst_subset():
+    scan, scatter = validation_figure([panel([4.0, 2, 9, np.inf], picked=0)]).axes
+    heights = {line.get_label(): line.get_ydata()[0] for line in scan.lines}
+    assert (heights["best subset"], heights["HDSense"], heights["worst subset"]) == (2, 4, 9)
+    assert scatter.collections[0].get_offsets().tolist() == [[16, 4], [4, 2], [81, 9]]
+    assert scatter.lines[0].get_xydata().tolist() == [[16, 4]]
+    assert scatter.get_title("left") == "4 subsets; 1 singular and not drawn"
+
+
+def test_a_size_with_only_singular_subsets_draws_and_says_so():
+    figure = validation_figure([panel([np.inf, np.inf], picked=1)])
+    figure.draw_without_rendering()
+    assert "the pick among them" in figure.axes[1].get_title("left")
+
+
+def test_delta_is_drawn_against_the_size():
+    (axes,) = delta_figure([3, 5], {"trace": [1.0, 0.8]}).axes
+    assert axes.lines[0].get_xydata().tolist() == [[3, 1], [5, 0.8]]
