@@ -75,13 +75,14 @@ def curves_of(response: Response) -> Curves:
 def _without_long_tails(low: Floats, high: Floats, discrete: bool) -> tuple[Floats, Floats, str]:
     """Cut short an outer bin that runs to the end of a generous axis and would squash the rest."""
     low, high, notes = low.copy(), high.copy(), []
-    room = 0.15 * (low[-1] - high[0])
-    if high[0] - low[0] > 3 * room:
+    widths = high - low
+    room = np.maximum(0.15 * (low[-1] - high[0]), widths[[1, -2]])
+    if widths[0] > 3 * room[0]:
         notes.append(f"first bin from {low[0] + 0.5 * discrete:.4g}")
-        low[0] = high[0] - room
-    if high[-1] - low[-1] > 3 * room:
+        low[0] = high[0] - room[0]
+    if widths[-1] > 3 * room[1]:
         notes.append(f"last bin to {high[-1] - 0.5 * discrete:.4g}")
-        high[-1] = low[-1] + room
+        high[-1] = low[-1] + room[1]
     return low, high, ", ".join(notes)
 
 
