@@ -20,13 +20,17 @@ class PP(Analysis):
         self.n_kaon = self.book("n_kaon", Integer(0, 60), label="$n_K$")
         self.n_proton = self.book("n_proton", Integer(0, 60), label="$n_p$")
         self.pt = self.book("pT", falling, per="particle", label="$p_T$")
-        self.eta = self.book("abs_eta", Regular(250, 0, self.max_eta), per="particle", label=r"$|\eta|$")
+        self.eta = self.book(
+            "abs_eta", Regular(250, 0, self.max_eta), per="particle", label=r"$|\eta|$"
+        )
         self.mean_pt = self.book("mean_pT", falling, label=r"$\langle p_T \rangle$")
         self.n_transverse = self.book("n_transverse", Integer(0, 120))
         self.pt_transverse = self.book("sum_pT_transverse", np.append(0, falling))
         self.n_jet = self.book("n_jet", Integer(0, 30), label=r"$n_\mathrm{jet}$")
         self.jet_tracks = self.book("jet_n_ch", Integer(0, 80), per="jet")
-        self.jet_mass = self.book("jet_mass_over_pT", Regular(400, 0, 1), per="jet", label="$m/p_T$")
+        self.jet_mass = self.book(
+            "jet_mass_over_pT", Regular(400, 0, 1), per="jet", label="$m/p_T$"
+        )
 
     def analyze(self, events: Events) -> None:
         charged = events.charged

@@ -48,7 +48,9 @@ class LepShapes(Analysis):
         self.sphericity = self.book("sphericity", crowded_near_zero(1, 4), label="sphericity")
         self.aplanarity = self.book("aplanarity", crowded_near_zero(0.5, 4), label="aplanarity")
         self.resolutions = {
-            n: self.book(f"y_{n}{n + 1}", np.linspace(0, 16, 401), label=rf"$-\ln y_{{{n}{n + 1}}}$")
+            n: self.book(
+                f"y_{n}{n + 1}", np.linspace(0, 16, 401), label=rf"$-\ln y_{{{n}{n + 1}}}$"
+            )
             for n in (2, 3, 4, 5)
         }
 

@@ -138,7 +138,9 @@ class Analysis(Plugin):
         for key in self._given:
             if key.lower() not in known:
                 have = f"It has: {', '.join(self._options)}" if known else "It has none"
-                raise ValueError(f"there is no option {key}.{did_you_mean(key, self._options)} {have}")
+                raise ValueError(
+                    f"there is no option {key}.{did_you_mean(key, self._options)} {have}"
+                )
         if not self._fillers:
             raise ValueError("it books no observable in init")
 

@@ -31,7 +31,9 @@ def located(error: BaseException) -> str:
     frames = traceback.extract_tb(error.__traceback__)
     ours = [frame for frame in frames if Path(frame.filename).resolve().is_relative_to(_PACKAGE)]
     users = [frame for frame in frames if not is_library(frame.filename)]
-    installed = [frame for frame in frames if frame not in ours and "contextlib" not in frame.filename]
+    installed = [
+        frame for frame in frames if frame not in ours and "contextlib" not in frame.filename
+    ]
     frame = users[-1] if users else installed[0] if installed else None
     where = f"{frame.filename}, line {frame.lineno}: " if frame else ""
     raised_by_us = isinstance(error, ValueError | NotImplementedError) and frames[-1] in ours

@@ -78,7 +78,9 @@ class Filler:
         kept = kept.astype(bool)
         self._add(event[kept], values[kept], weight[kept])
 
-    def fill_pair_angles(self, particles: ak.Array, *, weight: Any = 1.0, where: Any = True) -> None:
+    def fill_pair_angles(
+        self, particles: ak.Array, *, weight: Any = 1.0, where: Any = True
+    ) -> None:
         """Fill the angle between every two `particles`, with the product of their weights.
 
         `where` selects events.
@@ -101,7 +103,9 @@ class Filler:
 
     def _flattened(self, *arguments: Any) -> tuple[NDArray[Any], ...]:
         """Return the event of each entry, and then each argument with one item for each entry."""
-        arrays = [a if np.isscalar(a) or isinstance(a, ak.Array) else ak.Array(a) for a in arguments]
+        arrays = [
+            a if np.isscalar(a) or isinstance(a, ak.Array) else ak.Array(a) for a in arguments
+        ]
         lengths = [len(a) if isinstance(a, ak.Array) else None for a in arrays]
         if lengths[0] is None or any(n not in (None, self._events) for n in lengths):
             given = next((n for n in lengths if n not in (None, self._events)), "a single value")
@@ -167,6 +171,10 @@ def _plain(array: Any) -> tuple[Integers | None, NDArray[Any]] | None:
     layout = array.layout
     if layout.is_numpy and array.ndim == 1:
         return None, np.asarray(layout.data)
-    if isinstance(layout, ak.contents.ListOffsetArray) and layout.content.is_numpy and array.ndim == 2:
+    if (
+        isinstance(layout, ak.contents.ListOffsetArray)
+        and layout.content.is_numpy
+        and array.ndim == 2
+    ):
         return flat(array)
     return None

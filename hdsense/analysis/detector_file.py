@@ -19,7 +19,9 @@ from hdsense.histograms.model import Booleans, Floats
 from hdsense.text import read_toml
 
 _GROUPS = ("all", "charged", "neutral", "hadrons", "charged hadrons", "neutral hadrons", "photons")
-_RANGES = tuple(f"{end}_{of}" for of in ("p", "pt", "abs_eta", "abs_cos_theta") for end in ("min", "max"))
+_RANGES = tuple(
+    f"{end}_{of}" for of in ("p", "pt", "abs_eta", "abs_cos_theta") for end in ("min", "max")
+)
 # The steps in the order in which they act, each with its own keys.
 _STEPS = {
     "efficiency": ("value",),
@@ -41,7 +43,9 @@ class _Particles:
         found = species.properties(self.pid)
         words = {"all": True, "hadrons": found["is_hadron"], "photons": self.pid == 22}
         words |= {"charged": found["charge"] != 0, "neutral": found["charge"] == 0}
-        return np.all([np.broadcast_to(words[word], len(self.pid)) for word in kind.split()], axis=0)
+        return np.all(
+            [np.broadcast_to(words[word], len(self.pid)) for word in kind.split()], axis=0
+        )
 
     def in_range(self, rule: dict[str, Any]) -> Booleans:
         pt, pz = np.hypot(self.momenta[:, 0], self.momenta[:, 1]), np.abs(self.momenta[:, 2])
@@ -91,7 +95,9 @@ def _smear(state: _Particles, chosen: Booleans, rule: dict[str, Any], draws: Flo
     state.momenta[chosen] = momenta
 
 
-def _identify(state: _Particles, true_ids: NDArray[Any], rule: dict[str, Any], draws: Floats) -> None:
+def _identify(
+    state: _Particles, true_ids: NDArray[Any], rule: dict[str, Any], draws: Floats
+) -> None:
     """Give each particle the identity and mass that it is taken for; the charge stays."""
     labels = np.abs(rule["seen_as"])
     masses = np.array([species.mass(int(label)) or 0.0 for label in labels])
@@ -163,8 +169,14 @@ def _identification_problem(rule: dict[str, Any]) -> str | None:
 
 
 def _numbers(values: object, most: float) -> bool:
-    return isinstance(values, list) and all(type(v) in (int, float) and 0 <= v <= most for v in values)
+    return isinstance(values, list) and all(
+        type(v) in (int, float) and 0 <= v <= most for v in values
+    )
 
 
 def _pdg_ids(values: object) -> bool:
-    return isinstance(values, list) and bool(values) and all(type(v) is int and abs(v) < 2**31 for v in values)
+    return (
+        isinstance(values, list)
+        and bool(values)
+        and all(type(v) is int and abs(v) < 2**31 for v in values)
+    )

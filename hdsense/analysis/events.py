@@ -150,7 +150,10 @@ class Events:
             axes, across = self.thrust(particles).axis[event], momenta.copy()
             across[:, :3] -= axes * (momenta[:, :3] * axes).sum(axis=1, keepdims=True)
             value, axis = thrust(offsets, across)
-            sums = [np.bincount(event, np.linalg.norm(p[:, :3], axis=1), len(self)) for p in (across, momenta)]
+            sums = [
+                np.bincount(event, np.linalg.norm(p[:, :3], axis=1), len(self))
+                for p in (across, momenta)
+            ]
             with np.errstate(invalid="ignore"):
                 return Thrust(np.nan_to_num(value) * sums[0] / sums[1], axis)
 
@@ -160,7 +163,9 @@ class Events:
         """Broadenings and masses on each side of the thrust axis."""
 
         def compute() -> Hemispheres:
-            return Hemispheres(*shapes.hemispheres(*self._flat(particles), self.thrust(particles).axis))
+            return Hemispheres(
+                *shapes.hemispheres(*self._flat(particles), self.thrust(particles).axis)
+            )
 
         return self._once("hemispheres", (particles,), compute)
 
@@ -244,7 +249,9 @@ class Events:
         rows = np.flatnonzero(chosen)
         found = self._properties.take(rows)
         fields = {"pid": self._record.pid[rows]}
-        fields |= {name: found[name] for name in ("charge", "is_hadron", "is_baryon", "strangeness")}
+        fields |= {
+            name: found[name] for name in ("charge", "is_hadron", "is_baryon", "strangeness")
+        }
         offsets = np.searchsorted(rows, self._record.offsets)
         return four_vectors(offsets, self._record.momenta.take(rows, axis=0), fields)
 

@@ -31,7 +31,11 @@ class Totals:
         unchanged = np.array_equal(routing, np.eye(len(routing)))
         for name in _SUMS:
             part, total = getattr(tally, name), getattr(self._sums, name)
-            total += part if unchanged else (part.reshape(-1, len(routing)) @ routing).reshape(total.shape)
+            total += (
+                part
+                if unchanged
+                else (part.reshape(-1, len(routing)) @ routing).reshape(total.shape)
+            )
         if tally.products is not None:
             earlier = self._sums.products
             self._sums.products = tally.products + (0 if earlier is None else earlier)
@@ -67,13 +71,18 @@ class Totals:
                 moments=sums.moments[index].copy(),
                 blocks=blocks,
             )
-        counted = zip(points, sums.events, sums.block_weights.sum(axis=0), sums.squared_weights, strict=True)
+        counted = zip(
+            points, sums.events, sums.block_weights.sum(axis=0), sums.squared_weights, strict=True
+        )
         covariance = None
         if layout.groups is not None and sums.products is not None:
             covariance = Covariance(points[0].name, layout.groups, sums.products.copy())
         return HistogramSet(
             parameters,
-            [replace(p, events=float(n), sum_weights=float(w), sum_weights2=float(w2)) for p, n, w, w2 in counted],
+            [
+                replace(p, events=float(n), sum_weights=float(w), sum_weights2=float(w2))
+                for p, n, w, w2 in counted
+            ],
             observables,
             sums.block_weights.copy(),
             covariance,

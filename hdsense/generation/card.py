@@ -51,7 +51,10 @@ class Card:
         """Return analyses or detectors. Their files are looked for beside the card first."""
         words = [word.value for word in self.words(key)]
         files = [self.path.parent / word.partition(":")[0] for word in words]
-        return [str(self.path.parent / w) if f.suffix and f.is_file() else w for w, f in zip(words, files, strict=True)]
+        return [
+            str(self.path.parent / w) if f.suffix and f.is_file() else w
+            for w, f in zip(words, files, strict=True)
+        ]
 
 
 def split_words(statement: Statement) -> list[Statement]:
@@ -86,7 +89,9 @@ def read_card(card: str | Path, extra: Sequence[str] = (), subrun: int | None = 
             result.ours.setdefault(_our_key(key, statement), []).append(statement)
         elif statement.key.lower() in _LISTS:
             if earlier := lists.get(statement.key.lower()):
-                result.warnings.append(f"{statement.where}: this list replaces that of {earlier.where}.")
+                result.warnings.append(
+                    f"{statement.where}: this list replaces that of {earlier.where}."
+                )
             lists[statement.key.lower()] = statement
         else:
             line = result.settings.apply(statement, result.warnings)
@@ -96,7 +101,9 @@ def read_card(card: str | Path, extra: Sequence[str] = (), subrun: int | None = 
         result.warnings.append(
             "PhaseSpace:increaseMaximum is switched off: events would depend on the workers."
         )
-    if "uncertaintybands:list" in lists and not result.settings.value("UncertaintyBands:doVariations"):
+    if "uncertaintybands:list" in lists and not result.settings.value(
+        "UncertaintyBands:doVariations"
+    ):
         where = lists.pop("uncertaintybands:list").where
         result.warnings.append(f"{where}: not used, since UncertaintyBands:doVariations is off.")
     for key, statement in lists.items():
@@ -148,7 +155,9 @@ def _listed(statement: Statement, keys: dict[str, str], card: Card) -> list[List
         if "=" in name or not settings:
             raise HDSenseError(f"{statement.where}: write {item!r} as NAME KEY=VALUE.")
         if any(":pdf:" in setting.lower() for setting in settings):
-            card.warnings.append(f"{statement.where}: {name} is not used: a PDF member is no parameter.")
+            card.warnings.append(
+                f"{statement.where}: {name} is not used: a PDF member is no parameter."
+            )
             continue
         values = {}
         for key, _, value in (setting.partition("=") for setting in settings):
@@ -158,7 +167,9 @@ def _listed(statement: Statement, keys: dict[str, str], card: Card) -> list[List
                     f"Pythia would give a weight of 1.{did_you_mean(key, keys)}"
                 )
             if not NUMBER.fullmatch(value):
-                raise HDSenseError(f"{statement.where}: in {name}, {key} needs a number, not {value!r}.")
+                raise HDSenseError(
+                    f"{statement.where}: in {name}, {key} needs a number, not {value!r}."
+                )
             values[keys[key.lower()]] = float(value)
         found.append(ListedVariation(name, values, statement.where))
     return found

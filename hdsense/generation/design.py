@@ -72,9 +72,13 @@ def make_design(variations: list[Variation], listed: list[ListedVariation], kind
     for variation in direct:
         name = variation.parameter.name
         for side, level in zip(("down", "up"), variation.levels or (), strict=True):
-            points.append(Point(_free_name(f"{name}_{side}", points), middle | {name: level}, "half"))
+            points.append(
+                Point(_free_name(f"{name}_{side}", points), middle | {name: level}, "half")
+            )
     for corner in _corners(len(direct)):
-        values = {v.parameter.name: (v.levels or ())[up] for v, up in zip(direct, corner, strict=True)}
+        values = {
+            v.parameter.name: (v.levels or ())[up] for v, up in zip(direct, corner, strict=True)
+        }
         halves = [(0, first_half + 2 * index + up) for index, up in enumerate(corner)]
         streams.append(Stream(values, common + halves))
     dealing = [stream for pair in range(1, len(streams), 2) for stream in (0, pair, pair + 1)]
@@ -126,7 +130,9 @@ def _on_sphere(variations: list[Variation]) -> list[tuple[str, dict[str, float]]
         column = names.index("StringPT:sigma")
         directions[:, column] = -np.abs(directions[:, column])
     positions = np.round((1 + _SPHERE_RADIUS * directions) * references, 9).tolist()
-    return [(f"sphere{n:03d}", dict(zip(names, row, strict=True))) for n, row in enumerate(positions)]
+    return [
+        (f"sphere{n:03d}", dict(zip(names, row, strict=True))) for n, row in enumerate(positions)
+    ]
 
 
 def _free_name(name: str, points: list[Point]) -> str:

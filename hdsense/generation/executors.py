@@ -79,14 +79,22 @@ class _Process:
     def __init__(self) -> None:
         self.connection, theirs = Pipe()
         single = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-        program = ["-P", "-m", "hdsense.generation.worker_process", str(theirs.fileno()), str(os.getpid())]
+        program = [
+            "-P",
+            "-m",
+            "hdsense.generation.worker_process",
+            str(theirs.fileno()),
+            str(os.getpid()),
+        ]
         self.process = subprocess.Popen(
             [sys.executable, *program],
             pass_fds=[theirs.fileno()],
             stdin=subprocess.DEVNULL,
             # What an analysis prints must not end up in the results.
             stdout=2,
-            env=os.environ | single | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+            env=os.environ
+            | single
+            | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
         )
         theirs.close()
         self.task: Task | None = None
@@ -174,7 +182,9 @@ class _Dask:
         try:
             self._client = scheduler
             if self._is_ours:
-                self._client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+                self._client = distributed.Client(
+                    scheduler, timeout=_CONNECT_SECONDS, set_as_default=False
+                )
         except (OSError, ValueError) as error:
             raise HDSenseError(f"No Dask scheduler answers at {scheduler}: {error}.") from error
         if not self._client.nthreads():
@@ -188,7 +198,9 @@ class _Dask:
 
     def submit(self, job: Job, task: Task) -> None:
         self._job = job
-        self._futures[self._client.submit(do_task, job, task, pure=False, priority=-task.round)] = task
+        self._futures[self._client.submit(do_task, job, task, pure=False, priority=-task.round)] = (
+            task
+        )
 
     def finished(self) -> list[tuple[Task, Filled]]:
         with suppress(TimeoutError, self._distributed.CancelledError):
@@ -203,7 +215,9 @@ class _Dask:
             except HDSenseError:
                 raise
             except Exception as error:
-                raise HDSenseError(f"The cluster failed: {type(error).__name__}: {error}") from error
+                raise HDSenseError(
+                    f"The cluster failed: {type(error).__name__}: {error}"
+                ) from error
         return results
 
     def close(self) -> None:

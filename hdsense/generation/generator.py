@@ -49,7 +49,9 @@ class Generator:
         self._recipe, self._stream = recipe, stream
         self._weights = recipe.design.weights
         in_shower = any(name.lower() in SHOWER_KEYS for each in self._weights for name in each)
-        many = len(self._weights) > _MOST_WEIGHTS_IN_ONE_PASS and not (in_shower or recipe.reads_lhe)
+        many = len(self._weights) > _MOST_WEIGHTS_IN_ONE_PASS and not (
+            in_shower or recipe.reads_lhe
+        )
         self._pythia = self._start(self._weights[:1] if many else self._weights)
         self._weigher = self._start(self._weights) if many else None
         self._lhe_position = 0
@@ -105,7 +107,9 @@ class Generator:
             made &= read == 1
         keys = event_keys((seed, self._stream), first, first + count)[made]
         if not made.any():
-            empty = Record.of_final_state(np.zeros(1, np.int64), np.zeros(0, int), np.zeros((0, 4)), np.zeros(0), keys)
+            empty = Record.of_final_state(
+                np.zeros(1, np.int64), np.zeros(0, int), np.zeros((0, 4)), np.zeros(0), keys
+            )
             return Batch(empty, np.zeros((0, 1 + len(self._weights))), np.zeros(0, np.int64))
         particles, lists = (layout["prt"].to_packed(), layout["info"]["weights"].to_packed())
         weights = np.asarray(lists.content.data).reshape(len(keys), -1)
@@ -144,7 +148,10 @@ def _weight_lines(weights: list[dict[str, float]]) -> list[str]:
         groups[keys.startswith("frag:")].append(f"hdsense{index}x {keys}")
     lines = [f"VariationFrag:list = {{{','.join(groups[True])}}}"] if groups[True] else []
     if groups[False]:
-        lines += ["UncertaintyBands:doVariations = on", f"UncertaintyBands:List = {{{','.join(groups[False])}}}"]
+        lines += [
+            "UncertaintyBands:doVariations = on",
+            f"UncertaintyBands:List = {{{','.join(groups[False])}}}",
+        ]
     return lines
 
 
@@ -172,7 +179,9 @@ def _record(particles: Any, keys: Any, history: bool) -> Record:
     if not history:
         rows = np.flatnonzero(final)
         momenta = np.stack([component[rows] for component in components], axis=1)
-        return Record.of_final_state(np.searchsorted(rows, offsets), pid[rows], momenta, sqrt_s, keys, flavour)
+        return Record.of_final_state(
+            np.searchsorted(rows, offsets), pid[rows], momenta, sqrt_s, keys, flavour
+        )
     return Record.of_history(
         offsets,
         final | ((status <= -81) & (np.abs(pid) > 100)),

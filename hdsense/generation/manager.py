@@ -86,7 +86,9 @@ def run(
     if path is None and (keep or resume):
         raise HDSenseError("resume, table and keep_events need an output file.")
     if events is not None and not (1 <= events <= MOST_EVENTS and events == int(events)):
-        raise HDSenseError(f"-n must be a whole number from 1 to {MOST_EVENTS:.0e}, not {events:g}.")
+        raise HDSenseError(
+            f"-n must be a whole number from 1 to {MOST_EVENTS:.0e}, not {events:g}."
+        )
     steering = read_card(str(card), several(settings), subrun)
     if path is not None:
         if path.is_file() and not (overwrite or resume):
@@ -94,12 +96,22 @@ def run(
         require_writable(path, overwrite=True)
     earlier = storage.read(path) if path and resume and path.exists() else None
     with closing(make_executor(workers, scheduler)) as executor:
-        prepared = prepare(steering, several(analyses), several(detectors), several(vary), by, design)
+        prepared = prepare(
+            steering, several(analyses), several(detectors), several(vary), by, design
+        )
         stored = earlier.provenance if earlier else {}
         keep = tuple(sorted({*keep, *stored.get("keep", ())}))
         seed = next(iter(stored.get("seeds", [_card_seed(steering)]))) if seed is None else seed
         history = prepared.history or "events" in keep
-        job = Job(secrets.token_hex(4), prepared.recipe, prepared.plan, prepared.layout, int(seed), history, keep)
+        job = Job(
+            secrets.token_hex(4),
+            prepared.recipe,
+            prepared.plan,
+            prepared.layout,
+            int(seed),
+            history,
+            keep,
+        )
         wanted = _events_wanted(events or stored.get("requested_events"), steering, prepared)
         current = _Run(steering, prepared, job, wanted, path)
         if earlier:
@@ -120,14 +132,20 @@ def _card_seed(card: Card) -> int:
 
 
 def _events_wanted(given: float | None, card: Card, prepared: Prepared) -> int:
-    stated = card.settings.is_stated("Main:numberOfEvents") and card.settings.value("Main:numberOfEvents")
+    stated = card.settings.is_stated("Main:numberOfEvents") and card.settings.value(
+        "Main:numberOfEvents"
+    )
     events = int(given or stated or (prepared.lhe[1] if prepared.lhe else DEFAULT_EVENTS))
     if prepared.lhe and events > prepared.lhe[1]:
         events = prepared.lhe[1]
-        card.warnings.append(f"The Les Houches file holds only {events:,} events. Each is used once.")
+        card.warnings.append(
+            f"The Les Houches file holds only {events:,} events. Each is used once."
+        )
     least = len(prepared.recipe.design.dealing)
     if events < least:
-        raise HDSenseError(f"{events} events do not reach every point of the design. Give -n {least} or more.")
+        raise HDSenseError(
+            f"{events} events do not reach every point of the design. Give -n {least} or more."
+        )
     return events
 
 
@@ -147,13 +165,23 @@ class _Run:
         stored = earlier.provenance
         if "requested_events" not in stored or stored.get("merged"):
             raise HDSenseError(f"{self.path} is not the file of one run, so it cannot be resumed.")
-        before = setup_of(earlier) | {"seed": stored["seeds"][0], "stored per event": stored["keep"]}
-        now = setup_of(self._histogram_set()) | {"seed": self.job.seed, "stored per event": list(self.job.keep)}
+        before = setup_of(earlier) | {
+            "seed": stored["seeds"][0],
+            "stored per event": stored["keep"],
+        }
+        now = setup_of(self._histogram_set()) | {
+            "seed": self.job.seed,
+            "stored per event": list(self.job.keep),
+        }
         if found := list(differences(before, json.loads(json.dumps(now)))):
-            raise HDSenseError(f"{self.path} and this run differ, so it cannot be resumed: {listing(found, 4)}.")
+            raise HDSenseError(
+                f"{self.path} and this run differ, so it cannot be resumed: {listing(found, 4)}."
+            )
         if stored["events"] > self.events:
             raise HDSenseError(f"{self.path} already holds {stored['events']:,} events. Raise -n.")
-        layout = replace(self.job.layout, groups=earlier.covariance.groups if earlier.covariance else None)
+        layout = replace(
+            self.job.layout, groups=earlier.covariance.groups if earlier.covariance else None
+        )
         self.job = replace(self.job, layout=layout)
         totals = Totals.from_histogram_set(layout, earlier)
         self._state = State(totals, stored["events"], stored["failed_events"], stored["parts"])
@@ -182,9 +210,14 @@ class _Run:
                 for _ in generate(self.job, executor, state, self.events, self.path, advance):
                     if signals:
                         break
-                    if (now := time.monotonic()) >= due and self._saved_events < state.events < self.events:
+                    if (
+                        now := time.monotonic()
+                    ) >= due and self._saved_events < state.events < self.events:
                         self._save()
-                        due = now + max(checkpoint_seconds, (time.monotonic() - now) / _CHECKPOINT_SHARE * bool(checkpoint_seconds))
+                        due = now + max(
+                            checkpoint_seconds,
+                            (time.monotonic() - now) / _CHECKPOINT_SHARE * bool(checkpoint_seconds),
+                        )
                 if state.events == self.events:
                     return self._save()
             except HDSenseError as error:
@@ -217,7 +250,9 @@ class _Run:
         if state.events < self.events:
             warnings.append(f"The run is not finished: {state.events:,} of {self.events:,} events.")
         if state.failed > _MOST_FAILURES * state.events:
-            warnings.append(f"Pythia failed in {state.failed:,} of {state.events:,} events, which are left out.")
+            warnings.append(
+                f"Pythia failed in {state.failed:,} of {state.events:,} events, which are left out."
+            )
         provenance = {
             "source": f"Pythia, with {self.card.name}",
             "card": self.card.text,

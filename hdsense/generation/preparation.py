@@ -73,9 +73,14 @@ def prepare(
     variations, listed = plan_variations(card, instance, vary, by, notes)
     kind = design or "".join(word.value for word in card.words("design")[-1:]) or "steps"
     run_design = make_design(variations, listed, kind.lower())
-    weighs_z = any(p.method == "weights" and p.name.startswith("StringZ:") for p in run_design.parameters)
+    weighs_z = any(
+        p.method == "weights" and p.name.startswith("StringZ:") for p in run_design.parameters
+    )
     if weighs_z and not card.settings.is_stated("VariationFrag:zHead"):
         lines.append(f"VariationFrag:zHead = {SAFE_Z_HEAD}")
+    if not card.settings.is_stated("Check:history"):
+        # It only verifies Pythia's own mother and daughter links, at a tenth of the time.
+        lines.append("Check:history = off")
     twins = {name: real_value(instance, setting) for name, setting in DIRECT_TWINS.items()}
     recipe = Recipe(card.name, lines, run_design, 1 if lhe else _SEGMENT[leptons], twins, bool(lhe))
     available = _count_events(lhe) if lhe else None
@@ -105,7 +110,9 @@ def _by_key(lines: list[str]) -> dict[str, str]:
     return found
 
 
-def _pilot(recipe: Recipe, plan: AnalysisPlan, size: int, warnings: list[str]) -> tuple[Layout, bool]:
+def _pilot(
+    recipe: Recipe, plan: AnalysisPlan, size: int, warnings: list[str]
+) -> tuple[Layout, bool]:
     """Return the layout, and whether the analyses need more than the final state."""
     generator, pipeline = Generator(recipe, 0), plan.build()
     batch = generator.events(_PILOT_SEED, 0, size, history=True)

@@ -33,7 +33,9 @@ def _rounds(job: Job, start: int, stop: int, workers: int) -> Iterator[list[Task
         tasks_left = max(cycle, _TASKS_PER_WORKER * workers)
         size = unit * min(max((stop - start) // (unit * tasks_left), 1), _MOST_SEGMENTS_PER_TASK)
         end = min((start // (cycle * unit)) * cycle * unit + cycle * size, stop)
-        ranges = [(s, design.dealt(s, start), design.dealt(s, end)) for s in range(len(design.streams))]
+        ranges = [
+            (s, design.dealt(s, start), design.dealt(s, end)) for s in range(len(design.streams))
+        ]
         yield [
             Task(number, stream, first, min(first + size, last))
             for stream, begin, last in ranges
@@ -58,7 +60,9 @@ def generate(
     while state.events < events:
         # Few rounds are open at once, so one slow task cannot make the others pile up in memory.
         wanted = 2 * executor.workers()
-        while sum(map(len, open_tasks.values())) < wanted and len(open_tasks) < 2 + wanted // len(design.dealing):
+        while sum(map(len, open_tasks.values())) < wanted and len(open_tasks) < 2 + wanted // len(
+            design.dealing
+        ):
             if not (tasks := next(rounds, None)):
                 break
             open_tasks[tasks[0].round] = set(tasks)

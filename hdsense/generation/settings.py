@@ -31,7 +31,9 @@ class Settings:
         database = self._pythia.settings
         kinds = ("Flag", "Mode", "Parm", "Word", "FVec", "MVec", "PVec", "WVec")
         self._entries: dict[str, tuple[str, Any]] = {
-            key: (kind, entry) for kind in kinds for key, entry in getattr(database, f"get{kind}Map")("").items()
+            key: (kind, entry)
+            for kind in kinds
+            for key, entry in getattr(database, f"get{kind}Map")("").items()
         }
         self._stated: dict[str, tuple[Any, Statement]] = {}
 
@@ -75,7 +77,9 @@ class Settings:
             return RealSetting(f"{pid}:{_PARTICLE_NUMBERS[quantity]}", 0.0, math.inf)
         kind, entry = self._known(name, where)
         if kind != "Parm":
-            raise HDSenseError(f"{where}: {entry.name} is not a real number, so it has no gradient.")
+            raise HDSenseError(
+                f"{where}: {entry.name} is not a real number, so it has no gradient."
+            )
         return RealSetting(entry.name, *_limits(entry))
 
     def _is_particle(self, pid: str) -> bool:

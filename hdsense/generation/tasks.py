@@ -79,7 +79,12 @@ class Worker:
         columns = 1 + len(job.recipe.design.weights)
         with self._threads.limit(limits=1):
             return fill_batches(
-                batches, self._pipeline, job.layout, columns, covariance=task.stream == 0, keep=job.keep
+                batches,
+                self._pipeline,
+                job.layout,
+                columns,
+                covariance=task.stream == 0,
+                keep=job.keep,
             )
 
     def _generator(self, stream: int) -> Generator:

@@ -30,6 +30,10 @@ def fault_of_weights(name: str, settings: Settings) -> str | None:
     if name.startswith("StringFlav:") and settings.value("StringFlav:popcornRate") > 0:
         return "flavour weights are biased while popcorn is on"
     head = "VariationFrag:zHead"
-    if name.startswith("StringZ:") and settings.is_stated(head) and settings.value(head) < SAFE_Z_HEAD:
+    if (
+        name.startswith("StringZ:")
+        and settings.is_stated(head)
+        and settings.value(head) < SAFE_Z_HEAD
+    ):
         return f"its weights are biased with {head} under {SAFE_Z_HEAD:g}"
     return None

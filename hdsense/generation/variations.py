@@ -54,7 +54,9 @@ def plan_variations(
     words = [word for text in vary for word in split_words(Statement("", text, "--vary"))]
     words = words or card.words("vary")
     if not words and not card.listed:
-        notes.append(f"{card.name} varies nothing, so the paper's five parameters are varied (--vary).")
+        notes.append(
+            f"{card.name} varies nothing, so the paper's five parameters are varied (--vary)."
+        )
         words = split_words(Statement("", PAPER_PARAMETERS, card.name))
     wishes = _wishes(words, card)
     for listed in card.listed:
@@ -63,7 +65,9 @@ def plan_variations(
     usable = _usable(card, parameters, notes)
     in_list = {name for listed in usable for name in listed.values}
     variations = [
-        Variation(p, None if name in in_list else _levels(p, wishes[name], _range(name, card), card))
+        Variation(
+            p, None if name in in_list else _levels(p, wishes[name], _range(name, card), card)
+        )
         for name, p in parameters.items()
     ]
     _check_as_a_whole(variations, card)
@@ -78,7 +82,9 @@ def _wishes(words: list[Statement], card: Card) -> dict[str, _Wish]:
         is_modifier = text in (*_METHODS, "log", "linear") or text.startswith("step=")
         if not is_modifier:
             name = SHOWER_KEYS.get(text) or WEIGHT_KEYS.get(text)
-            wishes.append(_Wish(name or card.settings.real(word.value, word.where).name, word.where))
+            wishes.append(
+                _Wish(name or card.settings.real(word.value, word.where).name, word.where)
+            )
         elif not wishes:
             raise HDSenseError(f"{word.where}: {text} must follow a setting, as in NAME,{text}.")
         elif text in _METHODS:
@@ -112,7 +118,9 @@ def _parameter(wish: _Wish, by: str, card: Card, pythia: Any) -> Parameter:
                 f"The weights {name} leave out soft emissions by design, so they understate "
                 f"{DIRECT_TWINS[name]}. To rank for that setting, vary it instead."
             )
-        return Parameter(name, reference, log, "weights", "it is defined by Pythia's shower weights")
+        return Parameter(
+            name, reference, log, "weights", "it is defined by Pythia's shower weights"
+        )
     if name not in KEY_OF:
         if method == "weights":
             raise HDSenseError(
@@ -139,7 +147,9 @@ def _range(name: str, card: Card) -> RealSetting:
     return card.settings.real(name, card.name)
 
 
-def _usable(card: Card, parameters: dict[str, Parameter], notes: list[str]) -> list[ListedVariation]:
+def _usable(
+    card: Card, parameters: dict[str, Parameter], notes: list[str]
+) -> list[ListedVariation]:
     usable, replaced = [], []
     for listed in card.listed:
         for name, value in listed.values.items():
@@ -157,16 +167,22 @@ def _usable(card: Card, parameters: dict[str, Parameter], notes: list[str]) -> l
         else:
             replaced.append(listed.name)
     if replaced:
-        notes.append(f"Direct generation takes the place of the card's weights {listing(replaced, 12)}.")
+        notes.append(
+            f"Direct generation takes the place of the card's weights {listing(replaced, 12)}."
+        )
     return usable
 
 
-def _levels(parameter: Parameter, wish: _Wish, limits: RealSetting, card: Card) -> tuple[float, float]:
+def _levels(
+    parameter: Parameter, wish: _Wish, limits: RealSetting, card: Card
+) -> tuple[float, float]:
     """Step both ways, as far as the range allows; at its very end, step one way."""
     reference = parameter.reference or 0.0
     step = _WEIGHT_STEP
     if parameter.method == "direct":
-        smaller = (s for end, s in _SMALLER_DIRECT_STEPS.items() if parameter.name.lower().endswith(end))
+        smaller = (
+            s for end, s in _SMALLER_DIRECT_STEPS.items() if parameter.name.lower().endswith(end)
+        )
         step = next(smaller, _DIRECT_STEP)
     if parameter.log:
         down = math.log(reference / limits.low) if limits.low > 0 else math.inf
@@ -192,7 +208,9 @@ def _levels(parameter: Parameter, wish: _Wish, limits: RealSetting, card: Card) 
 def _check_as_a_whole(variations: list[Variation], card: Card) -> None:
     direct = sum(variation.parameter.method == "direct" for variation in variations)
     if direct > MOST_DIRECT_PARAMETERS:
-        raise HDSenseError(f"At most {MOST_DIRECT_PARAMETERS} parameters can be generated directly.")
+        raise HDSenseError(
+            f"At most {MOST_DIRECT_PARAMETERS} parameters can be generated directly."
+        )
     switches = ("HadronLevel:all", "HadronLevel:Hadronize", "PartonLevel:all")
     off = [switch for switch in switches if not card.settings.value(switch)]
     if off and all(variation.parameter.name.startswith("String") for variation in variations):

@@ -55,7 +55,10 @@ def setup_of(hset: HistogramSet) -> dict[str, Any]:
     """Return all that must agree for events to be added."""
     return hset.provenance.get("setup", {}) | {
         "points": {point.name: point.values for point in hset.points},
-        "bins of": {key: f"{len(o.edges) - 1} up to {o.edges[-1]:g}, sum {o.edges.sum():.10g}" for key, o in hset.observables.items()},
+        "bins of": {
+            key: f"{len(o.edges) - 1} up to {o.edges[-1]:g}, sum {o.edges.sum():.10g}"
+            for key, o in hset.observables.items()
+        },
         "blocks": None if hset.block_weights is None else len(hset.block_weights),
     }
 
@@ -78,7 +81,9 @@ def _sources(hset: HistogramSet) -> list[str]:
 
 def _add(total: HistogramSet, job: HistogramSet, path: Path) -> None:
     if total.block_weights is None or job.block_weights is None:
-        raise HDSenseError(f"Only files of `run` and `analyze` can be merged, and {path} is neither.")
+        raise HDSenseError(
+            f"Only files of `run` and `analyze` can be merged, and {path} is neither."
+        )
     total.block_weights += job.block_weights
     for key, observable in total.observables.items():
         for name in ("values", "variances", "entries", "moments", "blocks"):
@@ -87,7 +92,10 @@ def _add(total: HistogramSet, job: HistogramSet, path: Path) -> None:
         other = job.points[job.point_index(point.name)]
         if other is not job.points[row]:
             raise HDSenseError(f"{path} has its variations in another order.")
-        sums = {n: getattr(point, n) + getattr(other, n) for n in ("events", "sum_weights", "sum_weights2")}
+        sums = {
+            n: getattr(point, n) + getattr(other, n)
+            for n in ("events", "sum_weights", "sum_weights2")
+        }
         total.points[row] = replace(point, **sums)
     _add_covariance(total, job, path)
     total.warnings = list(dict.fromkeys(total.warnings + job.warnings))

@@ -29,7 +29,9 @@ def write_part(
     path = parts_folder(file) / f"{kind}-{name}.npz"
     with atomic_path(path) as scratch:
         path.parent.mkdir(exist_ok=True)
-        np.savez(scratch, allow_pickle=False, format_version=FORMAT_VERSION, routes=routes, **arrays)
+        np.savez(
+            scratch, allow_pickle=False, format_version=FORMAT_VERSION, routes=routes, **arrays
+        )
     return {"kind": kind, "name": path.name}
 
 
@@ -46,7 +48,9 @@ def read_parts(file: Path, hset: HistogramSet, kind: str) -> Iterator[Arrays]:
     """Yield the parts of one kind, one at a time."""
     names = [entry["name"] for entry in hset.provenance.get("parts", []) if entry["kind"] == kind]
     if not names:
-        what, flag = ("per-event table", "--table") if kind == "table" else ("events", "--keep-events")
+        what, flag = (
+            ("per-event table", "--table") if kind == "table" else ("events", "--keep-events")
+        )
         raise HDSenseError(f"{file} has no {what} with it. Make it with {flag}.")
     for name in names:
         path = parts_folder(file) / Path(name).name
@@ -73,7 +77,9 @@ def read_table(file: Path, hset: HistogramSet, most_events: int) -> EventTable:
         kept = random.random(len(arrays["blocks"])) < most_events / total
         columns, points = arrays["routes"].T
         at_points = np.zeros((kept.sum(), len(hset.points)))
-        at_points[:, points] = arrays["differences"][kept][:, columns] + arrays["nominal"][kept, None]
+        at_points[:, points] = (
+            arrays["differences"][kept][:, columns] + arrays["nominal"][kept, None]
+        )
         weights.append(at_points)
         blocks.append(arrays["blocks"][kept].astype(np.int64))
         for index, key in enumerate(features):

@@ -45,7 +45,9 @@ def write(hset: HistogramSet, path: Path, *, with_histograms: bool = True) -> No
     metadata = {
         "format_version": FORMAT_VERSION,
         "parameters": [asdict(parameter) for parameter in hset.parameters],
-        "points": [asdict(p) | {"histogram": leaf} for p, leaf in zip(hset.points, leaves, strict=True)],
+        "points": [
+            asdict(p) | {"histogram": leaf} for p, leaf in zip(hset.points, leaves, strict=True)
+        ],
         "observables": [
             {name: getattr(observable, name) for name in _SCALARS} | {"folder": folder}
             for observable, folder in zip(hset.observables.values(), folders, strict=True)

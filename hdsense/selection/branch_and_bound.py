@@ -42,7 +42,9 @@ class BranchAndBound:
                 self._record, self._best = value, members
             return
         costs = self._constraints.costs
-        candidates = candidates[costs[candidates] <= self._constraints.budget - costs[list(members)].sum()]
+        candidates = candidates[
+            costs[candidates] <= self._constraints.budget - costs[list(members)].sum()
+        ]
         candidates, hopes = self._promising(value, gains, candidates, wanted)
         for place in range(len(candidates) - wanted + 1):
             if value + hopes[place : place + wanted].sum() <= self._record + self._tolerance:

@@ -34,7 +34,9 @@ def can_enumerate(count: int, sizes: range) -> range:
 @cache
 def _parts(count: int, size: int) -> Floats:
     """Return one row of zeros and ones for each way to take `size` of `count`."""
-    chosen = np.array(list(combinations(range(count), size)), np.int64).reshape(comb(count, size), size)
+    chosen = np.array(list(combinations(range(count), size)), np.int64).reshape(
+        comb(count, size), size
+    )
     rows = np.zeros((len(chosen), count))
     np.put_along_axis(rows, chosen, 1.0, axis=1)
     return rows

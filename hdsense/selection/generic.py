@@ -38,13 +38,17 @@ def search_subsets(
     for size in sizes:
         values = _Values(evaluate, constraints)
         if size in exhaustive or amounts[size] == 1:
-            values.add([(*fixed, *rest) for rest in combinations(constraints.free, size - len(fixed))])
+            values.add(
+                [(*fixed, *rest) for rest in combinations(constraints.free, size - len(fixed))]
+            )
         else:
             values.add([(*fixed, *constraints.free[: size - len(fixed)])])
             values.add([(*s, new) for s in carried for new in constraints.affordable(s, size)])
             _swap(values, constraints, allowance)
         carried = values.leaders(_SETS_CARRIED_ON)
-        found.append((carried[0], values.known[carried[0]], size in exhaustive or amounts[size] == 1))
+        found.append(
+            (carried[0], values.known[carried[0]], size in exhaustive or amounts[size] == 1)
+        )
     return found
 
 
@@ -61,7 +65,9 @@ class _Values:
             rows = np.array(new, np.int64)
             rows = rows[self._constraints.costs[rows].sum(axis=1) <= self._constraints.budget]
             if len(rows):
-                self.known |= zip(map(tuple, rows.tolist()), self._evaluate(rows).tolist(), strict=True)
+                self.known |= zip(
+                    map(tuple, rows.tolist()), self._evaluate(rows).tolist(), strict=True
+                )
 
     def leaders(self, count: int) -> list[Members]:
         return sorted(self.known, key=lambda members: -self.known[members])[:count]

@@ -78,7 +78,9 @@ def repeat_search(
     for choice in earlier:
         penalty = beta
         if penalty is None:
-            starts = [choice.most_overlapping] if choice.most_overlapping else [crowded, choice.members]
+            starts = (
+                [choice.most_overlapping] if choice.most_overlapping else [crowded, choice.members]
+            )
             crowded = anything.best(_overlap, choice.k, starts, 0)
             penalty = _adaptive(anything.value(_overlap, crowded))
         members = allowed.best(_score(penalty), choice.k, [choice.members], 0)
@@ -90,7 +92,9 @@ def repeat_search(
 class _LargePool:
     """Finds good sets by swaps, and proves them best while the work allows."""
 
-    def __init__(self, traces: Floats, pairs: Floats, constraints: Constraints, work: float) -> None:
+    def __init__(
+        self, traces: Floats, pairs: Floats, constraints: Constraints, work: float
+    ) -> None:
         self._traces, self._pairs, self._constraints = traces, pairs, constraints
         self._unconstrained = Constraints.of(len(traces))
         self._prover = BranchAndBound(work)
@@ -105,13 +109,17 @@ class _LargePool:
         restarts = _RESTARTS_WITH_A_BUDGET if self._constraints.budget < np.inf else _RESTARTS
         members, proven = search.best(_score(beta), size, starts, restarts), False
         with suppress(OutOfWorkError):
-            members = self._prover.maximise(self._traces, -beta * self._pairs, members, self._constraints)
+            members = self._prover.maximise(
+                self._traces, -beta * self._pairs, members, self._constraints
+            )
             proven = beta_proven
         return _choice(self._traces, self._pairs, members, beta, proven, crowded)
 
     def _most_overlapping(self, size: int, smaller: Choice | None) -> tuple[Members, float, bool]:
         search = SwapSearch(self._traces, self._pairs, self._unconstrained)
-        crowded = search.best(_overlap, size, [smaller.most_overlapping if smaller else ()], _RESTARTS)
+        crowded = search.best(
+            _overlap, size, [smaller.most_overlapping if smaller else ()], _RESTARTS
+        )
         proven = False
         with suppress(OutOfWorkError):
             # Q / T is largest when no set has Q − P T above zero (Dinkelbach).
@@ -135,7 +143,12 @@ def _adaptive(largest_overlap: float) -> float:
 
 
 def _choice(
-    traces: Floats, pairs: Floats, members: Members, beta: float, proven: bool, crowded: Members = ()
+    traces: Floats,
+    pairs: Floats,
+    members: Members,
+    beta: float,
+    proven: bool,
+    crowded: Members = (),
 ) -> Choice:
     ordered, drops, score = remove_one(traces, pairs, members, beta)
     return Choice(len(members), ordered, score, beta, drops, proven, crowded)

@@ -47,7 +47,8 @@ class SwapSearch:
         if len(members) == size:
             return members
         while len(members) > len(constraints.required) and (
-            len(members) > size or (len(members) < size and not constraints.affordable(members, size))
+            len(members) > size
+            or (len(members) < size and not constraints.affordable(members, size))
         ):
             optional = [member for member in members if member not in constraints.required]
             rests = [[other for other in members if other != member] for member in optional]

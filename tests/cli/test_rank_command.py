@@ -61,7 +61,11 @@ def test_json_replaces_an_earlier_ranking_but_nothing_else(cli, matrices, tmp_pa
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [(["--beta", "0,5"], "decimal point"), (["--at", "a"], "NAME=VALUE"), (["-k", "0"], "1 or more")],
+    [
+        (["--beta", "0,5"], "decimal point"),
+        (["--at", "a"], "NAME=VALUE"),
+        (["-k", "0"], "1 or more"),
+    ],
 )
 def test_a_mistake_gets_one_message(cli, matrices, options, message):
     done = cli("rank", matrices, *options)

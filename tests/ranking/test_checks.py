@@ -27,7 +27,9 @@ def test_mean_weight(strip):
     for row, factor in ((3, 1.007), (4, 0.993)):
         point = hset.points[row]
         hset.points[row] = replace(
-            point, sum_weights=point.sum_weights * factor, sum_weights2=point.sum_weights2 * factor**2
+            point,
+            sum_weights=point.sum_weights * factor,
+            sum_weights2=point.sum_weights2 * factor**2,
         )
         hset.block_weights[:, row] *= factor
     text = warnings_of(strip(hset))

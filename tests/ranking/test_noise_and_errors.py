@@ -94,7 +94,9 @@ def test_the_paper_takes_one_bin_for_ten_thousand_entries(events, entries, bins)
 
 def test_bootstrap_errors_match_the_scatter_between_samples():
     slopes = [(0.8, 0.1), (0.1, 0.6), (0.3, 0.3)]
-    pairs = [hdsense.rank(gaussian_set(slopes, seed=s, events=6400)).selection(2) for s in range(60)]
+    pairs = [
+        hdsense.rank(gaussian_set(slopes, seed=s, events=6400)).selection(2) for s in range(60)
+    ]
     for quantity in ("score", "beta"):
         scatter = np.std([getattr(pair, quantity) for pair in pairs])
         quoted = np.mean([getattr(pair, f"{quantity}_error") for pair in pairs])
@@ -114,10 +116,13 @@ def test_a_tie_is_marked_and_a_clear_lead_is_not():
 
 def test_the_events_said_to_settle_a_choice_do():
     slopes = [(1, 0), (0, 0.93)]
-    ties = [hdsense.rank(gaussian_set(slopes, events=4000, seed=s)).selection(1).tie for s in range(15)]
+    ties = [
+        hdsense.rank(gaussian_set(slopes, events=4000, seed=s)).selection(1).tie for s in range(15)
+    ]
     needed = np.median([tie.events_to_settle or np.inf for tie in ties if tie])
     settled = [
-        hdsense.rank(gaussian_set(slopes, events=int(needed), seed=s)).selection(1) for s in range(5)
+        hdsense.rank(gaussian_set(slopes, events=int(needed), seed=s)).selection(1)
+        for s in range(5)
     ]
     assert sum(s.tie is None and s.observables == ("toy/x0",) for s in settled) >= 4
 

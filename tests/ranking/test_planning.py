@@ -78,7 +78,9 @@ def test_published_errors_replace_the_statistical_ones(tmp_path):
 def test_a_weight_file_selects_bins(tmp_path):
     weights = tmp_path / "weights"
     weights.write_text("/A/h@0:2 1\n")
-    ranking = hdsense.rank(exact_set([33, 27, 80], [27, 33, 0], steps=(0.1, -0.1)), weight_file=weights)
+    ranking = hdsense.rank(
+        exact_set([33, 27, 80], [27, 33, 0], steps=(0.1, -0.1)), weight_file=weights
+    )
     assert fisher(ranking, "/A/h")[0, 0] == pytest.approx(0.6 * 2 * 0.5**2 / 0.5)
 
 
@@ -134,11 +136,13 @@ def test_experiments_add_observable_by_observable(toy, tmp_path):
     file = tmp_path / "two.toml"
     file.write_text(
         '[[experiment]]\nevents = 1e6\nexclude = ["x0"]\n'
-        '[[experiment]]\nevents = 1e5\nbins = {x2 = [-9, 0, 9]}\n'
+        "[[experiment]]\nevents = 1e5\nbins = {x2 = [-9, 0, 9]}\n"
     )
     single, both = hdsense.rank(toy), hdsense.rank(toy, experiments=file)
     assert both.events == 1.1e6
-    assert both.observables["toy/x0"].trace == pytest.approx(single.observables["toy/x0"].trace / 11)
+    assert both.observables["toy/x0"].trace == pytest.approx(
+        single.observables["toy/x0"].trace / 11
+    )
     assert fisher(both, "toy/x1") == pytest.approx(fisher(single, "toy/x1"))
     assert both.observables["toy/x1"].trace_error == pytest.approx(
         single.observables["toy/x1"].trace_error

@@ -10,7 +10,9 @@ from hdsense.histograms.model import Floats, Integers
 _LOOKUP_CELLS = 4096
 
 
-def pair_angle_contents(offsets: Integers, momenta: Floats, weights: Floats, edges: Floats) -> Floats:
+def pair_angle_contents(
+    offsets: Integers, momenta: Floats, weights: Floats, edges: Floats
+) -> Floats:
     """Return (events, slots): Σ over pairs i < j of wᵢ wⱼ, by the angle between them."""
     # −cos θ rises with θ. Back-to-back pairs belong in a last bin that ends at π.
     limits = np.where(edges <= 0, -2.0, np.where(edges >= math.pi - 1e-9, 2.0, -np.cos(edges)))

@@ -28,7 +28,9 @@ def hemispheres(offsets: Integers, p: Floats, axes: Floats) -> tuple[Floats, Flo
                 sums[side, component] += p[i, component]
         for side in range(2):
             broadenings[event, side] /= 2 * total
-            square = sums[side, 3] ** 2 - sums[side, 0] ** 2 - sums[side, 1] ** 2 - sums[side, 2] ** 2
+            square = (
+                sums[side, 3] ** 2 - sums[side, 0] ** 2 - sums[side, 1] ** 2 - sums[side, 2] ** 2
+            )
             masses[event, side] = max(square, 0.0) / (sums[0, 3] + sums[1, 3]) ** 2
     return broadenings, masses
 
