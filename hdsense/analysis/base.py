@@ -30,6 +30,9 @@ class Option:
     default: Any
     help: str
 
+    def __str__(self) -> str:
+        return _written(self.default) + (f": {self.help}" if self.help else "")
+
 
 class Plugin:
     """What analyses and detectors share: a name, and registration by subclassing."""
@@ -77,7 +80,8 @@ class Analysis(Plugin):
         value = _converted(name, given[-1], default) if given else default
         if choices is not None and value not in choices:
             raise ValueError(f"{name} must be one of {', '.join(map(str, choices))}, not {value!r}")
-        self._options[name] = Option(value, default, help)
+        listed = f" ({', '.join(map(str, choices))})" if choices else ""
+        self._options[name] = Option(value, default, help + listed)
         return value
 
     def book(

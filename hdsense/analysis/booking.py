@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from hdsense.analysis.kernels.pairs import pair_angle_contents
 from hdsense.analysis.particles import flat, flat_momenta
 from hdsense.analysis.record import offsets_of, owners
-from hdsense.histograms.model import TRUTH, Floats, Integers, observable_key
+from hdsense.histograms.model import TRUTH, Floats, Integers, observable_key, slot_centres
 
 Per = Literal["event", "jet", "particle", "pair"]
 
@@ -31,12 +31,6 @@ class Booking:
     def key(self) -> str:
         """Its key in a histogram set."""
         return observable_key(self.name, self.detector)
-
-    @property
-    def centres(self) -> Floats:
-        """A value for each slot."""
-        inner = self.edges[:-1] if self.discrete else (self.edges[:-1] + self.edges[1:]) / 2
-        return np.concatenate([self.edges[:1], inner, self.edges[-1:]])
 
 
 @dataclass(frozen=True)
@@ -93,7 +87,9 @@ class Filler:
         self._require_finite(np.concatenate([weights, momenta.ravel()]), "momentum or weight")
         contents = pair_angle_contents(offsets, momenta, weights, self.booking.edges)
         event, slots = np.nonzero(contents)
-        self._parts.append((event, slots, self.booking.centres[slots], contents[event, slots]))
+        self._parts.append(
+            (event, slots, slot_centres(self.booking.edges, False)[slots], contents[event, slots])
+        )
 
     def _begin(self, events: int) -> None:
         self._events = events

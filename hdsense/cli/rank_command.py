@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from hdsense.cli import options
 from hdsense.cli.ranking_options import with_ranking_options
 from hdsense.cli.showing import require_result_path, show_ranking
 
@@ -18,14 +19,12 @@ def command(
         ),
     ],
     ranking_options: dict[str, Any],
-    json: Annotated[
-        Path | None, Option(metavar="FILE", help="Write the result as JSON; - is standard output.")
-    ] = None,
+    json: options.Json = None,
     csv: Annotated[Path | None, Option(metavar="FILE", help="Write the table as CSV.")] = None,
     write_weights: Annotated[
         Path | None, Option(metavar="FILE", help="Write the advised set as Professor weights.")
     ] = None,
-    force: Annotated[bool, Option("--force", help="Replace files that exist.")] = False,
+    force: options.Force = False,
 ) -> None:
     """Rank the observables of histogram files."""
     from hdsense.export.ranking import write_professor_weights, write_ranking_csv

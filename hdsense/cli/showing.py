@@ -1,39 +1,66 @@
-"""Printing a ranking: results on standard output, warnings on standard error."""
+"""Printing results on standard output, and warnings on standard error."""
 
 import sys
+from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from hdsense.errors import HDSenseError
 from hdsense.output import require_writable, write_text
 from hdsense.progress import say
 
 if TYPE_CHECKING:
+    from hdsense.histograms.model import HistogramSet
     from hdsense.ranking.results import Ranking
 
 
-def require_result_path(json_path: Path | str | None, *, overwrite: bool) -> None:
-    """Refuse early a `--json` path that cannot be written. An earlier ranking may be replaced."""
+def require_result_path(json_path: Path | None, *, overwrite: bool) -> None:
+    """Refuse early a `--json` path that cannot be written. An earlier result may be replaced."""
     if json_path is None or str(json_path) == "-":
         return
-    path = Path(json_path)
-    if path.is_file():
-        with path.open("rb") as existing:
-            head = existing.read(100)
-        overwrite = overwrite or not head or b'"hdsense_version"' in head
-    require_writable(path, overwrite=overwrite)
+    if json_path.is_file():
+        with json_path.open("rb") as existing:
+            head = existing.read(40)
+        overwrite = overwrite or not head or head.startswith(b'{\n "format_version"')
+    require_writable(json_path, overwrite=overwrite)
 
 
-def show_ranking(ranking: "Ranking", json_path: Path | str | None = None) -> None:
-    """Print the table, or with `json_path` "-" the JSON in its place."""
-    from hdsense.reporting.json_form import ranking_as_json
-    from hdsense.reporting.terminal import printable, ranking_as_text
-
+def show(text: str, json_text: str, json_path: Path | None) -> None:
+    """Print `text`, or with `json_path` "-" the JSON in its place."""
     if str(json_path) == "-":
-        sys.stdout.write(ranking_as_json(ranking))
+        sys.stdout.write(json_text)
     else:
         if json_path is not None:
-            write_text(Path(json_path), ranking_as_json(ranking))
-        print(ranking_as_text(ranking))
+            write_text(json_path, json_text)
+        print(text)
     sys.stdout.flush()
-    for warning in ranking.warnings:
+
+
+def show_ranking(ranking: "Ranking", json_path: Path | None = None) -> None:
+    """Print a ranking and then its warnings."""
+    from hdsense.reporting.json_form import ranking_as_json
+
+    show(repr(ranking), "" if json_path is None else ranking_as_json(ranking), json_path)
+    _warn(ranking.warnings)
+
+
+def rank_what_was_made(hset: "HistogramSet", file: Path, json_path: Path | None) -> None:
+    """End `run` or `analyze`. Their file is good even if it cannot be ranked."""
+    from hdsense.ranking.rank import rank
+
+    say(f"Wrote {file}.\n")
+    try:
+        if not hset.parameters:
+            raise HDSenseError("The events have no parameter variations.")
+        ranking = rank(hset)
+    except HDSenseError as error:
+        _warn([*hset.warnings, f"There is nothing to rank. {error}"])
+    else:
+        show_ranking(ranking, json_path)
+
+
+def _warn(warnings: Collection[str]) -> None:
+    from hdsense.reporting.terminal import printable
+
+    for warning in warnings:
         say(f"warning: {printable(warning)}")

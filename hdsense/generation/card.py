@@ -88,7 +88,7 @@ def read_card(card: str | Path, extra: Sequence[str] = (), subrun: int | None = 
         if group == "hdsense":
             result.ours.setdefault(_our_key(key, statement), []).append(statement)
         elif statement.key.lower() in _LISTS:
-            if earlier := lists.get(statement.key.lower()):
+            if statement.where != "--set" and (earlier := lists.get(statement.key.lower())):
                 result.warnings.append(
                     f"{statement.where}: this list replaces that of {earlier.where}."
                 )
@@ -101,6 +101,7 @@ def read_card(card: str | Path, extra: Sequence[str] = (), subrun: int | None = 
         result.warnings.append(
             "PhaseSpace:increaseMaximum is switched off: events would depend on the workers."
         )
+    lists = {key: statement for key, statement in lists.items() if statement.items}
     if "uncertaintybands:list" in lists and not result.settings.value(
         "UncertaintyBands:doVariations"
     ):

@@ -98,6 +98,11 @@ class Observable:
         """The name, followed by "@detector" unless that is the truth."""
         return observable_key(self.name, self.detector)
 
+    @property
+    def centres(self) -> Floats:
+        """A value for each slot."""
+        return slot_centres(self.edges, self.discrete)
+
 
 @dataclass
 class Covariance:
@@ -171,3 +176,9 @@ class EventTable:
 def observable_key(name: str, detector: str) -> str:
     """Return the key under which a histogram set holds `name` as seen by `detector`."""
     return name if detector == TRUTH else f"{name}@{detector}"
+
+
+def slot_centres(edges: Floats, discrete: bool) -> Floats:
+    """Return each bin's middle or its integer, between the axis's ends for the flow slots."""
+    inner = edges[:-1] if discrete else (edges[:-1] + edges[1:]) / 2
+    return np.concatenate([edges[:1], inner, edges[-1:]])

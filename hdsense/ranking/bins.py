@@ -109,10 +109,8 @@ def _bins_at_edges(
     observable: Observable, used: Booleans, wanted: Floats, contents: Floats, least: float
 ) -> Bins:
     """Cut at the stored edges nearest to those wanted. What lies outside is not measured."""
-    edges = observable.edges
-    centres = np.concatenate([[-np.inf], (edges[:-1] + edges[1:]) / 2, [np.inf]])
-    if observable.discrete:
-        centres[1:-1] = edges[:-1]
+    edges, centres = observable.edges, observable.centres
+    centres[0] = np.nextafter(edges[0], -np.inf)
     groups = np.searchsorted(wanted, centres, side="right") - 1
     bins = Bins.from_groups(np.where(used & (groups < len(wanted) - 1), groups, -1), edges)
     in_slots = np.zeros(len(used))

@@ -51,6 +51,10 @@ class Criterion:
         by_volume = np.minimum(self._evaluate("D", precisions) / self._best_volume, 1)
         return np.where(complete, values, self._at_floor * by_volume)
 
+    def variances(self, matrix: Floats) -> Floats:
+        """Return the variance along each principal axis, no larger than the floor allows."""
+        return 1 / self._precisions(matrix[None])[0][0]
+
     def _precisions(self, matrices: Floats) -> tuple[Floats, Floats]:
         """Return 1/variance along each principal axis, and whether the floor is left far behind."""
         ratios, vectors = np.linalg.eigh(self._to_floor_units @ matrices @ self._to_floor_units.T)

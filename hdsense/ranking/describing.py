@@ -35,9 +35,7 @@ def described(
             if len(gradients.values) == 1
             else result
         )
-    edges, reference = observable.edges, gradients.operator.value
-    inner = edges[:-1] if observable.discrete else (edges[:-1] + edges[1:]) / 2
-    centres = np.concatenate([edges[:1], inner, edges[-1:]])
+    centres, reference = observable.centres, gradients.operator.value
     values = np.nan_to_num(observable.values)
     if observable.moments is None:
         values = values * (gradients.bins.of_slot >= 0)

@@ -33,20 +33,32 @@ def gradient_covariances(
         if point.name not in is_base:
             continue
         members = [row for row, other in enumerate(hset.points) if other.base == point.name]
+        steps = shifts[members] - shifts[base]
         ratios = np.ones_like(values[members])
+        excess = np.outer(weight_variances(hset, base, members), variances[base])
         if counts:
             np.divide(values[members], values[base], out=ratios, where=values[base] != 0)
-            excess = variances[members] - ratios**2 * variances[base]
-        else:
-            excess = np.outer(weight_variances(hset, base, members), variances[base])
+            if _bins_tell_their_own_noise(steps, values[base], variances[base]):
+                excess = variances[members] - ratios**2 * variances[base]
         shared = rows[:, [base]] + rows[:, members] @ ratios
         covariances += np.einsum("ab,cb,b->bac", shared, shared, variances[base])
-        steps = shifts[members] - shifts[base]
         products = np.einsum("pa,pc->pac", steps, steps).reshape(len(members), -1)
         spread = (np.linalg.pinv(products) @ excess).T.reshape(-1, steps.shape[1], steps.shape[1])
         response = rows[:, members] @ steps
         covariances += response @ spread @ response.T
     return covariances
+
+
+def _bins_tell_their_own_noise(steps: Floats, values: Floats, variances: Floats) -> bool:
+    """Whether a bin's excess of squared weights is the variance of the variation within it.
+
+    With unequal nominal weights it also has a term linear in the step, which swamps the variance
+    unless steps both ways cancel it.
+    """
+    both_ways = np.all((steps.max(axis=0) > 0) == (steps.min(axis=0) < 0))
+    filled = values != 0
+    mean_weights = variances[filled] / values[filled]
+    return bool(both_ways or np.allclose(mean_weights, mean_weights[:1], rtol=1e-4, atol=0))
 
 
 def weight_variances(hset: HistogramSet, base: int, members: list[int]) -> Floats:

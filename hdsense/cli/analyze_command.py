@@ -1,0 +1,54 @@
+"""`hdsense analyze`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from hdsense.cli import options
+from hdsense.cli.arguments import count
+from hdsense.cli.showing import rank_what_was_made, require_result_path
+
+
+def command(
+    files: Annotated[
+        list[Path],
+        Argument(metavar="EVENTFILE...", help="HepMC files, or a run that kept its events."),
+    ],
+    output: Annotated[
+        Path, Option("-o", "--output", metavar="FILE", help="The ROOT file to write.")
+    ],
+    analyses: options.Analyses = None,
+    detectors: options.Detectors = None,
+    manifest: Annotated[
+        Path | None, Option(metavar="FILE", help="Says which weight or file is which point.")
+    ] = None,
+    events: Annotated[
+        str | None,
+        Option("-n", "--events", metavar="EVENTS", help="The most to read from each file."),
+    ] = None,
+    seed: Annotated[int, Option(metavar="S", help="For detectors and random numbers.")] = 1,
+    like: Annotated[
+        Path | None, Option(metavar="FILE", help="Take this file's coarse bins, to merge with it.")
+    ] = None,
+    table: options.Table = False,
+    json: options.Json = None,
+    force: options.Force = False,
+) -> None:
+    """Analyse events from files, and rank the observables."""
+    from hdsense.filling.analyze import analyze
+
+    require_result_path(json, overwrite=force)
+    hset = analyze(
+        *files,
+        analyses=analyses or (),
+        detectors=detectors or (),
+        manifest=manifest,
+        events=count(events, "-n"),
+        seed=seed,
+        like=like,
+        table=table,
+        output=output,
+        overwrite=force,
+    )
+    rank_what_was_made(hset, output, json)

@@ -1,0 +1,54 @@
+"""`hdsense check`."""
+
+import json as json_module
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from hdsense.cli import options
+from hdsense.cli.arguments import count
+from hdsense.cli.showing import require_result_path, show
+from hdsense.output import require_writable
+from hdsense.progress import say
+
+
+def command(
+    card: options.Card,
+    events: Annotated[
+        str, Option("-n", "--events", metavar="EVENTS", help="For each of the two samples.")
+    ] = "2e5",
+    analyses: options.Analyses = None,
+    vary: options.Vary = None,
+    settings: options.Settings = None,
+    subrun: options.Subrun = None,
+    seed: Annotated[int, Option(metavar="S", help="Another gives other events.")] = 1,
+    workers: options.Workers = None,
+    output: Annotated[
+        Path | None,
+        Option("-o", "--output", metavar="NAME", help="For the plot; by default CARD-check."),
+    ] = None,
+    json: options.Json = None,
+    force: options.Force = False,
+) -> None:
+    """Test Pythia's weights against direct generation."""
+    from hdsense.generation.check import check
+    from hdsense.reporting.figures.saving import SUFFIXES, save_figure
+
+    require_result_path(json, overwrite=force)
+    stem = output or Path(f"{Path(card).stem}-check")
+    stem = stem.with_suffix("") if stem.suffix in SUFFIXES else stem
+    for suffix in SUFFIXES:
+        require_writable(stem.with_name(stem.name + suffix), overwrite=force)
+    result = check(
+        card,
+        events=count(events, "-n") or 0,
+        analyses=analyses or (),
+        vary=vary or (),
+        settings=settings or (),
+        subrun=subrun,
+        seed=seed,
+        workers=workers,
+    )
+    show(repr(result), json_module.dumps(result.to_dict(), indent=1) + "\n", json)
+    say(f"Wrote {' and '.join(map(str, save_figure(result.plot(), stem)))}.")

@@ -1,0 +1,53 @@
+"""What `hdsense list` prints."""
+
+import textwrap
+from typing import Any
+
+from hdsense.analysis.base import Analysis
+from hdsense.analysis.detector import Detector
+from hdsense.analysis.pipeline import Pipeline, shipped_detectors
+from hdsense.analysis.registry import Found, discover
+from hdsense.errors import HDSenseError
+from hdsense.generation.card import shipped_cards
+from hdsense.text import read_text, read_toml
+
+
+def catalogue() -> tuple[str, list[str]]:
+    """Return the listing, and what is wrong with any plugin."""
+    registry = discover()
+    problems = list(registry.broken)
+    lines = ["Analyses (-a NAME:OPTION=VALUE)"]
+    for found in registry.of_kind(Analysis):
+        try:
+            lines += _analysis(found)
+        except HDSenseError as error:
+            problems.append(str(error))
+    lines += ["", "Cards (hdsense run NAME)"]
+    for name, path in shipped_cards().items():
+        lines += _entry(name, "built in", read_text(path).partition("\n")[0].lstrip("! "))
+    lines += [f"  The files are in {path.parent}", "", "Detectors (--detector NAME)"]
+    lines += _entry("truth", "built in", "No detector")
+    for path in shipped_detectors():
+        lines += _entry(path.stem, "built in", read_toml(path)["description"])
+    for found in registry.of_kind(Detector):
+        lines += _entry(found.plugin.name, found.origin, found.plugin.__doc__)
+    clashes = (
+        registry.clash(kind, f.plugin.name)
+        for kind in (Analysis, Detector)
+        for f in registry.of_kind(kind)
+    )
+    return "\n".join(lines), problems + list(dict.fromkeys(filter(None, clashes)))
+
+
+def _entry(name: str, origin: str, description: str | None) -> list[str]:
+    summary = (description or "").strip().partition("\n")[0]
+    return [f"  {name} ({origin})", *([f"      {summary}"] if summary else [])]
+
+
+def _analysis(found: Found) -> list[str]:
+    plugin: Any = found.plugin
+    (analysis,) = Pipeline([(plugin, {})], [None]).analyses.values()
+    names = f"observables: {' '.join(analysis._fillers)}"
+    lines = _entry(plugin.name, found.origin, plugin.__doc__)
+    lines += textwrap.wrap(names, 100, initial_indent=" " * 6, subsequent_indent=" " * 19)
+    return lines + [f"      option {name}={option}" for name, option in analysis._options.items()]

@@ -1,0 +1,144 @@
+"""Comparing the gradients of two histogram sets: one from weights, one generated directly."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hdsense.histograms.model import Floats, HistogramSet, Observable
+from hdsense.ranking.bins import UnrankableError
+from hdsense.ranking.design import plan_regression
+from hdsense.ranking.fisher import Information
+from hdsense.ranking.gradients import Differentiator
+
+# Among some hundred comparisons, chance gives a pull of this size about once in 300 checks.
+_DECISIVE_PULL = 4.5
+# Direct generation takes a finite step, so smaller differences say nothing of the weights.
+_TOLERATED = 0.1
+# A pass needs a response so clear that weights off by half would have failed.
+_CLEAR_RESPONSE = 8.0
+_SHAPE_BINS = 8
+
+
+@dataclass(frozen=True)
+class Slope:
+    """The derivative of an observable's mean, both ways."""
+
+    weights: float
+    weights_error: float
+    direct: float
+    direct_error: float
+
+    @property
+    def error(self) -> float:
+        """The error on the difference."""
+        return float(np.hypot(self.weights_error, self.direct_error))
+
+    @property
+    def pull(self) -> float:
+        """The difference in units of its error."""
+        return (self.weights - self.direct) / self.error
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What the comparison says of one parameter's weights."""
+
+    parameter: str
+    verdict: str
+    """"agrees", "biased" or "inconclusive"."""
+    reason: str
+    slopes: dict[str, Slope]
+    mean_weight_slope: float
+    mean_weight_error: float
+
+
+def compare(weighted: HistogramSet, direct: HistogramSet) -> list[Verdict]:
+    """Judge each parameter by the means of the observables, their shapes, and the mean weight."""
+    sides = [Differentiator(hset, plan_regression(hset)) for hset in (weighted, direct)]
+    names = [parameter.name for parameter in sides[0].design.parameters]
+    order = [[p.name for p in sides[1].design.parameters].index(name) for name in names]
+    means, gaps, responses = {}, [], []
+    for key, observable in weighted.observables.items():
+        try:
+            bins = sides[0].bins(observable, _SHAPE_BINS)
+            ours, theirs = (side.gradients(side.hset.observables[key], bins) for side in sides)
+        except UnrankableError:
+            continue
+        own, other = (_mean_slopes(side, side.hset.observables[key]) for side in sides)
+        means[key] = np.concatenate([own, other[:, order]])
+        blocks = min(len(ours.deviations), len(theirs.deviations))
+        noise = _pooled(ours.deviations[:, : len(names)], blocks) - _pooled(
+            theirs.deviations[:, order], blocks
+        )
+        gap = replace(
+            ours,
+            gradients=ours.gradients[: len(names)] - theirs.gradients[order],
+            deviations=noise,
+            variance_deviations=np.zeros((blocks, len(ours.values))),
+        )
+        gaps.append(Information.of_histogram(gap, ours.event_variances))
+        responses.append(Information.of_histogram(theirs, ours.event_variances))
+    assert weighted.block_weights is not None
+    weight_slopes = _ratio_slopes(sides[0], weighted.block_weights, weighted.block_weights[:, :1])
+    verdicts = []
+    for index, name in enumerate(names):
+        slopes = {
+            key: Slope(*table[:, index].tolist())
+            for key, table in means.items()
+            if table[1::2, index].all()
+        }
+        shapes_differ = False
+        if gaps:
+            gap = Information.total(gaps).transformed(np.eye(len(names))[[index]])
+            size = sum(each.unbiased[order[index], order[index]] for each in responses)
+            shapes_differ = gap.significant and gap.unbiased[0, 0] > (2 * _TOLERATED) ** 2 * size
+        slope, error = weight_slopes[:, index].tolist()
+        verdicts.append(
+            Verdict(name, *_judged(slopes, shapes_differ, slope, error), slopes, slope, error)
+        )
+    return verdicts
+
+
+def _pooled(deviations: Floats, blocks: int) -> Floats:
+    return deviations.reshape(-1, blocks, *deviations.shape[1:]).sum(axis=0)
+
+
+def _mean_slopes(side: Differentiator, observable: Observable) -> Floats:
+    assert observable.blocks is not None
+    return _ratio_slopes(
+        side, observable.blocks @ observable.centres, observable.blocks.sum(axis=2)
+    )
+
+
+def _ratio_slopes(side: Differentiator, numerators: Floats, denominators: Floats) -> Floats:
+    """Return the slopes of a ratio of sums over blocks, and their errors, as two rows."""
+    slopes, blocks = side.design.operator().slopes, len(numerators)
+    ratios = numerators.sum(axis=0) / denominators.sum(axis=0)
+    influences = (numerators - ratios * denominators) / denominators.sum(axis=0) @ slopes.T
+    errors = np.sqrt((influences**2).sum(axis=0) * blocks / (blocks - 1))
+    return np.array([slopes @ ratios, np.where(errors > 1e-12, errors, 0.0)])
+
+
+def _judged(
+    slopes: dict[str, Slope], shapes_differ: bool, weight_slope: float, weight_error: float
+) -> tuple[str, str]:
+    off = {
+        key: slope
+        for key, slope in slopes.items()
+        if abs(slope.pull) > _DECISIVE_PULL
+        and abs(slope.weights - slope.direct) > _TOLERATED * abs(slope.direct)
+    }
+    if off:
+        worst = max(off, key=lambda key: abs(off[key].pull))
+        return "biased", f"the mean of {worst} is off by {abs(off[worst].pull):.0f} errors"
+    if abs(weight_slope) > max(_DECISIVE_PULL * weight_error, 0.01):
+        return "biased", "the mean weight moves away from 1"
+    if shapes_differ:
+        return "biased", "the shapes respond differently"
+    clearest = max((abs(slope.direct) / slope.error for slope in slopes.values()), default=0.0)
+    if clearest < _CLEAR_RESPONSE:
+        return "inconclusive", (
+            f"the clearest response is only {clearest:.1f} errors, where {_CLEAR_RESPONSE:g} are "
+            "needed: raise -n, or add observables that respond"
+        )
+    return "agrees", f"the clearest response is compared to within {1 / clearest:.0%}"

@@ -1,0 +1,201 @@
+"""The paper's validation of the HDSense score (arXiv:2602.01509, section 5.2)."""
+
+import json
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import combinations
+from math import comb
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from hdsense.errors import HDSenseError
+from hdsense.histograms import storage
+from hdsense.histograms.model import Floats, HistogramSet
+from hdsense.histograms.parts import read_table
+from hdsense.output import make_folder, write_text
+from hdsense.progress import progress_bar, say
+from hdsense.ranking.criteria import Criterion
+from hdsense.ranking.rank import rank
+from hdsense.ranking.results import Ranking
+from hdsense.ranking.space import parameter_space
+from hdsense.selection.constraints import Members
+from hdsense.selection.search import hdsense_search
+from hdsense.validation.journal import Journal
+from hdsense.validation.learning import Learner
+from hdsense.validation.results import Judged, SizeResult, Validation
+
+_SCANNED_BETAS = np.linspace(0, 1, 21)
+
+
+def validate(
+    file: str | PathLike[str],
+    *,
+    k: int | Sequence[int] = (),
+    procedure: str = "regression",
+    only: str | Sequence[str] = (),
+    detector: str | None = None,
+    subsets: int = 60,
+    events: float = 200_000,
+    output: str | PathLike[str] | None = None,
+    overwrite: bool = False,
+    threads: int | None = None,
+    progress: bool = True,
+) -> Validation:
+    """Compare HDSense's picks with other subsets, by information that includes correlations.
+
+    Args:
+        file: From a run with `table=True`.
+        k: The sizes to judge; by default those of 3, 5 and 7 that leave a choice.
+        procedure: "regression" of each parameter's score, or the paper's "classifier".
+        only: Globs of the observables to consider.
+        detector: One of the run's detectors.
+        subsets: For each size, how many to draw beside HDSense's picks.
+        events: The most events to use; half teach and half judge.
+        output: A folder for results and figures. A validation that it holds is resumed.
+        overwrite: Start anew in `output`.
+        threads: For XGBoost; by default one for each core.
+        progress: Whether to report on standard error.
+    """
+    if procedure not in ("regression", "classifier"):
+        raise HDSenseError(f"--procedure must be regression or classifier, not {procedure!r}.")
+    if subsets < 1:
+        raise HDSenseError(f"--subsets must be 1 or more, not {subsets}.")
+    hset = storage.read(Path(file))
+    table = read_table(Path(file), hset, int(events))
+    ranking = rank(
+        replace(hset, covariance=None),
+        only=only,
+        detector=detector,
+        paper=procedure == "classifier",
+        k=1,
+        resamples=0,
+    )
+    keys = _keys(hset, ranking, detector)
+    names = list(keys)
+    plans = [_plan(ranking, names, size, subsets) for size in _sizes(k, len(names))]
+    folder = None if output is None else make_folder(Path(output))
+    setup = {
+        "procedure": procedure,
+        "events": len(table.blocks),
+        "observables": list(keys.values()),
+        "first part": hset.provenance["parts"][0]["name"],
+    }
+    journal = Journal(folder and folder / "journal.json", setup, overwrite)
+    notes: list[str] = []
+    judge = _judge(Learner(hset, table, threads), procedure, ranking, keys, notes)
+    wanted = [tuple(names[m] for m in members) for _, chosen in plans for members in chosen]
+    _work_through([each for each in wanted if each not in journal.judged], judge, journal, progress)
+    sizes = [
+        replace(
+            size, judged=[journal.judged[tuple(names[m] for m in members)] for members in chosen]
+        )
+        for size, chosen in plans
+    ]
+    if any(len(size.judged) < size.possible for size in sizes):
+        notes.append("Best, worst and Δ refer to the subsets that were drawn (--subsets).")
+    result = Validation(procedure, sizes, len(table.blocks), notes)
+    if folder:
+        from hdsense.reporting.figures.saving import save_figure
+
+        write_text(folder / "validation.json", json.dumps(result.to_dict(), indent=1))
+        for name, figure in result.figures().items():
+            save_figure(figure, folder / name)
+    return result
+
+
+def _keys(hset: HistogramSet, ranking: Ranking, detector: str | None) -> dict[str, str]:
+    detector = detector or next(iter(hset.observables.values())).detector
+    seen = [o for o in hset.observables.values() if o.detector == detector]
+    return {o.name: o.key for o in seen if o.name in ranking.observables}
+
+
+def _sizes(k: int | Sequence[int], count: int) -> list[int]:
+    given = [k] if isinstance(k, int) else list(k)
+    sizes = sorted(set(given)) or [size for size in (3, 5, 7) if size < count] or [1]
+    if not 1 <= sizes[0] <= sizes[-1] <= count:
+        raise HDSenseError(f"-k must be from 1 to {count}, the number of observables.")
+    return sizes
+
+
+def _plan(
+    ranking: Ranking, names: list[str], size: int, most: int
+) -> tuple[SizeResult, list[Members]]:
+    """Choose the subsets to judge: HDSense's at each β, and all others or a sample of them."""
+    fisher = np.array([ranking.observables[name].fisher_per_event for name in names])
+    picks = [hdsense_search(fisher, size, beta=beta)[-1] for beta in (None, *_SCANNED_BETAS)]
+    picked = [tuple(sorted(pick.members)) for pick in picks]
+    possible = comb(len(names), size)
+    others = dict.fromkeys(combinations(range(len(names)), size) if possible <= most else ())
+    random = np.random.default_rng(size)
+    while len(others) < min(most, possible):
+        others[tuple(sorted(random.choice(len(names), size, replace=False).tolist()))] = None
+    chosen = list(dict.fromkeys([*picked, *others]))
+    scan = [
+        (pick.beta, chosen.index(members))
+        for pick, members in zip(picks[1:], picked[1:], strict=True)
+    ]
+    return SizeResult(size, [], possible, 0, picks[0].beta, scan), chosen
+
+
+def _judge(
+    learner: Learner, procedure: str, ranking: Ranking, keys: dict[str, str], notes: list[str]
+) -> Callable[[tuple[str, ...]], Judged]:
+    learn = learner.by_regression if procedure == "regression" else learner.by_classifier
+    variances_of: Callable[[Floats], Floats] = _plain_variances
+    if procedure == "regression":
+        space = parameter_space(ranking.parameters, (), (), {}, {})
+        criterion = Criterion("D", learn(list(keys.values())), space)
+        if not criterion.dimensions:
+            raise HDSenseError(
+                "No information stands above the noise. Store a table of more events."
+            )
+        variances_of = criterion.variances
+        notes.append(
+            f"The inverse is taken in the {criterion.dimensions} of {space.interest} directions that "
+            "all observables together resolve. Information under the noise floor counts as the floor."
+        )
+    else:
+        notes.append(
+            "One classifier output sees mostly one direction. In the others, the inverse "
+            "measures simulation noise: prefer the regression."
+        )
+
+    def judge(subset: tuple[str, ...]) -> Judged:
+        matrix = learn([keys[name] for name in subset]).unbiased
+        variances = variances_of(matrix)
+        return Judged(
+            subset, float(variances.sum()), float(variances.prod()), float(np.trace(matrix))
+        )
+
+    return judge
+
+
+def _plain_variances(matrix: Floats) -> Floats:
+    eigenvalues = np.linalg.eigvalsh(matrix)
+    return 1 / np.maximum(eigenvalues, max(1e-9 * eigenvalues[-1], 1e-12))
+
+
+def _work_through(
+    waiting: list[tuple[str, ...]],
+    judge: Callable[[tuple[str, ...]], Judged],
+    journal: Journal,
+    progress: bool,
+) -> None:
+    if not waiting:
+        return
+    started = time.monotonic()
+    # One from the middle has the usual size, and so times the rest.
+    journal.add(judge(waiting.pop(len(waiting) // 2)))
+    if progress:
+        seconds = (time.monotonic() - started) * len(waiting)
+        duration = f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} minutes"
+        say(
+            f"{len(waiting):,} more subsets will take about {duration}. An interruption loses nothing."
+        )
+    with progress_bar("subsets", len(waiting), shown=progress) as advance:
+        for subset in waiting:
+            journal.add(judge(subset))
+            advance(1)
