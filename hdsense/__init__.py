@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from hdsense.analysis.base import Analysis
     from hdsense.analysis.detector import Detector
     from hdsense.analysis.events import Events
+    from hdsense.exporting.histograms import export
     from hdsense.filling.analyze import analyze, analyze_arrays
     from hdsense.generation.check import check
     from hdsense.generation.manager import run
@@ -36,6 +37,7 @@ _MODULE_OF = {
     "analyze": "filling.analyze",
     "analyze_arrays": "filling.analyze",
     "check": "generation.check",
+    "export": "exporting.histograms",
     "from_histograms": "readers.objects",
     "load": "readers.loading",
     "merge": "histograms.merge",
@@ -57,6 +59,7 @@ __all__ = [
     "analyze",
     "analyze_arrays",
     "check",
+    "export",
     "from_histograms",
     "load",
     "merge",

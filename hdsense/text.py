@@ -1,10 +1,13 @@
 """The one place that decodes files which people type: cards, tables, manifests."""
 
 import codecs
+import json
 import tomllib
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
+from hdsense.compression import read_bytes
 from hdsense.errors import HDSenseError
 
 MAX_TYPED_BYTES = 16 * 2**20
@@ -42,15 +45,8 @@ def decode(raw: bytes, source: str) -> str:
 
 
 def read_text(path: Path, limit: int = MAX_TYPED_BYTES) -> str:
-    """Read and decode a text file of at most `limit` bytes."""
-    try:
-        with path.open("rb") as stream:
-            raw = stream.read(limit + 1)
-    except OSError as error:
-        raise HDSenseError(f"Cannot read {path}: {error.strerror}.") from error
-    if len(raw) > limit:
-        raise HDSenseError(f"{path} is larger than the limit of {limit // 2**20} MB.")
-    return decode(raw, str(path))
+    """Read and decode a text file, perhaps compressed, of at most `limit` bytes."""
+    return decode(read_bytes(path, limit), str(path))
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -62,3 +58,19 @@ def read_toml(path: Path) -> dict[str, Any]:
             f"{path} is not valid TOML: {error}. Text goes in straight quotes, "
             "and numbers take a decimal point."
         ) from error
+
+
+def read_json(path: Path, limit: int) -> Any:
+    """Read a JSON file in which no key stands twice."""
+
+    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        found = dict(pairs)
+        if len(found) < len(pairs):
+            repeated = Counter(key for key, _ in pairs).most_common(1)[0][0]
+            raise HDSenseError(f"{path} gives {repeated!r} twice.")
+        return found
+
+    try:
+        return json.loads(read_text(path, limit), object_pairs_hook=without_repeats)
+    except (ValueError, RecursionError) as error:
+        raise HDSenseError(f"{path} is not valid JSON: {error}.") from error

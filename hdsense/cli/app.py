@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from hdsense._version import __version__
+from hdsense.columns import printable
 from hdsense.errors import HDSenseError
 
 _COMMANDS = (
@@ -41,10 +42,7 @@ def _options(
 
 
 for _name in _COMMANDS:
-    try:
-        app.command(_name)(import_module(f"hdsense.cli.{_name}_command").command)
-    except ModuleNotFoundError:
-        continue
+    app.command(_name)(import_module(f"hdsense.cli.{_name}_command").command)
 
 
 def main() -> None:
@@ -52,5 +50,5 @@ def main() -> None:
     try:
         app()
     except HDSenseError as error:
-        typer.echo(f"error: {error}", err=True)
+        typer.echo(f"error: {printable(str(error))}", err=True)
         sys.exit(1)

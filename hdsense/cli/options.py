@@ -43,3 +43,7 @@ Json = Annotated[
     Path | None,
     Option("--json", metavar="FILE", help="Write the result as JSON; - is standard output."),
 ]
+Inputs = Annotated[
+    list[Path],
+    Argument(metavar="INPUT...", help="Histogram files, a scan, a manifest or Fisher matrices."),
+]

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
 from hdsense.cli import options
 from hdsense.cli.ranking_options import with_ranking_options
@@ -12,12 +12,7 @@ from hdsense.cli.showing import require_result_path, show_ranking
 
 @with_ranking_options
 def command(
-    inputs: Annotated[
-        list[Path],
-        Argument(
-            metavar="INPUT...", help="Histogram files, a scan, a manifest or Fisher matrices."
-        ),
-    ],
+    inputs: options.Inputs,
     ranking_options: dict[str, Any],
     json: options.Json = None,
     csv: Annotated[Path | None, Option(metavar="FILE", help="Write the table as CSV.")] = None,
@@ -27,7 +22,7 @@ def command(
     force: options.Force = False,
 ) -> None:
     """Rank the observables of histogram files."""
-    from hdsense.export.ranking import write_professor_weights, write_ranking_csv
+    from hdsense.exporting.ranking import write_professor_weights, write_ranking_csv
     from hdsense.output import require_writable
     from hdsense.ranking.rank import rank
 

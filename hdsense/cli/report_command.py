@@ -3,8 +3,9 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
+from hdsense.cli import options
 from hdsense.cli.ranking_options import with_ranking_options
 from hdsense.cli.showing import show_ranking
 from hdsense.progress import say
@@ -12,9 +13,7 @@ from hdsense.progress import say
 
 @with_ranking_options
 def command(
-    inputs: Annotated[
-        list[Path], Argument(metavar="INPUT...", help="Whatever hdsense rank takes.")
-    ],
+    inputs: options.Inputs,
     ranking_options: dict[str, Any],
     output: Annotated[
         Path, Option("-o", "--output", metavar="DIR", help="Folder for the page and its figures.")

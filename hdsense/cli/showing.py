@@ -5,6 +5,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from hdsense.columns import printable
 from hdsense.errors import HDSenseError
 from hdsense.output import require_writable, write_text
 from hdsense.progress import say
@@ -32,7 +33,7 @@ def show(text: str, json_text: str, json_path: Path | None) -> None:
     else:
         if json_path is not None:
             write_text(json_path, json_text)
-        print(text)
+        print(printable(text))
     sys.stdout.flush()
 
 
@@ -41,7 +42,7 @@ def show_ranking(ranking: "Ranking", json_path: Path | None = None) -> None:
     from hdsense.reporting.json_form import ranking_as_json
 
     show(repr(ranking), "" if json_path is None else ranking_as_json(ranking), json_path)
-    _warn(ranking.warnings)
+    warn(ranking.warnings)
 
 
 def rank_what_was_made(hset: "HistogramSet", file: Path, json_path: Path | None) -> None:
@@ -54,13 +55,12 @@ def rank_what_was_made(hset: "HistogramSet", file: Path, json_path: Path | None)
             raise HDSenseError("The events have no parameter variations.")
         ranking = rank(hset)
     except HDSenseError as error:
-        _warn([*hset.warnings, f"There is nothing to rank. {error}"])
+        warn([*hset.warnings, f"There is nothing to rank. {error}"])
     else:
         show_ranking(ranking, json_path)
 
 
-def _warn(warnings: Collection[str]) -> None:
-    from hdsense.reporting.terminal import printable
-
+def warn(warnings: Collection[str]) -> None:
+    """Print warnings."""
     for warning in warnings:
         say(f"warning: {printable(warning)}")

@@ -82,6 +82,8 @@ class HepMCFile:
         first = next(self._events(), None)
         if first is None:
             raise HDSenseError(f"{path} holds no event.")
+        beams = np.abs(first.pid[(first.status == _BEAM) | (first.mothers < 0)])
+        self.has_lepton_beams = bool(np.all((beams >= 11) & (beams <= 16)))
         self._columns = len(first.weights)
         if len(self.weight_names) != self._columns:
             self.weight_names = [str(index) for index in range(self._columns)]

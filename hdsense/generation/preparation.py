@@ -17,8 +17,8 @@ from hdsense.analysis.pipeline import (
     DetectorSpec,
 )
 from hdsense.errors import HDSenseError
-from hdsense.filling.provenance import fingerprint
 from hdsense.filling.layout import Layout
+from hdsense.filling.provenance import fingerprint
 from hdsense.generation import pythia
 from hdsense.generation.card import Card
 from hdsense.generation.design import make_design

@@ -89,7 +89,7 @@ def choose_bins(
         return _bins_at_edges(observable, used, np.asarray(binning, float), contents, least)
     if isinstance(binning, int):
         merged = quantile_groups(contents, _even_levels(binning), least)
-    elif not observable.fine and not (observable.discrete and observable.per != "unknown"):
+    elif not observable.fine:
         merged = merge_sparse(contents, 0.0 if binning == "paper" else least)
     elif binning == "paper":
         count = max(round(entries / _PAPER_ENTRIES_PER_BIN), 2)

@@ -85,7 +85,7 @@ def _mean_weights(hset: HistogramSet, design: Design) -> list[str]:
     excess = np.nan_to_num(sums / sums[bases] - 1)
     slopes = design.fit.slopes @ excess
     errors = _mean_weight_errors(hset, design.fit.slopes, bases, excess)
-    sizes = np.where([p.log for p in design.parameters], 1, np.abs(design.shifts).max(axis=0))
+    sizes = [1.0 if p.log else abs(p.reference or 1.0) for p in design.parameters]
     found = [
         f"{parameter.name} ({slope:+.2f} per unit{' of ln θ' * parameter.log})"
         for parameter, slope, error, size in zip(

@@ -42,7 +42,9 @@ def plan_regression(
     wanted = {find_parameter(name, names, "--at"): value for name, value in (at or {}).items()}
     notes: list[str] = []
     warnings: list[str] = []
-    stated = [_with_reference(p, hset, wanted.get(p.name), notes) for p in hset.parameters]
+    stated = [
+        _with_reference(p, hset, wanted.get(p.name), notes, warnings) for p in hset.parameters
+    ]
     values = physical_values(hset, stated)
     parameters = [
         _moved(parameter, wanted.get(parameter.name), values[:, column], notes)
@@ -65,7 +67,11 @@ def plan_regression(
 
 
 def _with_reference(
-    parameter: Parameter, hset: HistogramSet, wanted: float | None, notes: list[str]
+    parameter: Parameter,
+    hset: HistogramSet,
+    wanted: float | None,
+    notes: list[str],
+    warnings: list[str],
 ) -> Parameter:
     if parameter.reference is not None:
         return parameter
@@ -80,7 +86,13 @@ def _with_reference(
             f"The input does not say what {parameter.name} is in the nominal sample. "
             f"Give it with --at {parameter.name}=VALUE."
         )
-    notes.append(f"{parameter.name} is taken at {centre:.4g}, the centre of its range (--at).")
+    if len(given) < len(hset.points):
+        warnings.append(
+            f"The input does not say what {parameter.name} is in the nominal sample. It is taken "
+            f"as {centre:.4g}, midway between its variations; if it is not, give it with --at."
+        )
+    else:
+        notes.append(f"{parameter.name} is taken at {centre:.4g}, the centre of its range (--at).")
     return replace(parameter, reference=centre)
 
 

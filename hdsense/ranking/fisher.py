@@ -54,7 +54,7 @@ class Information:
     @classmethod
     def exact(cls, matrix: Floats) -> "Information":
         """Wrap a ready Fisher matrix."""
-        eigenvalues, vectors = np.linalg.eigh(matrix)
+        eigenvalues, vectors = np.linalg.eigh(nearest_positive(matrix))
         root = vectors * np.sqrt(np.maximum(eigenvalues, 0))
         return cls(root, np.zeros((0, *root.shape)), np.zeros((0, len(root))), 0 * matrix)
 

@@ -24,7 +24,7 @@ from hdsense.ranking.request import Request
 from hdsense.ranking.results import Ranking
 from hdsense.ranking.space import ParameterSpace, parameter_space
 from hdsense.ranking.summaries import JointInformation
-from hdsense.readers.fisher_json import fisher_from_mapping, is_fisher_file, read_fisher
+from hdsense.readers.fisher_json import fisher_from_mapping, read_fisher
 from hdsense.readers.loading import load, require_variations
 from hdsense.readers.professor import read_weight_file
 
@@ -149,15 +149,13 @@ def _experiments(
 
 
 def _ready_matrices(inputs: Sequence[Source]) -> tuple[list[str], dict[str, Any]] | None:
-    for source in inputs:
-        is_path = isinstance(source, str | PathLike)
-        if isinstance(source, Mapping) or (is_path and is_fisher_file(Path(source))):  # type: ignore[arg-type]
-            if len(inputs) > 1:
-                raise HDSenseError(
-                    "Ready Fisher matrices cannot be ranked along with other inputs."
-                )
-            return read_fisher(Path(source)) if is_path else fisher_from_mapping(source)  # type: ignore[arg-type]
-    return None
+    first = inputs[0]
+    if isinstance(first, HistogramSet):
+        return None
+    ready = fisher_from_mapping(first) if isinstance(first, Mapping) else read_fisher(Path(first))
+    if ready and len(inputs) > 1:
+        raise HDSenseError("Ready Fisher matrices cannot be ranked along with other inputs.")
+    return ready
 
 
 def _not_empty(pool: Pool) -> Pool:
@@ -223,7 +221,13 @@ def _rank_histograms(
             for name, result in ranking.observables.items()
         },
         warnings=[*hset.warnings, *design.warnings, *checks, *dropped, *ranking.warnings],
-        notes=[*ranking.notes, *design.notes, *dict.fromkeys(pool.notes), *space.notes],
+        notes=[
+            *ranking.notes,
+            *design.notes,
+            *hset.provenance.get("notes", []),
+            *dict.fromkeys(pool.notes),
+            *space.notes,
+        ],
         left_out=hset.left_out | pool.left_out,
         provenance=hset.provenance | {"simulated_events": differentiator.simulated_events},
     )

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from hdsense._version import __version__
 from hdsense.errors import HDSenseError, listing
-from hdsense.export.ranking import write_ranking_csv
+from hdsense.exporting.ranking import write_ranking_csv
 from hdsense.output import require_writable, write_text
 from hdsense.ranking.rank import Source, rank
 from hdsense.ranking.results import Ranking

@@ -2,6 +2,7 @@
 
 import textwrap
 
+from hdsense.columns import aligned, printable
 from hdsense.errors import listing
 from hdsense.ranking.results import Ranking, Selection
 from hdsense.reporting import phrases
@@ -15,11 +16,6 @@ def ranking_as_text(ranking: Ranking) -> str:
     sections = [_answer(ranking), _table(ranking), _footnotes(ranking), _notes(ranking)]
     text = "\n\n".join("\n".join(section) for section in sections if section)
     return printable(text)
-
-
-def printable(text: str) -> str:
-    """Replace control characters, through which a name in a file could steer the terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
 
 
 def _wrapped(text: str, hanging: str = "  ") -> list[str]:
@@ -42,7 +38,7 @@ def _answer(ranking: Ranking) -> list[str]:
         ]
         for name in selection.observables
     ]
-    lines += _aligned(rows, right=())
+    lines += aligned(rows)
     if selection.tie:
         lines += _wrapped(f"But {phrases.tie_in_words(selection.tie)}.")
     if forecast := selection.forecast:
@@ -82,7 +78,7 @@ def _table(ranking: Ranking) -> list[str]:
     columns = [column for column in order if any(row.get(column) for row in rows)]
     cells = [columns, *([row.get(column, "") for column in columns] for row in rows)]
     numbers = [i for i, name in enumerate(columns) if name in ("β", "share", "cost", "picked")]
-    lines = _aligned(cells, right=tuple(numbers))
+    lines = aligned(cells, right=numbers)
     if len(rest) > _MOST_UNSELECTED_ROWS:
         lines.append(f"... and {len(rest) - _MOST_UNSELECTED_ROWS} more, which --json lists.")
     return lines
@@ -107,17 +103,6 @@ def _selection_cells(ranking: Ranking, selection: Selection) -> dict[str, str]:
         "share": "" if selection.share is None else f"{selection.share:.0%}",
         "cost": "" if selection.cost is None else f"{selection.cost:g}",
     }
-
-
-def _aligned(rows: list[list[str]], right: tuple[int, ...]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [
-        "  ".join(
-            cell.rjust(width) if index in right else cell.ljust(width)
-            for index, (cell, width) in enumerate(zip(row, widths, strict=True))
-        ).rstrip()
-        for row in rows
-    ]
 
 
 def _footnotes(ranking: Ranking) -> list[str]:

@@ -104,7 +104,10 @@ def test_priors_and_profiling_follow_the_closed_form(correlated):
 def test_systematic_errors_agree_with_the_multinomial_route_for_one_observable():
     hset = gaussian_set([(1.0,)], events=EVENTS, edges=EDGES)
     result = hdsense.rank(hset, events=1e5, systematic=0.05).observables["toy/x0"]
-    assert result.trace < 0.1
+    edges = np.concatenate([[-np.inf], EDGES[1:-1], [np.inf]])
+    fractions, gradients = np.diff(norm.cdf(edges)), np.diff(norm.pdf(edges))
+    expected = (gradients**2 / (fractions + 1e5 * (0.05 * fractions) ** 2)).sum()
+    assert result.trace == pytest.approx(expected, abs=3 * result.trace_error)
     assert result.joint_trace == pytest.approx(result.trace, rel=0.1)
 
 

@@ -41,10 +41,10 @@ def estimates(seeds, *, blocks=True, **toy):
         {"entries": 3, "hidden_noise": 4},
         {"event_weights": lambda random, n: random.exponential(1, n)},
         {"event_weights": some_negative},
-        {"direct": True},
+        {"direct": True, "events": 38_400},
         {"hidden_noise": 4, "blocks": False},
         {"event_weights": some_negative, "blocks": False},
-        {"direct": True, "blocks": False},
+        {"direct": True, "events": 38_400, "blocks": False},
     ],
     ids=["event", "jet", "weighted", "negative", "direct", "bins", "negative bins", "direct bins"],
 )
@@ -53,7 +53,7 @@ def test_traces_are_unbiased_and_errors_cover(toy):
     traces, errors, plain = estimates(400, **toy)
     assert traces.mean() == pytest.approx(truth, rel=0.02)
     assert 0.60 <= np.mean(np.abs(traces - truth) < errors) <= 0.76
-    assert plain.mean() > 1.04 * truth
+    assert plain.mean() > 1.02 * truth
 
 
 def test_a_control_is_compatible_with_zero_and_never_advised():

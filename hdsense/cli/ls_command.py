@@ -1,0 +1,13 @@
+"""`hdsense ls`."""
+
+from hdsense.cli import options
+from hdsense.cli.showing import show, warn
+
+
+def command(inputs: options.Inputs) -> None:
+    """Show the observables, points and parameters of an input."""
+    from hdsense.readers.description import describe
+
+    text, warnings = describe(inputs)
+    show(text, "", None)
+    warn(warnings)

@@ -1,0 +1,53 @@
+"""Opening a file that may be compressed, whatever its name says."""
+
+import bz2
+import gzip
+import lzma
+import sys
+import zlib
+from pathlib import Path
+from typing import IO, Any
+
+from hdsense.errors import HDSenseError
+
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
+READ_ERRORS = (OSError, EOFError, zlib.error, lzma.LZMAError, zstd.ZstdError)
+
+_OPENERS: dict[bytes, Any] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+    b"\x28\xb5\x2f\xfd": zstd.open,
+}
+
+
+def open_decompressed(path: Path) -> IO[bytes]:
+    """Open for reading bytes. This and the reading may raise any of `READ_ERRORS`."""
+    with path.open("rb") as stream:
+        head = stream.read(6)
+    opener = next((opener for mark, opener in _OPENERS.items() if head.startswith(mark)), open)
+    return opener(path, "rb")
+
+
+def read_bytes(path: Path, limit: int, *, only_head: bool = False) -> bytes:
+    """Return the decompressed content, refusing more than `limit` bytes unless `only_head`."""
+    too_large = HDSenseError(f"{path} holds more than the limit of {limit // 2**20:,} MB.")
+    try:
+        if path.stat().st_size > limit and not only_head:
+            raise too_large
+        with open_decompressed(path) as stream:
+            pieces, size = [], 0
+            while size <= limit and (piece := stream.read(min(2**22, limit + 1))):
+                pieces.append(piece)
+                size += len(piece)
+    except (FileNotFoundError, PermissionError, IsADirectoryError, NotADirectoryError) as error:
+        raise HDSenseError(f"Cannot read {path}: {error.strerror}.") from error
+    except READ_ERRORS as error:
+        raise HDSenseError(f"{path} is damaged or cut short ({error}).") from error
+    if size > limit and not only_head:
+        raise too_large
+    return b"".join(pieces)

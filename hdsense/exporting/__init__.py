@@ -1,0 +1,1 @@
+"""Writing histograms and rankings in the formats of other programs."""

@@ -1,0 +1,255 @@
+"""Analysing events that were made elsewhere, or earlier."""
+
+import secrets
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hdsense.analysis.pipeline import (
+    HADRON_ANALYSES,
+    LEPTON_ANALYSES,
+    AnalysisPlan,
+    AnalysisSpec,
+    DetectorSpec,
+    several,
+)
+from hdsense.errors import HDSenseError
+from hdsense.filling.arrays import array_batches
+from hdsense.filling.batches import Batch, fill_batches
+from hdsense.filling.event_points import find_points
+from hdsense.filling.hepmc import HepMCFile
+from hdsense.filling.layout import Layout
+from hdsense.filling.provenance import fingerprint, library_versions
+from hdsense.filling.totals import Routes, Totals
+from hdsense.histograms import storage
+from hdsense.histograms.model import HistogramSet, Parameter, Point
+from hdsense.histograms.parts import read_parts, remove_unlisted_parts, write_part
+from hdsense.output import require_writable
+from hdsense.progress import progress_bar
+from hdsense.readers.objects import checked_points
+from hdsense.readers.placing import place
+from hdsense.readers.point_names import read_names
+
+Analyses = AnalysisSpec | Sequence[AnalysisSpec]
+Detectors = DetectorSpec | Sequence[DetectorSpec]
+
+
+@dataclass
+class _Source:
+    """Events at the points of a set. The first batch is of the first point."""
+
+    parameters: list[Parameter]
+    points: list[Point]
+    batches: Iterable[tuple[Batch, Routes]]
+    provenance: dict[str, Any]
+    default_analyses: Sequence[str]
+    warnings: list[str]
+    left_out: dict[str, str]
+
+
+def analyze(
+    *files: str | PathLike[str],
+    analyses: Analyses = (),
+    detectors: Detectors = (),
+    manifest: str | PathLike[str] | None = None,
+    events: int | None = None,
+    seed: int = 1,
+    like: str | PathLike[str] | None = None,
+    table: bool = False,
+    output: str | PathLike[str] | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> HistogramSet:
+    """Run analyses over HepMC files, or over the events that a run has kept.
+
+    Args:
+        files: With named weights, or one or more for each point; or one file of `run`.
+        analyses: As for `run`, like `detectors`, `table`, `output`, `overwrite` and `progress`.
+        manifest: Says which weight or file is which point, where names do not.
+        events: The most to read from each HepMC file.
+        seed: For detectors and random numbers.
+        like: An earlier output whose coarse bins to take, so that the two merge in full.
+    """
+    paths = [Path(file) for file in files]
+    if not paths:
+        raise HDSenseError("Give the event files to analyse.")
+    if output is not None:
+        require_writable(Path(output), overwrite=overwrite)
+        if any(Path(output).resolve() == path.resolve() for path in paths):
+            raise HDSenseError(f"{output} is also an input. Choose another -o.")
+    elif table:
+        raise HDSenseError("table needs an output file.")
+    if not storage.is_ours(paths[0]):
+        source = _from_hepmc(paths, None if manifest is None else Path(manifest), events, seed)
+    elif len(paths) > 1 or manifest or events:
+        raise HDSenseError(
+            "Kept events are analysed whole, one run at a time, without -n or --manifest."
+        )
+    else:
+        source = _from_kept(paths[0])
+    path = None if output is None else Path(output)
+    hset = _fill(
+        source, analyses, detectors, like and Path(like), path if table else None, progress
+    )
+    if path:
+        storage.write(hset, path)
+        remove_unlisted_parts(path, hset.provenance["parts"])
+    return hset
+
+
+def analyze_arrays(
+    events: tuple[Any, Mapping[str, Any]] | Iterable[tuple[Any, Mapping[str, Any]]],
+    points: Mapping[str, Mapping[str, float]] | None = None,
+    *,
+    analyses: Analyses = (),
+    detectors: Detectors = (),
+    sqrt_s: float | None = None,
+    seed: int = 1,
+) -> HistogramSet:
+    """Run analyses over arrays of final-state particles.
+
+    Args:
+        events: A pair of particles and weights, or an iterable of such pairs. Particles have
+            `pid`, `px`, `py`, `pz` and `E` in GeV, with one list for each event: an awkward
+            array, or a mapping of arrays in which pid 0 is padding. Weights are by name, and
+            include "nominal".
+        points: Each weight's parameter values, unless its name gives them, as "a=0.7" does.
+        analyses: As for `run`, like `detectors`.
+        sqrt_s: By default each event's invariant mass.
+        seed: For detectors and random numbers.
+    """
+    pairs = iter(
+        [events] if isinstance(events, tuple) and isinstance(events[-1], Mapping) else events
+    )
+    first = next(pairs, None)
+    if first is None:
+        raise HDSenseError("There are no events.")
+    named = read_names(list(first[1]), "The weights", checked_points(points, list(first[1])))
+    if named.unread and len(first[1]) > 1:
+        raise HDSenseError(
+            f"Give the parameter values of the weight {named.unread[0]!r} in points."
+        )
+    parameters, placed = place(named, "The weights", reweighted=True)
+
+    def batches() -> Iterator[tuple[Batch, Routes]]:
+        done = 0
+        for particles, weights in chain([first], pairs):
+            for batch in array_batches(particles, weights, list(placed), sqrt_s, (seed, 0), done):
+                done += len(batch.numbers)
+                yield batch, [(row, row) for row in range(len(placed))]
+
+    source = _Source(
+        parameters, list(placed.values()), batches(), {"source": "arrays"}, LEPTON_ANALYSES, [], {}
+    )
+    return _fill(source, analyses, detectors, None, None, progress=False)
+
+
+def _from_hepmc(paths: list[Path], manifest: Path | None, most: int | None, seed: int) -> _Source:
+    files = [HepMCFile(path) for path in paths]
+    prints = [fingerprint(path) for path in paths]
+    if len(set(prints)) < len(prints):
+        twice = [
+            str(path) for path, each in zip(paths, prints, strict=True) if prints.count(each) > 1
+        ]
+        raise HDSenseError(f"{twice[0]} and {twice[1]} hold the same events.")
+    found = find_points(files, manifest)
+    warnings = found.warnings + [
+        f"{f.path} states no units. GeV is assumed." for f in files if not f.states_units
+    ]
+    batches = (
+        (batch, list(enumerate(route.values())))
+        for file, route in found.routes
+        for batch in file.batches(list(route), (seed, prints[files.index(file)]), most)
+    )
+    provenance = {"source": "HepMC", "event_files": dict(zip(prints, map(str, paths), strict=True))}
+    default = LEPTON_ANALYSES if files[0].has_lepton_beams else HADRON_ANALYSES
+    return _Source(
+        found.parameters, found.points, batches, provenance, default, warnings, found.left_out
+    )
+
+
+def _from_kept(path: Path) -> _Source:
+    run = storage.read(path)
+    batches = (
+        (Batch.from_arrays(part), part["routes"].tolist())
+        for part in read_parts(path, run, "events")
+    )
+    kept = ("source", "card", "setup", "seeds", "failed_events", "event_files")
+    provenance = {key: value for key, value in run.provenance.items() if key in kept}
+    return _Source(
+        run.parameters,
+        run.points,
+        batches,
+        provenance,
+        list(run.provenance["setup"]["analyses"]),
+        run.warnings,
+        {},
+    )
+
+
+def _fill(
+    source: _Source,
+    analyses: Analyses,
+    detectors: Detectors,
+    like: Any,
+    table_beside: Path | None,
+    progress: bool,
+) -> HistogramSet:
+    plan = AnalysisPlan.resolve(several(analyses) or source.default_analyses, several(detectors))
+    pipeline, warnings, token = (
+        plan.build(),
+        [*source.warnings, *plan.warnings],
+        secrets.token_hex(4),
+    )
+    batches = iter(source.batches)
+    first = next(batches, None)
+    if first is None:
+        raise HDSenseError("There are no events.")
+    layout = Layout.from_pilot(
+        pipeline.bookings, plan.build().process(first[0].record), len(source.points), warnings
+    )
+    layout = _like(layout, like) if like else layout
+    totals, count, parts = Totals(layout, len(source.points)), 0, []
+    with progress_bar("events", None, shown=progress) as advance:
+        for batch, routes in chain([first], batches):
+            central = any(point == 0 for _, point in routes)
+            keep = ("table",) if table_beside else ()
+            filled = fill_batches(
+                [batch], pipeline, layout, batch.weights.shape[1], covariance=central, keep=keep
+            )
+            totals.add(filled.tally, routes)
+            for kind, arrays in filled.parts:
+                assert table_beside is not None
+                parts.append(
+                    write_part(table_beside, kind, f"{count:010d}-{token}", arrays, routes)
+                )
+            count += len(batch.numbers)
+            advance(len(batch.numbers))
+    setup = source.provenance.get("setup", {}) | plan.description
+    provenance = source.provenance | {
+        "setup": setup,
+        "versions": library_versions(),
+        "events": count,
+        "parts": parts,
+    }
+    hset = totals.histogram_set(source.parameters, source.points, provenance, warnings)
+    hset.left_out = source.left_out
+    return hset
+
+
+def _like(layout: Layout, path: Path) -> Layout:
+    other = storage.read(path)
+    same = [b.key for b in layout.bookings] == list(other.observables) and all(
+        np.array_equal(booking.edges, other.observables[booking.key].edges)
+        for booking in layout.bookings
+    )
+    if not same or other.covariance is None:
+        raise HDSenseError(
+            f"--like needs a file with the same observables and their correlations, and {path} is none."
+        )
+    return replace(layout, groups=other.covariance.groups)

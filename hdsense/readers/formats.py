@@ -1,0 +1,42 @@
+"""Telling a file's format by its content."""
+
+from pathlib import Path
+
+from hdsense.compression import read_bytes
+from hdsense.errors import HDSenseError
+from hdsense.readers.plottable import read_root, read_uhi
+from hdsense.readers.sheet import Sheet
+from hdsense.readers.table import read_table
+from hdsense.readers.yoda import read_yoda
+
+_HEAD_BYTES = 2**16
+
+
+def format_of(path: Path) -> str:
+    """Return "root", "yoda", "json", "hepmc", "toml" or, for all else, "table"."""
+    head = read_bytes(path, _HEAD_BYTES, only_head=True)
+    if head.startswith(b"root\0"):
+        return "root"
+    # Without zero bytes and marks, any Unicode encoding shows its ASCII.
+    letters = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    if not letters:
+        raise HDSenseError(f"{path} is empty.")
+    if b"BEGIN YODA_" in letters:
+        return "yoda"
+    if b"HepMC::" in letters:
+        return "hepmc"
+    if path.suffix.lower() == ".toml":
+        return "toml"
+    return "json" if letters.startswith(b"{") else "table"
+
+
+def read_sheet(path: Path, *, sort: bool = True) -> Sheet:
+    """Read a file of histograms. With `sort`, object names may tell variations apart."""
+    kind = format_of(path)
+    if kind == "hepmc":
+        raise HDSenseError(f"{path} holds events. Make histograms of them with hdsense analyze.")
+    if kind == "toml":
+        raise HDSenseError(f"{path} is a manifest. Give it alone: it names the other files.")
+    if kind in ("root", "json"):
+        return (read_root if kind == "root" else read_uhi)(path, sort=sort)
+    return read_yoda(path) if kind == "yoda" else read_table(path)

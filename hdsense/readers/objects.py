@@ -1,0 +1,71 @@
+"""A histogram set from objects in Python."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from hdsense.errors import HDSenseError, did_you_mean
+from hdsense.histograms.model import HistogramSet
+from hdsense.readers.loading import from_sheet
+from hdsense.readers.plottable import add_object
+from hdsense.readers.sheet import NOMINAL, Counter, Sheet
+
+
+def from_histograms(
+    histograms: Mapping[str, Any],
+    points: Mapping[str, Mapping[str, float]] | None = None,
+    *,
+    reweighted: bool | None = None,
+    events: float | Mapping[str, float] | None = None,
+    linear: Sequence[str] = (),
+) -> HistogramSet:
+    """Make a set from `hist`, boost-histogram or uproot objects, or the tuples of `numpy.histogram`.
+
+    Args:
+        histograms: By point and then by observable; or by observable alone, each with a second
+            axis whose categories are the points.
+        points: Each point's parameter values, unless its name gives them, as "a=0.7" does. The
+            point named "nominal" is the reference; without one, the points are a scan.
+        reweighted: Whether all points reweight the nominal's events. By default the contents decide.
+        events: The number of events behind all points, or behind each.
+        linear: Positive parameters to keep in linear coordinates.
+    """
+    sheet = Sheet("The histograms", same_events=reweighted)
+    for outer, content in histograms.items():
+        if isinstance(content, Mapping):
+            for name, histogram in content.items():
+                add_object(sheet, name, outer, histogram)
+        else:
+            add_object(sheet, outer, NOMINAL, content)
+    sheet.values = checked_points(points, list(sheet.variations))
+    for name in sheet.variations:
+        count = events.get(name) if isinstance(events, Mapping) else events
+        sheet.counters[name] = Counter(count)
+    hset = from_sheet(sheet, linear)
+    hset.provenance.pop("unplaced", None)
+    if not hset.parameters and sheet.variations:
+        raise HDSenseError(
+            "No point has parameter values. Give them as points={name: {parameter: value}}."
+        )
+    return hset
+
+
+def checked_points(
+    points: Mapping[str, Mapping[str, float]] | None, names: list[str]
+) -> dict[str, dict[str, float]]:
+    """Check the values that a caller gives for some of `names`."""
+    checked = {}
+    for name, values in (points or {}).items():
+        if name not in names:
+            raise HDSenseError(
+                f"points names {name!r}, for which there is no content.{did_you_mean(name, names)}"
+            )
+        try:
+            checked[name] = {str(key): float(value) for key, value in values.items()}
+            if not all(map(math.isfinite, checked[name].values())):
+                raise ValueError
+        except (AttributeError, TypeError, ValueError):
+            raise HDSenseError(
+                f"The point {name} needs finite numbers by parameter, not {values!r}."
+            ) from None
+    return checked

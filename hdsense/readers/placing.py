@@ -1,0 +1,85 @@
+"""Parameters and points from values, wherever those were read."""
+
+from collections import Counter
+from collections.abc import Collection, Mapping
+
+from hdsense.errors import HDSenseError, listing
+from hdsense.histograms.model import Parameter, Point
+from hdsense.readers.manifest import Manifest
+from hdsense.readers.point_names import NamedPoints, is_nominal, read_names
+from hdsense.readers.runs import Run, telling_name
+
+Placed = tuple[list[Parameter], dict[str, Point]]
+"""The points are by the name that the input has for them, the nominal first."""
+
+
+def place(
+    named: NamedPoints, source: str, *, reweighted: bool, linear: Collection[str] = ()
+) -> Placed:
+    """Make points, which all reweight the nominal or are all samples of their own."""
+    if reweighted and named.nominal is None:
+        raise HDSenseError(
+            f"{source} has no nominal among {listing([*named.values, *named.unread])}. "
+            "In a manifest, the point without values is the nominal."
+        )
+    names = dict.fromkeys(name for values in named.values.values() for name in values)
+    references = named.references or (
+        {} if named.nominal is not None else _centre_of_a_star(named.values)
+    )
+    parameters = []
+    for name in names:
+        taken = [values[name] for values in (references, *named.values.values()) if name in values]
+        parameters.append(
+            Parameter(name, references.get(name), min(taken) > 0 and name not in linear)
+        )
+    base = named.nominal or "nominal"
+    points = {
+        name: Point(name or "nominal", values, "weight", base)
+        if reweighted and name != named.nominal
+        else Point(name or "nominal", values)
+        for name, values in named.values.items()
+    }
+    return parameters, points
+
+
+def place_runs(runs: list[Run], source: str) -> Placed:
+    """Make each run a sample, by its values or else by its name."""
+    nominals = [run for run in runs if is_nominal(telling_name(run))]
+    if any(run.values for run in runs):
+        nominal = nominals[0] if len(nominals) == 1 else None
+        ordered = sorted(runs, key=lambda run: run is not nominal)
+        named = NamedPoints(
+            nominal and nominal.name,
+            {run.name: run.values for run in ordered},
+            nominal.values if nominal else {},
+        )
+        return place(named, source, reweighted=False)
+    by_name = {telling_name(run): run.name for run in runs}
+    named = read_names(list(by_name), source)
+    if len(named.values) < len(runs):
+        return [], {run.name: Point(run.name, {}) for run in runs}
+    parameters, points = place(named, source, reweighted=False)
+    return parameters, {by_name[name]: point for name, point in points.items()}
+
+
+def named_by_manifest(manifest: Manifest) -> NamedPoints:
+    """Return the points by their entries' names."""
+    references = manifest.references
+    at_reference = [
+        e.name for e in manifest.entries if all(references.get(k) == v for k, v in e.values.items())
+    ]
+    ordered = sorted(manifest.entries, key=lambda entry: entry.name not in at_reference[:1])
+    return NamedPoints(
+        next(iter(at_reference), None), {entry.name: entry.values for entry in ordered}, references
+    )
+
+
+def _centre_of_a_star(values: Mapping[str, dict[str, float]]) -> dict[str, float]:
+    """Return the run from which every other differs in just one of several parameters."""
+    rows = list(values.values())
+    if not rows or len(rows[0]) < 2 or any(row.keys() != rows[0].keys() for row in rows):
+        return {}
+    usual = {name: Counter(row[name] for row in rows).most_common(1)[0][0] for name in rows[0]}
+    changes = [sum(row[name] != usual[name] for name in usual) for row in rows]
+    varied = sum(len({row[name] for row in rows}) > 1 for name in usual)
+    return usual if min(changes) == 0 and max(changes) == 1 and varied > 1 else {}

@@ -1,0 +1,146 @@
+"""What one file holds, before it is known which histogram belongs to which point."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from hdsense.histograms.model import Booleans, Floats, Parameter, Point
+
+NOMINAL = ""
+MOST_BINS = 100_000
+
+Kind = Literal["counts", "density", "values", "plotted", "tabulated"]
+"""Sums of weights, sums over bin widths, or plain values. The last two are yet to be told apart:
+"plotted" is a density or values, and "tabulated" may be any."""
+
+
+class UnusableError(Exception):
+    """An object cannot be ranked, though its file is sound. The message says why."""
+
+
+@dataclass
+class Binned:
+    """One object under one variation. Arrays run over slots, flow included."""
+
+    edges: Floats
+    values: Floats
+    variances: Floats
+    kind: Kind
+    usable: Booleans
+    discrete: bool = False
+    finalised: bool = False
+    note: str = ""
+    ours: dict[str, Any] = field(default_factory=dict)
+    """Fields of an `Observable` that hdsense's own export has kept."""
+
+    @classmethod
+    def with_flow(cls, edges: Floats, values: Floats, variances: Floats, kind: Kind) -> "Binned":
+        """Make one from arrays that hold the flow slots."""
+        if not 1 < len(edges) <= MOST_BINS + 1:
+            raise UnusableError(f"it must have 1 to {MOST_BINS:,} bins")
+        if not (np.isfinite(edges).all() and np.all(np.diff(edges) > 0)):
+            raise UnusableError("its bin edges are not finite and rising")
+        usable = np.isfinite(values)
+        usable[[0, -1]] &= kind == "counts"
+        return cls(
+            edges, np.where(usable, values, 0.0), np.where(usable, variances, 0.0), kind, usable
+        )
+
+    @classmethod
+    def from_ranges(
+        cls, low: Floats, high: Floats, values: Floats, variances: Floats, kind: Kind
+    ) -> "Binned":
+        """Make one from bins in any order, with gaps, or from points without a width."""
+        order = np.argsort(low + high, kind="stable")
+        low, high, values, variances = (array[order] for array in (low, high, values, variances))
+        if not len(low):
+            raise UnusableError("it has no bins")
+        # Edges that were printed as centre ± half width meet only to the digits given.
+        slack = np.minimum(
+            1e-5 * np.abs(high[:-1]) + 2e-3 * (high - low)[:-1], 0.2 * (high - low)[:-1]
+        )
+        steps = low[1:] - high[:-1]
+        if np.all(high > low) and np.all(steps >= -slack):
+            has_gap = np.append(steps > slack, True)
+            places = np.arange(len(low)) + np.append(0, np.cumsum(has_gap[:-1]))
+            edges = np.empty(places[-1] + 2)
+            edges[places + 1], edges[places] = high, low
+        else:
+            centres = (low + high) / 2
+            if np.any(np.diff(centres) <= 0):
+                raise UnusableError("several of its points have the same x")
+            ends = np.diff(centres)[[0, -1]] / 2 if len(low) > 1 else np.array([0.5, 0.5])
+            edges = np.concatenate(
+                [centres[:1] - ends[0], (centres[1:] + centres[:-1]) / 2, centres[-1:] + ends[1]]
+            )
+            places = np.arange(len(low))
+        slots = np.full((2, len(edges) + 1), np.nan)
+        slots[:, places + 1] = values, variances
+        return cls.with_flow(edges, slots[0], slots[1], kind)
+
+    def set_flow(self, slot: int, value: float, variance: float) -> None:
+        """Give the underflow (0) or the overflow (-1)."""
+        if np.isfinite(value):
+            self.values[slot], self.variances[slot], self.usable[slot] = value, variance, True
+
+
+@dataclass(frozen=True)
+class Counter:
+    """The events behind a variation."""
+
+    events: float | None = None
+    sum_weights: float | None = None
+    sum_weights2: float | None = None
+
+
+@dataclass
+class Sheet:
+    """Objects by variation and name."""
+
+    source: str
+    variations: dict[str, dict[str, Binned]] = field(default_factory=dict)
+    counters: dict[str, Counter] = field(default_factory=dict)
+    same_events: bool | None = None
+    """Whether the variations reweight one sample; None if the format does not say."""
+    annotated: dict[str, float] = field(default_factory=dict)
+    """Parameter values that hold for the whole file."""
+    values: dict[str, dict[str, float]] = field(default_factory=dict)
+    """Parameter values by variation, where the file states them."""
+    described: tuple[list[Parameter], list[Point]] | None = None
+    """From hdsense's own export. Points are named like the variations."""
+    templates: bool = False
+    """An object that a variation leaves out is unchanged by it."""
+    is_reference: bool = False
+    left_out: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def add(self, name: str, variation: str, binned: Binned) -> None:
+        """Take in an object. One that comes twice with different contents cannot be trusted."""
+        earlier = self.variations.setdefault(variation, {}).setdefault(name, binned)
+        if (
+            earlier is not binned
+            and not np.array_equal(earlier.values, binned.values)
+            and name not in self.left_out
+        ):
+            self.left_out[name] = "it stands twice in a file, with different contents"
+            self.warnings.append(
+                f"{self.source} holds {name} twice, with different contents. It is left out."
+            )
+
+
+def split_weight(path: str) -> tuple[str, str]:
+    """Split "name[weight]"."""
+    match = re.fullmatch(r"([^\[]*)\[(.*)\]", path)
+    return (match[1], match[2].strip()) if match else (path, NOMINAL)
+
+
+def mean_and_variance(
+    sums: Floats, squares: Floats, moments: Floats, second_moments: Floats
+) -> tuple[Floats, Floats]:
+    """Return a profile's means and their squared errors, from Σw, Σw², Σwy and Σwy²."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        means, effective = moments / sums, sums**2 / squares
+        variances = np.abs(second_moments / sums - means**2) / (effective - 1)
+    return np.where(effective > 1 + 1e-6, means, np.nan), variances

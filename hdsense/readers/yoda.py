@@ -1,0 +1,115 @@
+"""A YODA file as a sheet: paths, weights, counters, and /RAW beside the finalised objects."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hdsense.card_syntax import NUMBER
+from hdsense.errors import HDSenseError
+from hdsense.histograms.model import Parameter, Point
+from hdsense.readers.sheet import Binned, Sheet, UnusableError, split_weight
+from hdsense.readers.yoda_blocks import Block, blocks
+from hdsense.text import read_text
+
+MOST_BYTES = 2**30
+EXPORT_ANNOTATION = "HDSense"
+EXPORT_VERSION = 1
+
+
+def read_yoda(path: Path) -> Sheet:
+    """Read a file. Reference data are read only from a file that holds nothing else."""
+    text = read_text(path, MOST_BYTES)
+    sheet = Sheet(str(path), same_events=True, annotated=_tune_parameters(text, path))
+    found: dict[str, dict[tuple[str, str], list[Block]]] = {"": {}, "/RAW": {}, "/REF": {}}
+    counters: dict[str, Block] = {}
+    for block in blocks(text, str(path)):
+        prefix = block.path[:4] if block.path[:5] in ("/RAW/", "/REF/") else ""
+        name, weight = split_weight(block.path.removeprefix(prefix))
+        if name == "/_EVTCOUNT":
+            if weight not in counters or block.type == "COUNTER":
+                counters[weight] = block
+        elif "/TMP/" not in name and not name.rpartition("/")[2].startswith("_"):
+            found[prefix].setdefault((name, weight), []).append(block)
+    sheet.counters = {weight: block.counter() for weight, block in counters.items()}
+    raw = found["/RAW"]
+    sheet.is_reference = not found[""] and not raw
+    if found["/REF"] and not sheet.is_reference:
+        sheet.left_out["/REF/*"] = "reference data, which --data reads"
+    for key, copies in (found["/REF"] if sheet.is_reference else raw | found[""]).items():
+        for block in copies:
+            try:
+                binned = _with_raw_twin(block, raw.get(key, [block])[0])
+            except UnusableError as reason:
+                sheet.left_out[key[0]] = str(reason)
+            else:
+                binned.ours = _exported(block)
+                binned.kind = binned.ours.get("kind", binned.kind)
+                sheet.add(binned.ours.get("key", key[0]), key[1], binned)
+    _take_up_export(sheet, counters)
+    return sheet
+
+
+def _with_raw_twin(block: Block, twin: Block) -> Binned:
+    """An estimate that is only its /RAW histogram rescaled is a distribution for certain."""
+    binned = block.binned()
+    if binned.kind != "plotted" or twin is block:
+        return binned
+    if "PROFILE" in twin.type:
+        binned.kind = "values"
+    if not twin.is_histogram:
+        return binned
+    raw = twin.binned()
+    if len(raw.values) != len(binned.values):
+        return binned
+    for widths in (np.pad(np.diff(raw.edges), 1), 1.0):
+        plotted, sums = (binned.values * widths)[binned.usable], raw.values[binned.usable]
+        scale = plotted.sum() / sums.sum() if sums.sum() else 1.0
+        if np.allclose(plotted, scale * sums, rtol=1e-4, atol=0):
+            raw.values, raw.variances = scale * raw.values, scale**2 * raw.variances
+            raw.finalised, raw.note = True, "sums of weights from /RAW"
+            return raw
+    return binned
+
+
+def _tune_parameters(text: str, path: Path) -> dict[str, float]:
+    values: dict[str, float] = {}
+    for name, value in set(re.findall(r"\nTune_Parameter_([^=:\n]+)[=:] *(\S+)", text)):
+        if not NUMBER.fullmatch(value := value.strip("'\"")):
+            raise HDSenseError(f"{path}: Tune_Parameter_{name} needs a number, not {value!r}.")
+        if values.setdefault(name, float(value)) != float(value):
+            raise HDSenseError(f"{path} gives several values for Tune_Parameter_{name}.")
+    return dict(sorted(values.items()))
+
+
+def _exported(block: Block) -> dict[str, Any]:
+    """Return what our export noted: JSON, within a quoted string so that it is plain YAML too."""
+    if EXPORT_ANNOTATION not in block.annotations:
+        return {}
+    try:
+        noted = dict(json.loads(block.annotations[EXPORT_ANNOTATION].strip("'").replace("''", "'")))
+    except (ValueError, TypeError) as error:
+        raise block.damaged(f"its {EXPORT_ANNOTATION} annotation is damaged") from error
+    if noted.get("format_version", 0) > EXPORT_VERSION:
+        raise block.damaged("it comes from a newer hdsense; upgrade to read it")
+    return noted
+
+
+def _take_up_export(sheet: Sheet, counters: dict[str, Block]) -> None:
+    noted = {weight: _exported(block) for weight, block in counters.items()}
+    if not noted or not all(noted.values()):
+        return
+    try:
+        points = {weight: Point(**each["point"]) for weight, each in noted.items()}
+        parameters = [Parameter(**each) for each in next(iter(noted.values()))["parameters"]]
+        sheet.variations = {
+            point.name: sheet.variations[weight] for weight, point in points.items()
+        }
+    except (KeyError, TypeError) as error:
+        raise HDSenseError(
+            f"{sheet.source} is an export of hdsense that has lost {error}."
+        ) from error
+    sheet.described = parameters, list(points.values())
+    sheet.warnings += next(iter(noted.values())).get("warnings", [])

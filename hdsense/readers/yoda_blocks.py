@@ -1,0 +1,191 @@
+"""The objects of a YODA file, versions 1 and 2, as text and as bins."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hdsense.errors import HDSenseError
+from hdsense.histograms.model import Floats
+from hdsense.readers.sheet import Binned, Counter, Kind, UnusableError, mean_and_variance
+
+_MARK = re.compile(r"\n[# \t]*(BEGIN|END) +YODA_(\S+?)(?:_V(\d+))?(?=\s)[ \t]*([^\n]*)")
+_FLOWS = {"underflow": 0, "overflow": -1}
+_NUMBER_START = frozenset("0123456789+-.")
+
+
+@dataclass
+class Block:
+    """One object. Its text is parsed only if it is wanted."""
+
+    type: str
+    version: int
+    path: str
+    body: str
+    source: str
+
+    @cached_property
+    def _parts(self) -> tuple[dict[str, str], list[list[str]]]:
+        head, separator, rest = (
+            self.body.partition("\n---\n") if self.version > 1 else ("", "", self.body)
+        )
+        annotations, rows = {}, []
+        for line in head.split("\n") if separator else ():
+            key, _, value = line.partition(":")
+            annotations[key] = value.strip()
+        for line in (rest if separator else self.body).split("\n"):
+            words = line.split()
+            if not words or words[0][0] == "#":
+                continue
+            if words[0][0] in _NUMBER_START or words[0].lower() in (*_FLOWS, "total", "nan", "inf"):
+                rows.append(words)
+            elif match := re.match(r"\s*([^=:\s]+)\s*[=:](.*)", line):
+                annotations[match[1]] = match[2].strip()
+            else:
+                raise self.damaged(f"cannot read the line {line.strip()[:60]!r}")
+        return annotations, rows
+
+    @property
+    def annotations(self) -> dict[str, str]:
+        """Its keys and values as text, edges and masks included."""
+        return self._parts[0]
+
+    @property
+    def is_histogram(self) -> bool:
+        """Whether it holds sums of weights along one axis."""
+        return bool(re.fullmatch(r"HISTO1D|BINNED(HISTO|DBN)<[DIS]>", self.type))
+
+    def damaged(self, problem: str) -> HDSenseError:
+        """Return an error that names the file and the object."""
+        return HDSenseError(f"{self.source}, object {self.path}: {problem}.")
+
+    def counter(self) -> Counter:
+        """Read a COUNTER, or the estimate that a finalised one becomes."""
+        rows = self._table(self._parts[1], 1)
+        if len(rows) != 1:
+            raise self.damaged("a counter has one row")
+        if self.type != "COUNTER" or rows.shape[1] < 3:
+            return Counter(None, float(rows[0, 0]))
+        return Counter(float(rows[0, 2]), float(rows[0, 0]), float(rows[0, 1]))
+
+    def binned(self) -> Binned:
+        """Read any object with one axis or none."""
+        if self.type in ("COUNTER", "SCATTER1D", "ESTIMATE0D"):
+            binned = self._single_number()
+        elif self.type == "SCATTER2D":
+            x, left, right, y, down, up = self._table(self._parts[1], 6).T[:6]
+            errors = (np.abs(down) + np.abs(up)) / 2
+            binned = Binned.from_ranges(
+                x - np.abs(left), x + np.abs(right), y, errors**2, "plotted"
+            )
+        elif not re.fullmatch(
+            r"(HISTO|PROFILE|ESTIMATE)1D|BINNED(HISTO|DBN|PROFILE|ESTIMATE)<[DIS]>", self.type
+        ):
+            raise UnusableError(f"a {self.type} has more than one axis, or is of an unknown type")
+        else:
+            binned = (
+                self._with_listed_edges()
+                if "Edges(A1)" in self.annotations
+                else self._with_edges_in_rows()
+            )
+        binned.finalised = (
+            not (self.is_histogram or self.type == "COUNTER") or "ScaledBy" in self.annotations
+        )
+        return binned
+
+    def _table(self, rows: list[list[str]], least: int) -> Floats:
+        try:
+            table = np.array(rows, float) if rows else np.zeros((0, least))
+        except ValueError:
+            # An estimate writes "---" for an error that a bin does not have.
+            cleaned = [["0" if word == "---" else word for word in row] for row in rows]
+            try:
+                table = np.array(cleaned, float)
+            except ValueError as error:
+                cause = "its rows differ in length" if len(set(map(len, rows))) > 1 else str(error)
+                raise self.damaged(cause) from error
+        if table.shape[1] < least:
+            raise self.damaged(f"its rows need {least} numbers, but have {table.shape[1]}")
+        return table
+
+    def _single_number(self) -> Binned:
+        table = self._table(self._parts[1], 3 if self.type == "COUNTER" else 1)
+        values, variances = (
+            (table[:, 0], table[:, 1]) if self.type == "COUNTER" else _estimates(table)
+        )
+        places = np.arange(len(table), dtype=float)
+        return Binned.from_ranges(
+            places, places + 1, values, variances, "counts" if self.type == "COUNTER" else "values"
+        )
+
+    def _contents(self, table: Floats) -> tuple[Floats, Floats, Kind]:
+        if "PROFILE" in self.type:
+            return *mean_and_variance(*table.T[[0, 1, 4, 5]]), "values"
+        if "ESTIMATE" in self.type:
+            return *_estimates(table), "plotted"
+        return table[:, 0], table[:, 1], "counts"
+
+    @property
+    def _least_columns(self) -> int:
+        return 6 if "PROFILE" in self.type else 1 if "ESTIMATE" in self.type else 2
+
+    def _with_edges_in_rows(self) -> Binned:
+        rows = self._parts[1]
+        table = self._table(
+            [row for row in rows if row[0][0] in _NUMBER_START], 2 + self._least_columns
+        )
+        binned = Binned.from_ranges(table[:, 0], table[:, 1], *self._contents(table[:, 2:]))
+        for row in rows if self.is_histogram else ():
+            if row[0].lower() in _FLOWS:
+                binned.set_flow(_FLOWS[row[0].lower()], *self._table([row[2:]], 2)[0, :2])
+        return binned
+
+    def _with_listed_edges(self) -> Binned:
+        listed = self.annotations["Edges(A1)"].strip("[] ")
+        values, variances, kind = self._contents(self._table(self._parts[1], self._least_columns))
+        for index in map(int, re.findall(r"\d+", self.annotations.get("MaskedBins", ""))):
+            values[index : index + 1] = np.nan
+        if self.type.endswith("<S>"):
+            edges = np.arange(len(re.findall(r'"(?:[^"\\]|\\.)*"', listed)), dtype=float)
+        else:
+            edges = self._table([listed.replace(",", " ").split()], 0)[0]
+        if len(values) != len(edges) + 1:
+            raise self.damaged(f"it has {len(values)} rows, but its edges need {len(edges) + 1}")
+        if not self.type.endswith(("<I>", "<S>")):
+            return Binned.with_flow(edges, values, variances, kind)
+        # The first row of a discrete axis catches all that is not listed.
+        binned = Binned.from_ranges(edges, edges + 1, values[1:], variances[1:], kind)
+        binned.discrete = True
+        if kind == "counts":
+            binned.set_flow(-1, values[0], variances[0])
+        return binned
+
+
+def _estimates(table: Floats) -> tuple[Floats, Floats]:
+    """Add the sources of error in quadrature, each as the mean of its two sides."""
+    errors = np.abs(np.nan_to_num(table[:, 1:]))
+    sources = errors.shape[1] // 2
+    return table[:, 0].copy(), (
+        (errors[:, : 2 * sources : 2] + errors[:, 1 : 2 * sources : 2]) ** 2
+    ).sum(axis=1) / 4
+
+
+def blocks(text: str, source: str) -> Iterator[Block]:
+    """Yield the objects in the order of the file."""
+    text, opened = f"\n{text}\n", None
+    for mark in _MARK.finditer(text):
+        if mark[1] == "BEGIN" and opened is None:
+            opened = mark
+        elif mark[1] == "END" and opened is not None:
+            body = text[opened.end() : mark.start() + 1]
+            yield Block(opened[2].upper(), int(opened[3] or 1), opened[4].strip(), body, source)
+            opened = None
+        else:
+            line = text.count("\n", 0, mark.start() + 1)
+            raise HDSenseError(
+                f"{source}, line {line}: BEGIN and END do not pair up. Is the file damaged?"
+            )
+    if opened is not None:
+        raise HDSenseError(f"{source} is cut short: it ends inside the object {opened[4].strip()}.")
