@@ -34,3 +34,20 @@ def cli(tmp_path):
         return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, **options)
 
     return run
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    """Drafts and default outputs go to the current folder."""
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def small_run(tmp_path_factory):
+    """The file of a real run of `zpole`, with its table and its events."""
+    import hdsense
+
+    path = tmp_path_factory.mktemp("run") / "zpole.root"
+    options = {"workers": 0, "progress": False, "table": True, "keep_events": True}
+    hdsense.run("zpole", events=12_000, output=path, **options)
+    return path

@@ -40,9 +40,13 @@ def show(text: str, json_text: str, json_path: Path | None) -> None:
 def show_ranking(ranking: "Ranking", json_path: Path | None = None) -> None:
     """Print a ranking and then its warnings."""
     from hdsense.reporting.json_form import ranking_as_json
+    from hdsense.reporting.terminal import ranking_as_text
 
-    show(repr(ranking), "" if json_path is None else ranking_as_json(ranking), json_path)
-    warn(ranking.warnings)
+    try:
+        show(ranking_as_text(ranking), ranking_as_json(ranking) if json_path else "", json_path)
+    finally:
+        # A closed pipe, as after `| head`, must not swallow them.
+        warn(ranking.warnings)
 
 
 def rank_what_was_made(hset: "HistogramSet", file: Path, json_path: Path | None) -> None:

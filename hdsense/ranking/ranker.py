@@ -6,6 +6,7 @@ import numpy as np
 
 from hdsense.errors import HDSenseError, listing
 from hdsense.histograms.model import Floats
+from hdsense.ranking.advice import advise, doubts
 from hdsense.ranking.by_hdsense import select_by_hdsense
 from hdsense.ranking.by_joint import QUICK, JointChooser
 from hdsense.ranking.checks import check_reach
@@ -50,6 +51,7 @@ class Ranker:
         self._fisher = {
             n: nearest_positive(self._estimate(each)) for n, each in self._alone.items()
         }
+        self._traces = {name: float(np.trace(each)) for name, each in self._fisher.items()}
         self._jointly_alone = {
             name: self._together([name]).transformed(self._to_interest)
             for name in (self._names if self.joint else [])
@@ -64,13 +66,15 @@ class Ranker:
         informative = [name for name in self._names if self._is_informative(name)]
         task = self._task(informative)
         selections = [self._with_forecast(selection) for selection in self._select(task)]
-        advised, advice = self._advise(selections)
+        advised, advice = advise(selections, self.request, task, self._traces, self.space.interest)
+        self._warnings += doubts(selections, advised, self.request, task, self._traces)
+        selections += self._padding(task) if selections else []
         self._warnings += check_reach(self._everything, self.space)
         self._report_noise(informative, task)
         if self.request.method == "hdsense" and advised:
             self._compare_with_joint(task, next(s for s in selections if s.k == advised))
         entering = [name for selection in selections for name in selection.observables]
-        by_trace = sorted(self._names, key=lambda name: -np.trace(self._fisher[name]))
+        by_trace = sorted(self._names, key=lambda name: -self._traces[name])
         order = list(dict.fromkeys(entering + by_trace))
         return Ranking(
             parameters=self.space.parameters,
@@ -83,7 +87,7 @@ class Ranker:
             method=self.request.method,
             criterion=self.request.criterion if self.joint else None,
             warnings=self._warnings,
-            notes=self._notes,
+            notes=list(dict.fromkeys(self._notes)),
         )
 
     def _estimate(self, information: Information) -> Floats:
@@ -169,28 +173,19 @@ class Ranker:
         expected = forecast(information, self.space, correlated=self.joint is not None)
         return replace(selection, share=share, forecast=expected)
 
-    def _advise(self, selections: list[Selection]) -> tuple[int, str]:
-        request = self.request
-        if not selections:
-            return 0, "No observable stands above the simulation noise, so none is advised."
-        largest = selections[-1]
-        if request.share is not None:
-            goal = f"{100 * request.share:g}% of the information in all observables"
-            for selection in selections:
-                if (selection.share or 0) >= request.share - 1e-9:
-                    return selection.k, f"The smallest set that reaches {goal}."
-            self._warnings.append(f"No set of up to {largest.k} observables reaches {goal}.")
-            return largest.k, "The largest set that was searched."
-        if request.budget is not None:
-            best = max(selections, key=lambda selection: selection.score)
-            return best.k, f"The best score within the budget of {request.budget:g}."
-        if request.k is not None:
-            asked = largest.k == request.k
-            return largest.k, "The size asked for." if asked else "All that carry information."
-        required = len(matching(self._names, request.require, "--require"))
-        size = min(max(self.space.interest, required + 1), largest.k)
-        reason = "One for each parameter" if size == self.space.interest else "A first suggestion"
-        return size, f"{reason}; -k sets another number."
+    def _padding(self, task: Task) -> list[Selection]:
+        """Fill the sizes up to `k` with what is compatible with zero. None of these is advised."""
+        silent = sorted(set(self._names) - set(task.names), key=lambda n: (-self._traces[n], n))
+        wanted = 0 if task.budget is not None else (self.request.k or 0) - len(task.names)
+        found = []
+        for count in range(1, min(wanted, len(silent)) + 1):
+            names = task.names + silent[:count]
+            everyone, no_draws = tuple(range(len(names))), np.zeros((0, 0))
+            whole = replace(
+                task, names=names, max_k=len(names), required=everyone, costs=None, draws=no_draws
+            )
+            found += [self._with_forecast(selection) for selection in self._select(whole)]
+        return found
 
     def _report_noise(self, informative: list[str], task: Task) -> None:
         if self.request.paper:

@@ -154,7 +154,7 @@ class Ranking:
     def __repr__(self) -> str:
         from hdsense.reporting.terminal import ranking_as_text
 
-        return ranking_as_text(self)
+        return "\n".join([ranking_as_text(self), *(f"warning: {w}" for w in self.warnings)])
 
     def _repr_html_(self) -> str:
         from hdsense.reporting.notebook import ranking_as_html

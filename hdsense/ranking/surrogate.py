@@ -15,6 +15,7 @@ _RUNS_PER_TERM = 1.5
 _MOST_RUNS_FITTED = 1000
 _SHORT_RUN = 0.5
 _OUTLIER_FACTOR = 10.0
+_CONTRADICTION = 3.0
 # A pull means little where a run has only a handful of entries in the bin.
 _LEAST_ENTRIES_FOR_PULL = 10
 
@@ -58,24 +59,27 @@ class Surrogate:
         self._set_outliers_aside(rows)
 
     def choose(self, values: Floats | None, variances: Floats | None) -> Operator:
-        """Of the fits that describe `values` about as well as any, take the least noisy."""
+        """Of the fits that describe `values` about as well as any, take the least noisy one
+        whose gradients no more supple fit contradicts (Lepski's rule).
+        """
+        if values is None or variances is None:
+            return self._candidates[0].operator
         judged = []
-        for candidate in self._candidates if values is not None and variances is not None else []:
-            assert values is not None and variances is not None
+        for candidate in sorted(self._candidates, key=lambda each: each.gradient_variance):
             pulls = candidate.squared_pulls(values, variances)
-            cells = np.isfinite(pulls).sum()
-            if cells and candidate.freedom:
-                freedom = cells * candidate.freedom / len(candidate.rows)
+            freedom = np.isfinite(pulls).sum() * candidate.freedom / len(candidate.rows)
+            if freedom:
                 judged.append((candidate, float(np.nanmean(pulls)), np.sqrt(2 / freedom)))
         if not judged:
             return self._candidates[0].operator
         # Errors in files are seldom exact, so fits are held against the best one, not against 1.
         bar = 1.05 * min(chi2 * (1 + 2 * scatter) for _, chi2, scatter in judged)
-        chosen, chi2, _ = min(
-            (entry for entry in judged if entry[1] <= bar),
-            key=lambda entry: entry[0].gradient_variance,
+        good = [replace(c.operator, chi2_per_ndf=chi2) for c, chi2, _ in judged if chi2 <= bar]
+        return next(
+            operator
+            for place, operator in enumerate(good)
+            if not _contradicted(operator, good[place + 1 :], values, variances)
         )
-        return replace(chosen.operator, chi2_per_ndf=chi2)
 
     def _make_candidates(self, rows: list[int]) -> list[_Candidate]:
         count = len(self._parameters)
@@ -194,6 +198,19 @@ class Surrogate:
                 f"{listing((self._hset.points[row].name for row in outliers), 10)}. "
                 "Check that their parameters and histograms belong together."
             )
+
+
+def _contradicted(fit: Operator, others: list[Operator], values: Floats, variances: Floats) -> bool:
+    """Whether another fit finds a gradient clearly longer or shorter, which χ² barely feels."""
+    usual = np.median(variances, axis=0)
+    along = np.divide(fit.slopes @ values, usual, out=0 * fit.slopes @ values, where=usual > 0)
+    lengths, errors2 = along @ values.T, (fit.chi2_per_ndf or 1.0) * along**2 @ variances.T
+    for other in others:
+        change = other.slopes - fit.slopes
+        noise = (change**2 * errors2).sum(axis=1)
+        if np.any((change * lengths).sum(axis=1) ** 2 > _CONTRADICTION**2 * noise):
+            return True
+    return False
 
 
 def _mean_per_run(pulls: Floats) -> Floats:

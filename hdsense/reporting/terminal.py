@@ -8,7 +8,8 @@ from hdsense.ranking.results import Ranking, Selection
 from hdsense.reporting import phrases
 
 _WIDTH = 100
-_MOST_UNSELECTED_ROWS = 25
+_MOST_UNSELECTED_ROWS = 15
+_MOST_TIES = 4
 
 
 def ranking_as_text(ranking: Ranking) -> str:
@@ -24,6 +25,12 @@ def _wrapped(text: str, hanging: str = "  ") -> list[str]:
     )
 
 
+def _shared(ranking: Ranking) -> str:
+    """Return the folder that all observables are in, if it is long enough to be in the way."""
+    folders = {name.rpartition("/")[0] for name in ranking.observables}
+    return f"{min(folders)}/" if len(folders) == 1 and len(min(folders)) > 15 else ""
+
+
 def _answer(ranking: Ranking) -> list[str]:
     if not ranking.advised:
         return _wrapped(ranking.advice)
@@ -34,13 +41,17 @@ def _answer(ranking: Ranking) -> list[str]:
         [
             f"  {name}",
             phrases.constrains(ranking.observables[name], ranking.parameters),
-            f"loses {selection.drops[name]:.0%} without it" if selection.k > 1 else "",
+            f"score {-selection.drops[name]:+.0%} without it" if selection.k > 1 else "",
         ]
         for name in selection.observables
     ]
     lines += aligned(rows)
     if selection.tie:
         lines += _wrapped(f"But {phrases.tie_in_words(selection.tie)}.")
+    if count := len(ranking.warnings):
+        lines.append(
+            f"Before you act on this, read the {f'{count} warnings' if count > 1 else 'warning'} at the end."
+        )
     if forecast := selection.forecast:
         errors = ", ".join(
             f"{name} {phrases.error_in_words(forecast, parameter)}".replace(" ", "\0")
@@ -68,6 +79,7 @@ def _table(ranking: Ranking) -> list[str]:
         "K",
         "observable",
         "trace/event",
+        "in a fit",
         "score",
         "β",
         "share",
@@ -77,6 +89,10 @@ def _table(ranking: Ranking) -> list[str]:
     ]
     columns = [column for column in order if any(row.get(column) for row in rows)]
     cells = [columns, *([row.get(column, "") for column in columns] for row in rows)]
+    for row in cells:
+        row[columns.index("observable")] = row[columns.index("observable")].replace(
+            _shared(ranking), ""
+        )
     numbers = [i for i, name in enumerate(columns) if name in ("β", "share", "cost", "picked")]
     lines = aligned(cells, right=numbers)
     if len(rest) > _MOST_UNSELECTED_ROWS:
@@ -89,6 +105,7 @@ def _observable_cells(ranking: Ranking, name: str, selection: Selection | None) 
     resampled = selection is not None and selection.frequencies
     return {
         "observable": f"{'+' if selection else ' '} {name}",
+        "in a fit": f"{result.joint_trace:.3g}" if ranking.method == "joint" else "",
         "trace/event": phrases.with_error(result.trace, result.trace_error),
         "picked": f"{selection.frequencies.get(name, 0):.0%}" if selection and resampled else "",
         "constrains": phrases.constrains(result, ranking.parameters),
@@ -110,6 +127,10 @@ def _footnotes(ranking: Ranking) -> list[str]:
         return []
     first = ranking.selections[0]
     legend = ["The best set of K holds all that entered (+) up to that row."]
+    if _shared(ranking):
+        legend.append(f"All names start with {_shared(ranking)}.")
+    if ranking.method == "joint":
+        legend.append("in a fit: the trace with the true covariance between bins.")
     if first.frequencies:
         legend.append("picked: how often the bootstrap selects it at that K.")
     if first.share is not None:
@@ -117,9 +138,11 @@ def _footnotes(ranking: Ranking) -> list[str]:
             f"share: of the information in all observables ({ranking.criterion} criterion)."
         )
     lines = _wrapped(" ".join(legend), hanging="")
-    for selection in ranking.selections:
-        if selection.tie:
-            lines += _wrapped(f"~ K = {selection.k}: {phrases.tie_in_words(selection.tie)}.")
+    ties = [(selection.k, selection.tie) for selection in ranking.selections if selection.tie]
+    for k, tie in ties[:_MOST_TIES]:
+        lines += _wrapped(f"~ K = {k}: {phrases.tie_in_words(tie)}.".replace(_shared(ranking), ""))
+    if len(ties) > _MOST_TIES:
+        lines.append("~ The ties at larger K are in --json and the report.")
     if not all(selection.proven for selection in ranking.selections):
         lines.append("? The best that the search found; not proven best.")
     return lines

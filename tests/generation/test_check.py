@@ -1,0 +1,52 @@
+import json
+
+import pytest
+from toys import gaussian_set
+
+import hdsense
+from hdsense import HDSenseError
+from hdsense.generation.gradient_check import compare
+
+COMMON = {"analyses": "multiplicities", "workers": 2, "progress": False}
+
+
+def test_a_z_head_of_one_is_caught_and_our_default_passes():
+    # A large a makes the weights precise enough for a small sample.
+    study = {
+        "events": 40_000,
+        "vary": "StringZ:aLund",
+        "settings": ["StringZ:aLund = 1.5"],
+    } | COMMON
+    assert hdsense.check("zpole", **study).verdicts["StringZ:aLund"].verdict == "agrees"
+    study["settings"] = [*study["settings"], "VariationFrag:zHead = 1"]
+    assert hdsense.check("zpole", **study).verdicts["StringZ:aLund"].verdict == "biased"
+
+
+def test_flavour_weights_with_popcorn_are_caught(cli, tmp_path):
+    varied = ["--vary", "StringFlav:probQQtoQ", "--vary", "TimeShower:pTmin"]
+    done = cli("check", "zpole", "-n", 6000, "-a", "multiplicities", *varied, "--json", "out.json")
+    assert "StringFlav:probQQtoQ: BIASED" in done.stdout, done.stderr
+    result = json.loads((tmp_path / "out.json").read_text())
+    assert result["parameters"]["StringFlav:probQQtoQ"]["mean_weight_slope"] == pytest.approx(
+        0.72, abs=0.12
+    )
+    assert result["skipped"] == ["TimeShower:pTmin"]
+    assert all(
+        (tmp_path / f"zpole-check.{ending}").stat().st_size > 5000 for ending in ("png", "pdf")
+    )
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_verdicts_on_a_toy(seed):
+    weighted = gaussian_set([(1, 0.5, 0.02)], seed=seed, events=40_000)
+    direct = gaussian_set([(1, 1.0, 0.02)], seed=100 + seed, events=40_000, direct=True)
+    assert [each.verdict for each in compare(weighted, direct)] == [
+        "agrees",
+        "biased",
+        "inconclusive",
+    ]
+
+
+def test_a_card_without_weights_has_nothing_to_check():
+    with pytest.raises(HDSenseError, match="Nothing to check"):
+        hdsense.check("zpole", vary="TimeShower:pTmin", **COMMON)

@@ -1,0 +1,204 @@
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from comparing import assert_same_histograms
+from hist.axis import Integer
+from pythia_events import QUICK, Z_POLE, final_state, started
+
+import hdsense
+from hdsense import Analysis, Events, HDSenseError
+from hdsense.generation.card import read_card
+from hdsense.generation.generator import Generator, segment_seed
+from hdsense.generation.preparation import prepare
+
+
+def recipe_of(card, vary=(), settings=(), **options):
+    steering = read_card(card, settings)
+    return prepare(steering, ["control"], [], vary, options.get("by"), None).recipe
+
+
+def test_events_and_weights_are_pythias_own():
+    bias = [
+        "PhaseSpace:bias2Selection = on",
+        "WeakSingleBoson:ffbar2gmZ = off",
+        "WeakSingleBoson:ffbar2ffbar(s:gmZ) = on",
+    ]
+    recipe = recipe_of("zpole", ["StringZ:bLund", "fsr:muRfac"], bias)
+    batch = Generator(recipe, 0).events(7, 515, 530, history=False)
+    low, high = (values["StringZ:bLund"] for values in recipe.design.weights[:2])
+    pythia = started(
+        *recipe.lines,
+        "Random:setSeed = on", "Random:seed = 19780503",
+        f"VariationFrag:list = {{z frag:bLund={low}, a frag:bLund={high}}}",
+        "UncertaintyBands:doVariations = on",
+        f"UncertaintyBands:List = {{m fsr:muRfac={np.exp(-0.01)}, n fsr:muRfac={np.exp(0.01)}}}",
+    )  # fmt: skip
+    pythia.rndm.init(segment_seed(7, 0, 1))
+    assert all(pythia.next() for _ in range(3))
+    for index in range(15):
+        assert pythia.next()
+        info, ours = pythia.infoPython(), batch.record.slice(index, index + 1)
+        weights = dict(zip(info.weightNameVector(), info.weightValueVector(), strict=True))
+        assert np.array_equal(np.column_stack([ours.pid, ours.momenta]), final_state(pythia))
+        assert batch.weights[index] == pytest.approx([weights[n] for n in ("Weight", *"zamn")])
+    assert batch.weights[:, 0].std() > 0.1 * batch.weights[:, 0].mean()
+    assert batch.weights / batch.weights[:, :1] == pytest.approx(np.ones((15, 5)), abs=0.3)
+
+
+def test_many_weights_in_two_passes_equal_few_in_one():
+    many = recipe_of("paper")
+    few = replace(many, design=replace(many.design, weights=many.design.weights[-3:]))
+    both = [Generator(recipe, 0).events(1, 0, 40, history=False) for recipe in (many, few)]
+    assert np.array_equal(both[0].record.momenta, both[1].record.momenta)
+    np.testing.assert_allclose(both[0].weights[:, -3:], both[1].weights[:, 1:])
+
+
+def test_history_and_flavour_against_pythias_record():
+    recipe = recipe_of("zpole", ["TimeShower:pTmin"])
+    events = Events(Generator(recipe, 0).events(3, 0, 150, history=True).record)
+    pythia = started(*recipe.lines, "Random:setSeed = on", "Random:seed = 19780503")
+    pythia.rndm.init(segment_seed(3, 0, 0))
+    hadrons, b_energies = events.all_hadrons.pid.to_list(), events.b_hadrons.E.to_list()
+    for index in range(150):
+        assert pythia.next()
+        record = [pythia.event[i] for i in range(pythia.event.size())]
+        assert events.flavour[index] == pythia.process[6].idAbs()
+        for pid in (310, 3122, 333):
+            assert np.isin(hadrons[index], [pid, -pid]).sum() == sum(
+                p.idAbs() == pid for p in record
+            )
+        weak = [p.e() for p in record if p.idAbs() in (511, 521, 531, 541, 5122, 5132, 5232, 5332)]
+        assert b_energies[index] == weak
+    assert sum(map(len, b_energies)) > 30
+
+
+def test_means_and_information_match_the_reference(small_run, shared):
+    reference = json.loads((shared / "reference/zpole.json").read_text())
+    ranking = hdsense.rank(small_run)
+    assert len(ranking.observables) == 15
+    for name, result in ranking.observables.items():
+        short = name.partition("/")[2]
+        if short in reference["means"]:
+            assert result.mean == pytest.approx(
+                reference["means"][short], abs=4 * result.mean_error
+            )
+        else:
+            assert result.integral == pytest.approx(
+                reference["means"][f"{short} integral"], rel=0.005
+            )
+        assert result.trace == pytest.approx(
+            np.trace(reference["fisher"][short]), abs=4 * result.trace_error
+        )
+
+
+def test_the_file_says_how_it_was_made(small_run):
+    hset = hdsense.load(small_run)
+    assert [point.events for point in hset.points] == [4000] + [12_000] * 7 + [4000] * 4
+    assert "23:onIfAny" in hset.provenance["card"]
+    assert hset.provenance["versions"]["pythia8mc"].startswith("8.3")
+    assert (hset.provenance["seeds"], hset.provenance["failed_events"]) == ([1], 0)
+
+
+def test_workers_do_not_matter_but_the_seed_does():
+    options = {
+        "events": 4000,
+        "analyses": ["multiplicities", "correlators", "control"],
+        "progress": False,
+    }
+    here = hdsense.run("zpole", workers=0, **options)
+    assert_same_histograms(here, hdsense.run("zpole", workers=2, **options))
+    other = hdsense.run("zpole", workers=0, seed=2, **options)
+    assert not np.array_equal(
+        *(each.observables["control/random"].values for each in (here, other))
+    )
+
+
+def test_hadron_collisions_do_not_depend_on_the_order_of_work():
+    options = {"vary": "MultipartonInteractions:pT0Ref"} | QUICK
+    hdsense.run("pp", events=60, output="pp.root", **options)
+    extended = hdsense.run("pp", events=150, output="pp.root", resume=True, **options)
+    assert_same_histograms(extended, hdsense.run("pp", events=150, **options))
+    assert extended.warnings == []
+    assert extended.observables["pp/n_ch"].moments[0] / 50 > 8
+
+
+def test_failed_events_are_counted():
+    strict = ["Check:epTolErr = 2e-15"]
+    hset = hdsense.run(
+        "zpole", events=600, vary="StringZ:aLund", analyses="control", settings=strict, **QUICK
+    )
+    failed = hset.provenance["failed_events"]
+    assert failed > 6
+    assert (
+        hset.observables["control/random"].values[0].sum() == hset.points[0].events == 600 - failed
+    )
+    assert any(f"failed in {failed} of 600" in warning for warning in hset.warnings)
+
+
+def test_nothing_is_overwritten_or_resumed_unless_it_is_the_same_run():
+    options = {
+        "events": 30,
+        "analyses": "control",
+        "vary": "StringZ:aLund",
+        "output": "a.root",
+    } | QUICK
+    hdsense.run("zpole", **options)
+    before = Path("a.root").read_bytes()
+    for changes, message in [
+        ({}, "exists"),
+        ({"resume": True, "seed": 5}, "seed is 1 against 5"),
+        (
+            {"resume": True, "settings": "StringPT:sigma = 0.3"},
+            "StringPT:sigma is absent against 0.3",
+        ),
+        ({"resume": True, "events": 20}, "already holds 30"),
+    ]:
+        with pytest.raises(HDSenseError, match=message):
+            hdsense.run("zpole", **options | changes)
+    assert Path("a.root").read_bytes() == before
+
+
+class _Serial(Analysis):
+    def init(self):
+        self.serial = self.book("serial", Integer(0, 60))
+
+    def analyze(self, events):
+        photons = events.final[(events.final.pid == 22) & (events.final.px == 0)]
+        self.serial.fill(np.rint(10 * np.asarray(photons.py[:, 0]) - 10))
+
+
+def test_each_les_houches_event_is_used_once():
+    events = []
+    for serial in range(60):
+        photon = 1 + serial / 10
+        across = np.sqrt(((91.2 - photon) / 2) ** 2 - photon**2 / 4)
+        quark = f"{-photon / 2} 0 {(91.2 - photon) / 2} 0 0 9"
+        events.append(
+            "<event>\n5 1 1 91.2 0.0078 0.118\n"
+            "11 -1 0 0 0 0 0 0 45.6 45.6 0 0 9\n-11 -1 0 0 0 0 0 0 -45.6 45.6 0 0 9\n"
+            f"22 1 1 2 0 0 0 {photon} 0 {photon} 0 0 9\n"
+            f"1 1 1 2 501 0 {across} {quark}\n-1 1 1 2 0 501 {-across} {quark}\n</event>\n"
+        )
+    head = (
+        '<LesHouchesEvents version="1.0">\n<init>\n11 -11 45.6 45.6 0 0 0 0 3 1\n1 0 1 1\n</init>\n'
+    )
+    Path("in.lhe").write_text(head + "".join(events) + "</LesHouchesEvents>\n")
+    Path("lhe.cmnd").write_text(
+        "Beams:frameType = 4\nBeams:LHEF = in.lhe\nPDF:lepton = off\nPartonLevel:FSR = off"
+    )
+    hset = hdsense.run("lhe.cmnd", events=100, analyses=_Serial, workers=2, progress=False)
+    assert hset.histogram("_serial/serial", "pool").values().tolist() == [1] * 60
+    assert any("holds only 60 events" in warning for warning in hset.warnings)
+
+
+def test_an_existing_card_runs_unedited_from_the_command_line(cli, tmp_path):
+    (tmp_path / "mine.cmnd").write_text("\n".join(["Main:numberOfEvents = 3e3", *Z_POLE]))
+    done = cli("run", "mine.cmnd", "-j", 1, "--json", "-")
+    assert len(json.loads(done.stdout)["observables"]) == 15
+    assert "generated directly: flavour weights are biased" in done.stderr
+    assert "FastJet" not in done.stderr
+    assert "PYTHIA" not in done.stderr
+    assert hdsense.load(tmp_path / "mine.root").provenance["events"] == 3000
