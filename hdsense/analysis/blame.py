@@ -28,14 +28,15 @@ def located(error: BaseException) -> str:
     """Describe an exception, after the last line of the user's code that it passed."""
     if isinstance(error, SyntaxError):
         return f"{error.filename}, line {error.lineno}: {error.msg}"
-    frames = traceback.extract_tb(error.__traceback__)
-    ours = [frame for frame in frames if Path(frame.filename).resolve().is_relative_to(_PACKAGE)]
-    users = [frame for frame in frames if not is_library(frame.filename)]
-    installed = [
-        frame for frame in frames if frame not in ours and "contextlib" not in frame.filename
+    # Code that was sent to a worker has lost its file name, but its globals still have it.
+    frames = [
+        (str(frame.f_globals.get("__file__", frame.f_code.co_filename)), line)
+        for frame, line in traceback.walk_tb(error.__traceback__)
     ]
-    frame = users[-1] if users else installed[0] if installed else None
-    where = f"{frame.filename}, line {frame.lineno}: " if frame else ""
+    ours = [frame for frame in frames if Path(frame[0]).resolve().is_relative_to(_PACKAGE)]
+    users = [frame for frame in frames if not is_library(frame[0])]
+    installed = [frame for frame in frames if frame not in ours and "contextlib" not in frame[0]]
+    where = "".join(f"{file}, line {line}: " for file, line in users[-1:] or installed[:1])
     raised_by_us = isinstance(error, ValueError | NotImplementedError) and frames[-1] in ours
     text = str(error).strip().split("\n\n")[0]
     return where + (text if raised_by_us else f"{type(error).__name__}: {text}")

@@ -13,9 +13,8 @@ from hdsense.silence import captured_output
 VERSION = version("pythia8mc")
 
 _QUIET = (
-    "Print:quiet = on",
-    "Print:errors = on",
-    "Print:verbosity = 1",
+    "Print:init = off",
+    "Print:next = off",
     # Initialisation draws random numbers. Events must not depend on which worker it ran in.
     "Random:setSeed = on",
     "Random:seed = 19780503",

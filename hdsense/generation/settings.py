@@ -89,7 +89,11 @@ class Settings:
         if key.lower() not in self._entries:
             names = [entry.name for _, entry in self._entries.values()]
             same_end = [name for name in names if name.lower().endswith(f":{key.lower()}")]
-            hint = f" Did you mean {same_end[0]}?" if same_end else did_you_mean(key, names)
+            hint = (
+                f" Did you mean {' or '.join(same_end[::-1][:3])}?"
+                if same_end
+                else did_you_mean(key, names)
+            )
             if ":" not in key and not hint:
                 hint = " Start a comment with ! or #."
             raise HDSenseError(f"{where}: {key} is not a setting of Pythia {VERSION}.{hint}")

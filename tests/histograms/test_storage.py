@@ -1,0 +1,97 @@
+import json
+from dataclasses import asdict, replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+import uproot
+from comparing import assert_same_histograms
+from hypothesis import given
+from hypothesis import strategies as st
+from toys import gaussian_set
+
+import hdsense
+from hdsense import HDSenseError
+from hdsense.histograms import storage
+from hdsense.histograms.binning import quantile_groups
+from hdsense.histograms.parts import read_table
+
+FIXTURES = Path(__file__).parents[1] / "stored"
+
+
+def test_a_run_survives_the_round_trip(small_run):
+    hset = storage.read(small_run)
+    storage.write(hset, Path("copy.root"))
+    copy = storage.read(Path("copy.root"))
+    assert_same_histograms(hset, copy)
+    assert (copy.parameters, copy.points, copy.provenance) == (
+        hset.parameters,
+        hset.points,
+        hset.provenance,
+    )
+
+
+def test_plain_uproot_and_hist_can_use_the_file(small_run):
+    with uproot.open(small_run) as file:
+        histogram = file["multiplicities/n_ch/nominal"].to_hist()
+        assert histogram.sum(flow=True).value == 4000
+        assert file["jets/tau_1/StringZ_aLund_up"].to_hist().axes[0].label == r"$\tau_1$"
+        assert "Beams:eCM" in file["hdsense/card"]
+        assert json.loads(file["hdsense/metadata"])["format_version"] == 1
+
+
+@given(st.lists(st.text(max_size=8), min_size=2, max_size=2, unique=True))
+def test_any_names_survive(names):
+    hset = gaussian_set(events=64)
+    hset.covariance = None
+    renamed = zip(names, hset.observables.values(), strict=True)
+    hset.observables = {name: replace(observable, name=name) for name, observable in renamed}
+    hset.points[1] = replace(hset.points[1], name=names[0])
+    storage.write(hset, Path("odd.root"))
+    copy = storage.read(Path("odd.root"))
+    assert copy.points == hset.points
+    for name in names:
+        np.testing.assert_equal(asdict(copy.observables[name]), asdict(hset.observables[name]))
+
+
+def test_damaged_and_newer_files_are_named(small_run, monkeypatch):
+    content = small_run.read_bytes()
+    for name, damaged in {
+        "short": content[:-5000],
+        "holed": content[:3000] + bytes(90_000) + content[93_000:],
+    }.items():
+        Path(f"{name}.root").write_bytes(damaged)
+        with pytest.raises(HDSenseError, match=rf"{name}\.root is (damaged or )?cut short"):
+            hdsense.load(f"{name}.root")
+    with monkeypatch.context() as patch:
+        patch.setattr(storage, "FORMAT_VERSION", 99)
+        storage.write(gaussian_set(events=64), Path("future.root"))
+    with pytest.raises(HDSenseError, match=r"format version 99.*Upgrade"):
+        hdsense.load("future.root")
+
+
+def test_files_of_format_1_still_open_whole():
+    """These files never change: every later version must read them, and find this in them."""
+    hset = hdsense.load(FIXTURES / "format_1.root")
+    expected = json.loads((FIXTURES / "format_1_contents.json").read_text())
+    assert [asdict(point) for point in hset.points] == expected["points"]
+    for key, sums in expected["sums"].items():
+        for name, total in sums.items():
+            assert getattr(hset.observables[key], name).sum() == pytest.approx(total, rel=1e-12)
+    assert hset.covariance.products.sum() == pytest.approx(expected["products"], rel=1e-12)
+    assert "Beams:eCM" in hset.provenance["card"]
+    assert hdsense.load(FIXTURES / "format_1.yoda.gz").points == hset.points
+    again = hdsense.analyze(FIXTURES / "format_1.root", progress=False)
+    assert_same_histograms(again, hset, blocks=False)
+    table = read_table(FIXTURES / "format_1.root", hset, 10**6)
+    assert table.weights.sum(axis=0) == pytest.approx([point.sum_weights for point in hset.points])
+
+
+@given(st.lists(st.floats(-1, 50), min_size=1, max_size=60), st.integers(1, 20), st.floats(0, 30))
+def test_groups_are_consecutive_and_hold_enough(contents, count, least):
+    contents = np.array(contents)
+    groups = quantile_groups(contents, np.arange(1, count) / count, least)
+    assert groups[0] == 0
+    assert set(np.diff(groups)) <= {0, 1}
+    assert groups[-1] < count
+    assert np.all(np.bincount(groups, contents)[:-1] > least - 1e-9)

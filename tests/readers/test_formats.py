@@ -1,0 +1,295 @@
+"""One toy in every format must give one Fisher matrix."""
+
+import gzip
+import json
+from pathlib import Path
+
+import boost_histogram as bh
+import hist
+import numpy as np
+import pytest
+import uhi.io.json
+import uproot
+from hypothesis import given
+from hypothesis import strategies as st
+
+import hdsense
+from hdsense import HDSenseError
+from hdsense.readers import yoda
+from hdsense.readers.description import describe
+
+EDGES = np.array([0, 1, 2, 4, 8.0])
+NOMINAL, CHANGE = np.array([4e6, 3e6, 2e6, 1e6]), np.array([-4e5, -1e5, 2e5, 3e5])
+COUNTS = {"": NOMINAL, "aUp": NOMINAL + CHANGE, "aDown": NOMINAL - CHANGE}
+EXPECTED = (CHANGE**2 / NOMINAL).sum() / NOMINAL.sum()
+
+
+def information(source):
+    (result,) = hdsense.rank(source, paper=True).observables.values()
+    return result.trace
+
+
+def block(kind, path, rows, head="---\n"):
+    text = "\n".join("\t".join(map(str, row)) for row in rows)
+    return f"BEGIN YODA_{kind} {path}\n{head}{text}\nEND YODA_{kind}\n\n"
+
+
+def in_dialect(dialect, path, counts):
+    low, high, widths = EDGES[:-1], EDGES[1:], np.diff(EDGES)
+    densities, errors = counts / widths / 5e6, np.sqrt(counts) / widths / 5e6
+    edges = f"Type: x\n---\nEdges(A1): {EDGES.tolist()}\n"
+    old = [
+        ["Underflow"] * 2 + [0] * 5,
+        *zip(low, high, counts, counts, low, low, counts, strict=True),
+    ]
+    raw = block("HISTO1D_V3", f"/RAW{path}", [(n, n, 0, 0, n) for n in np.pad(counts, 1)], edges)
+    empty = [("nan", "---", "---")]
+    estimate = block(
+        "ESTIMATE1D_V3",
+        path,
+        [*empty, *zip(densities, -errors, errors, strict=True), *empty],
+        edges,
+    )
+    return {
+        "oldest": block("HISTO1D", path, old, f"Path={path}\nTitle=a: b\n")
+        .replace("BEGIN", "# BEGIN")
+        .replace("END", "# END"),
+        "histogram": block("HISTO1D_V2", path, old, "Title: 1 2\n---\n").replace(
+            "END YODA_HISTO1D_V2", "END YODA_HISTO1D"
+        ),
+        "scatter": block(
+            "SCATTER2D_V2",
+            path,
+            zip(low + widths / 2, widths / 2, widths / 2, densities, errors, errors, strict=True),
+        ),
+        "raw": raw,
+        "estimate": estimate,
+        "both": estimate + raw,
+        "integers": block(
+            "BINNEDHISTO<I>_V3",
+            path,
+            [(n, n, 0, 0, n) for n in (0, *counts)],
+            "Type: x\n---\nEdges(A1): [2, 4, 5, 9]\n",
+        ),
+        "names": block(
+            "BINNEDHISTO<S>_V3",
+            path,
+            [(n, n, 0, 0, n) for n in (0, *counts)],
+            'Type: x\n---\nEdges(A1): ["a,b", "c", "d", "e"]\n',
+        ),
+    }[dialect]
+
+
+def multiweight(dialect="histogram"):
+    suffixes = {name: f"[{name}]" if name else "" for name in COUNTS}
+    return "".join(
+        in_dialect(dialect, f"/A:R=1/h{suffixes[name]}", counts)
+        + block("COUNTER_V2", f"/RAW/_EVTCOUNT{suffixes[name]}", [(1e7, 1e7, 1e7)])
+        for name, counts in COUNTS.items()
+    )
+
+
+@pytest.mark.parametrize(
+    "dialect", ["oldest", "histogram", "scatter", "raw", "estimate", "both", "integers", "names"]
+)
+def test_yoda_dialects_and_densities_agree(dialect):
+    Path("toy").write_bytes(gzip.compress(multiweight(dialect).encode()))
+    assert information("toy") == pytest.approx(EXPECTED)
+
+
+def test_gaps_masks_nan_profiles_and_ratios():
+    edges = "Type: x\n---\nEdges(A1): [0, 1, 2, 3]\nMaskedBins: [2]\n"
+    Path("toy.yoda").write_text(
+        block("HISTO1D_V2", "/A/gap", [(0, 1, 5, 5), (2, 3, 7, 7)])
+        + block("HISTO1D_V3", "/A/masked", [(0, 0), (5, 5), (0, 0), (7, 7), (0, 0)], edges)
+        + block(
+            "SCATTER2D_V2",
+            "/A/ratio",
+            [(x, 0.5, 0.5, y, 0.1, 0.1) for x, y in enumerate((1, "nan", 1.1, 0.9))],
+        )
+        + block("PROFILE1D_V2", "/A/profile", [(0, 1, 2, 2, 0, 0, 4, 10, 2)])
+        + block("HISTO2D_V2", "/A/map", [])
+        + block("HISTO1D_V2", "/A/_hidden", [(0, 1, 5, 5)])
+    )
+    hset = hdsense.load("toy.yoda")
+    found = hset.observables
+    for name in ("/A/gap", "/A/masked"):
+        assert found[name].usable[1:-1].tolist() == [True, False, True]
+        assert found[name].values[0, 1:-1].tolist() == [5, 0, 7]
+    assert (found["/A/ratio"].kind, found["/A/ratio"].usable.sum()) == ("values", 3)
+    assert (found["/A/profile"].values[0, 1], found["/A/profile"].variances[0, 1]) == (2, 1)
+    assert list(hset.left_out) == ["/A/map"]
+
+
+@given(st.integers(20, len(multiweight()) - 30))
+def test_a_file_cut_anywhere_is_refused_or_holds_only_whole_objects(length):
+    Path("cut.yoda").write_text(multiweight()[:length])
+    try:
+        hset = hdsense.load("cut.yoda")
+    except HDSenseError as error:
+        assert "cut.yoda" in str(error)
+    else:
+        assert hset.observables["/A:R=1/h"].values.sum(axis=1) == pytest.approx(1e7)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda t: t.replace("3000000.0", "3oo", 1), "object /A:R=1/h: could not convert"),
+        (lambda t: t[t.index("BEGIN YODA_HISTO1D_V2 /A:R=1/h[") :], "no nominal among aUp, aDown"),
+        (
+            lambda t: t + in_dialect("histogram", "/A:R=1/h", NOMINAL + 1),
+            "/A:R=1/h .it stands twice",
+        ),
+        (
+            lambda t: t.replace("4.0\t8.0", "4.0\t9.0", 1),
+            "/A:R=1/h .its bins in toy.yoda .aUp. differ",
+        ),
+    ],
+)
+def test_bad_yoda_names_file_and_object(change, message):
+    Path("toy.yoda").write_text(change(multiweight()))
+    with pytest.raises(HDSenseError, match=f"toy.yoda.*{message}"):
+        hdsense.rank("toy.yoda")
+
+
+def test_the_limit_holds_for_the_decompressed_size(monkeypatch):
+    monkeypatch.setattr(yoda, "MOST_BYTES", 2**20)
+    Path("big.yoda.gz").write_bytes(gzip.compress(multiweight().encode() + b"\n" * 2**22))
+    with pytest.raises(HDSenseError, match="limit of 1 MB"):
+        hdsense.load("big.yoda.gz")
+
+
+def as_hist(counts):
+    histogram = hist.Hist(hist.axis.Variable(EDGES), storage=hist.storage.Weight())
+    histogram[...] = np.column_stack([counts, counts])
+    return histogram
+
+
+@pytest.mark.parametrize("naming", ["sr/h_{}", "{}/sr/h", "h/{}"])
+def test_root_and_uhi_by_suffix_or_folder(naming):
+    nominal = naming.replace("_{}", "").format("nominal")
+    objects = {naming.format(name) if name else nominal: as_hist(c) for name, c in COUNTS.items()}
+    with uproot.recreate("toy.root") as file:
+        file.update(objects)
+    Path("toy.json").write_text(json.dumps(objects, default=uhi.io.json.default))
+    assert [information("toy.root"), information("toy.json")] == pytest.approx([EXPECTED] * 2)
+
+
+def test_objects_from_python():
+    values = {"nominal": {"a": 0.0}, "aUp": {"a": 1}, "aDown": {"a": -1}}
+    for make in (
+        as_hist,
+        lambda counts: (counts, EDGES),
+        lambda counts: bh.Histogram(as_hist(counts)),
+    ):
+        histograms = {name or "nominal": {"h": make(counts)} for name, counts in COUNTS.items()}
+        assert information(hdsense.from_histograms(histograms, values)) == pytest.approx(EXPECTED)
+    both = hist.Hist(hist.axis.StrCategory(["nominal", "aUp", "aDown"]), hist.axis.Variable(EDGES))
+    both[...] = np.array(list(COUNTS.values()))
+    assert information(hdsense.from_histograms({"h": both})) == pytest.approx(EXPECTED)
+    with pytest.raises(HDSenseError, match="No point has parameter values"):
+        hdsense.from_histograms({name: {"h": (NOMINAL, EDGES)} for name in "xy"})
+
+
+@pytest.mark.parametrize("reweighted", [True, False])
+def test_whether_templates_share_their_events_is_seen_from_the_contents(reweighted):
+    random, edges = np.random.default_rng(0), np.linspace(-2, 2, 21)
+    x = random.standard_normal(20_000)
+    histograms = {}
+    for name, shift in (("nominal", 0), ("mUp", 0.05), ("mDown", -0.05)):
+        events = x if reweighted else random.normal(shift, 1, len(x))
+        weights = 1 + shift * x * reweighted
+        histograms[name] = {
+            "h": (
+                *np.histogram(events, edges, weights=weights),
+                np.histogram(events, edges, weights=weights**2)[0],
+            )
+        }
+    assert (hdsense.from_histograms(histograms).points[1].kind == "weight") == reweighted
+
+
+def long_table():
+    rows = [["observable", "point", "low", "high", "sumw", "error"]]
+    for name, counts in COUNTS.items():
+        rows += [
+            ["größe", name or "nominal", *row]
+            for row in zip(EDGES / 4, EDGES[1:] / 4, counts, counts**0.5, strict=False)
+        ]
+    return rows
+
+
+@given(
+    form=st.sampled_from(
+        [(",", "."), (";", ","), ("\t", "."), ("\t", ","), (" ", "."), (", ", ".")]
+    ),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
+    line_end=st.sampled_from(["\n", "\r\n", "\r", "\n\n"]),
+    title=st.sampled_from([[], ["My histograms, 2026"], ["# made by hand", ""]]),
+    case=st.sampled_from([str.lower, str.upper]),
+)
+def test_a_table_reads_the_same_however_saved(form, encoding, line_end, title, case):
+    lines = [form[0].join(str(cell).replace(".", form[1]) for cell in row) for row in long_table()]
+    Path("toy.csv").write_bytes(
+        line_end.join([*title, case(lines[0]), *lines[1:]]).encode(encoding)
+    )
+    hset = hdsense.load("toy.csv")
+    np.testing.assert_allclose(hset.observables["größe"].values[:, 1:-1], list(COUNTS.values()))
+    np.testing.assert_allclose(hset.observables["größe"].edges, EDGES / 4)
+
+
+def test_wide_tables_and_parameter_columns():
+    bins = np.column_stack([EDGES[:-1], EDGES[1:]])
+    np.savetxt(
+        "wide.tsv",
+        np.column_stack([bins, *COUNTS.values()]),
+        delimiter="\t",
+        header="low\thigh\tnominal\taUp\taDown",
+    )
+    rows = [
+        np.column_stack([bins, counts, np.full(4, a)])
+        for a, counts in zip((0, 1, -1), COUNTS.values(), strict=True)
+    ]
+    np.savetxt("scan.csv", np.vstack(rows), delimiter=",", header="xlow,xhigh,count,a")
+    assert [information("wide.tsv"), information("scan.csv")] == pytest.approx([EXPECTED] * 2)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("low;high;sumw\n0;1;1,234\n", "line 2, column sumw: 1,234 could have a decimal mark"),
+        ("low,high,sumw\n0,1,2,5\n", "line 2: 4 cells, but 3 headings"),
+        ("low,high,sumw\n0,1,many\n", "line 2, column sumw: 'many' is not a number"),
+        ("low,high,sumw\n0,1,2\n0,1,3\n", "has a bin twice"),
+        ("low,high,sumw,point,z\n0,1,2,a,1\n1,2,3,a,2\n", "line 3: z changes within the point"),
+        ("a,b\n1,2\n", "no row of headings"),
+        ("", "is empty"),
+    ],
+)
+def test_bad_tables(text, message):
+    Path("bad.csv").write_text(text)
+    with pytest.raises(HDSenseError, match=f"bad.csv.*{message}"):
+        hdsense.load("bad.csv")
+
+
+@pytest.mark.parametrize(
+    ("matrix", "message"),
+    [
+        ([[1, 0]], "2 rows of 2"),
+        ([[1, 1], [0, 1]], "not symmetric"),
+        ([[1, 0], [0, -1]], "negative"),
+        ([[1, "x"], [0, 1]], "finite numbers"),
+    ],
+)
+def test_bad_fisher_matrices(matrix, message):
+    Path("bad.json").write_text(json.dumps({"parameters": ["a", "b"], "fisher": {"h": matrix}}))
+    with pytest.raises(HDSenseError, match=f"bad.json: the matrix of h .*{message}"):
+        hdsense.rank("bad.json")
+
+
+def test_ls_reads_every_public_file(shared, cli):
+    for folder in ("yoda", "root", "refdata"):
+        for path in (shared / "public" / folder).iterdir():
+            assert ("Observables: 0" in describe([path])[0]) == ("histo2d" in path.name)
+    listed = cli("ls", shared / "public/root/combine_simple-shapes-TH1.root").stdout
+    assert all(part in listed for part in ("Parameters: 2", "sigma=-1", "background", "data_obs"))
