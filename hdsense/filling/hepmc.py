@@ -111,7 +111,7 @@ class HepMCFile:
             yield _batch(held, columns, source, done)
 
     def _events(self) -> Iterator[_Event]:
-        count, data = 0, pyhepmc.GenEventData()
+        count = 0
         with ExitStack() as stack:
             watched = _Watched(stack.enter_context(open_decompressed(self.path)))
             source = pyiostream(watched, 2**16)
@@ -126,7 +126,7 @@ class HepMCFile:
                     if not count and event.run_info:
                         self.weight_names = [name.strip() for name in event.run_info.weight_names]
                     event.set_units(pyhepmc.Units.GEV, event.length_unit)
-                    event.write_data(data)
+                    event.write_data(data := pyhepmc.GenEventData())
                     count += 1
                     yield _unpacked(data)
                 if len(events) < 32:

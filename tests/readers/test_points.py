@@ -162,7 +162,7 @@ def test_a_manifest_with_patterns_and_treatments():
         ('[[point]]\nfile = "x.yoda"\nvalue = {a = 1}', "Did you mean values"),
         ('[[point]]\nfile = "x.yoda"\nvalues = {a = "1"}', "without quotes"),
         ('parameters.a = 1\n[[point]]\nfile = "x.yoda"\nvalues = {b = 1}', "b is not under"),
-        ('[[point]]\nfile = "x.yoda"\nweight = "up"\nvalues = {a = 1}', "has no 'up'"),
+        ('file = "x.yoda"\n[[point]]\n[[point]]\nweight = "up"\nvalues = {a = 1}', "has no 'up'"),
         ("[[point]]\nvalues = {a = 1}", "names no file"),
     ],
 )
