@@ -121,6 +121,9 @@ class Differentiator:
         if counts:
             norm = self._checked(self._luminosities(observable) if self.rate else totals)
         contents, variances = contents / norm[:, None], variances / norm[:, None] ** 2
+        if observable.per == "pair" and not self.rate:
+            # Every event fills all bins alike on average, and that part is no noise on the shape.
+            variances = np.maximum(variances - contents**2 / self._events[:, None], 0)
         known = bool(np.isfinite(variances).all() and variances.any())
         if not known:
             # Only a guess at the relative sizes: a scan's residuals supply the scale.

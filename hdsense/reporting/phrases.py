@@ -1,6 +1,7 @@
 """Wording that the terminal, the report and the notebook share."""
 
 import math
+import re
 from collections import Counter
 
 import numpy as np
@@ -47,11 +48,10 @@ def with_error(value: float, error: float) -> str:
 
 def tie_in_words(tie: Tie) -> str:
     """Say what is tied with what, and what would settle it."""
-    remedy = (
-        f"about {tie.events_to_settle:.0e} simulated events would settle it".replace("e+0", "e")
-        if tie.events_to_settle
-        else "take either"
-    )
+    remedy = "take either"
+    if tie.events_to_settle:
+        events = re.sub(r"e\+0?", "e", f"{tie.events_to_settle:.0e}")
+        remedy = f"about {events} simulated events would settle it"
     return f"{listing(tie.chosen)} ties with {listing(tie.rivals)} within noise; {remedy}"
 
 

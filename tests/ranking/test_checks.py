@@ -83,3 +83,19 @@ def test_missing_errors_are_pointed_out():
     hset = histograms_only(gaussian_set())
     hset.observables["toy/x1"].variances[:] = np.nan
     assert "no errors for toy/x1" in warnings_of(hset)
+
+
+def test_members_that_only_avoid_overlap_are_pointed_out_and_not_advised():
+    """With parallel matrices, the score of two is highest if the second holds nothing."""
+    sizes = {"strong": 1.0, "nearly as strong": 0.9, "useless": 1e-5}
+    fisher = {name: size * np.ones((2, 2)) for name, size in sizes.items()}
+    ranking = hdsense.rank({"parameters": ["a", "b"], "fisher": fisher})
+    assert ranking.selection(2).observables == ("strong", "useless")
+    assert ranking.selection().observables == ("strong",)
+    assert "almost no information (useless)" in ranking.warnings[0]
+
+
+def test_sizes_up_to_k_are_reported_but_noise_is_not_advised():
+    ranking = hdsense.rank(gaussian_set([(1, 0), (0, 0), (0, 1)]), k=3)
+    assert [selection.k for selection in ranking.selections] == [1, 2, 3]
+    assert set(ranking.selection().observables) == {"toy/x0", "toy/x2"}

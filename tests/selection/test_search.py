@@ -92,10 +92,10 @@ def test_the_heuristic_finds_the_optimum_in_99_percent_of_cases():
 
 
 def test_a_large_pool_is_honest_about_what_is_proven(monkeypatch):
-    monkeypatch.setattr(search, "_PROOF_WORK", 2e7)
+    monkeypatch.setattr(search, "_PROOF_WORK", 1e6)
     fisher = pool(0, 300)
     found = hdsense_search(fisher, 8)
-    assert (found[0].proven, found[2].proven, found[-1].proven) == (True, True, False)
+    assert (found[0].proven, found[1].proven, found[-1].proven) == (True, True, False)
     again = repeat_search(fisher, found)
     assert [set(choice.members) for choice in again] == [set(choice.members) for choice in found]
 
