@@ -44,7 +44,8 @@ def main(folder: Path, quick: bool) -> None:
         theirs = data.values * (high - low)
         ours, theirs, centres = ours / ours.sum(), theirs / theirs.sum(), (low + high) / 2
         print(
-            f"{key:32}{ours @ centres:10.4g}{theirs @ centres:8.4g}   {np.abs(ours - theirs).sum() / 2:.1%}"
+            f"{key:32}{ours @ centres:10.4g}{theirs @ centres:8.4g}   "
+            f"{np.abs(ours - theirs).sum() / 2:.1%}"
         )
     tracks = hset.observables["charged_spectra/x_p"].values[0].sum() / (hset.points[0].events or 1)
     print(f"Charged particles with leptons, as the data count them: {tracks:.2f}")

@@ -36,7 +36,9 @@ def toy(folder: Path) -> None:
             f"{best.beta:6.3f} {best.score:6.3f}  {blocks:6}  {' '.join(best.observables)}"
         )
     (folder / "toy.txt").write_text("\n".join(lines) + "\n")
-    save_figure(toy_figure(np.kron(np.eye(5), np.ones((4, 4))), gradients), folder / "toy")
+    save_figure(
+        toy_figure(np.eye(5).repeat(4, axis=0).repeat(4, axis=1), gradients), folder / "toy"
+    )
 
 
 def generated(file: Path, card: str, events: int, **options: Any) -> Path:

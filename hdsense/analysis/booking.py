@@ -153,7 +153,7 @@ class Filler:
                 'times. Book it with per="particle", "jet" or "pair"'
             )
         shares = np.minimum(counts, 1) if self.booking.per == "pair" else counts
-        moments = np.bincount(event, weights * values, self._events)
+        moments = np.bincount(event, weights * values, self._events).astype(np.float64)
         self._begin(0)
         return Fills(offsets_of(counts), slots, weights, shares.astype(np.float64), moments, values)
 

@@ -7,7 +7,6 @@ from typing import Any
 import awkward as ak
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtri
 
 from hdsense.analysis import species
 from hdsense.analysis.detector import Detector
@@ -84,6 +83,8 @@ class _DescribedDetector(Detector):
 
 def _smear(state: _Particles, chosen: Booleans, rule: dict[str, Any], draws: Floats) -> None:
     """Scale each momentum by a log-normal factor, which keeps direction, mass and sign."""
+    from scipy.special import ndtri  # Slow to load, and most workers never need it.
+
     momenta = state.momenta[chosen]
     square = (momenta[:, :3] ** 2).sum(axis=1)
     variance = rule.get("constant", 0) ** 2 + rule.get("stochastic", 0) ** 2 / momenta[:, 3]

@@ -14,7 +14,7 @@ from hdsense.histograms.model import Floats
 from hdsense.silence import captured_output
 
 # FastJet's name, and the exponent of the generalised kT algorithm where it needs one.
-_ALGORITHMS = {
+_ALGORITHMS: dict[str, tuple[Any, ...]] = {
     "antikt": ("antikt_algorithm",),
     "kt": ("kt_algorithm",),
     "cambridge": ("cambridge_algorithm",),

@@ -10,7 +10,7 @@ _OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz", "
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile with numba, cached beside the source or, if that is read-only, in the user's cache."""
+    """Compile with numba, cached beside the source or, if that is read-only, for the user."""
     try:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:

@@ -31,4 +31,4 @@ def event_keys(source: tuple[object, ...], start: int, stop: int) -> Keys:
 
 def uniform(keys: Keys) -> Floats:
     """Turn keys into numbers strictly between 0 and 1."""
-    return ((keys >> np.uint64(12)) + 0.5) / 2.0**52
+    return ((keys >> np.uint64(12)).astype(np.float64) + 0.5) / 2.0**52

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,7 +42,9 @@ class Record:
     def slice(self, start: int, stop: int) -> "Record":
         """Return the events from `start` to `stop`."""
         offsets = self.offsets[start : stop + 1]
-        arrays = {name: getattr(self, name)[offsets[0] : offsets[-1]] for name in PARTICLE_FIELDS}
+        arrays: dict[str, Any] = {
+            name: getattr(self, name)[offsets[0] : offsets[-1]] for name in PARTICLE_FIELDS
+        }
         arrays |= {name: getattr(self, name)[start:stop] for name in EVENT_FIELDS}
         return replace(self, offsets=offsets - offsets[0], **arrays)
 
@@ -56,7 +59,7 @@ class Record:
         """Join batches."""
         if len(records) == 1:
             return records[0]
-        arrays = {
+        arrays: dict[str, Any] = {
             name: np.concatenate([getattr(record, name) for record in records])
             for name in (*PARTICLE_FIELDS, *EVENT_FIELDS)
         }

@@ -61,7 +61,8 @@ class Registry:
         broken = "".join(f" {problem}" for problem in self.broken)
         raise HDSenseError(
             f"There is no {kind.__name__.lower()} {name!r}.{did_you_mean(name, names)} "
-            f"There are: {listing(names, 30)}. For one of your own, give the path of its file.{broken}"
+            f"There are: {listing(names, 30)}. "
+            f"For one of your own, give the path of its file.{broken}"
         )
 
 

@@ -40,7 +40,8 @@ def write_new_analysis(target: str, *, overwrite: bool) -> Path:
     path = Path(f"{target.removesuffix('.py')}.py")
     if not re.fullmatch(r"[A-Za-z][\w-]*", path.stem, re.ASCII):
         raise HDSenseError(
-            f"{path.stem!r} is no name for an analysis: start with a letter, and use letters, digits and _."
+            f"{path.stem!r} is no name for an analysis: "
+            "start with a letter, and use letters, digits and _."
         )
     require_writable(path, overwrite=overwrite)
     class_name = "".join(part[:1].upper() + part[1:] for part in re.split("[_-]", path.stem))

@@ -46,7 +46,14 @@ def _look_up(pid: int) -> tuple[float, bool, bool, int, bool, bool]:
     # The two strange quarks of a meson are a quark and an antiquark. K0L and K0S count once.
     strangeness = 1 if abs(pid) in _NEUTRAL_KAONS else strange if baryon else strange % 2
     bottom = hadron and bool(pdgid.has_bottom(pid))
-    return pdgid.charge(pid) or 0.0, hadron, baryon, strangeness, bottom, abs(pid) not in _INVISIBLE
+    return (
+        float(pdgid.charge(pid) or 0),
+        hadron,
+        baryon,
+        strangeness,
+        bottom,
+        abs(pid) not in _INVISIBLE,
+    )
 
 
 @cache

@@ -123,7 +123,7 @@ def analyze_arrays(
         sqrt_s: By default each event's invariant mass.
         seed: For detectors and random numbers.
     """
-    pairs = iter(
+    pairs: Iterator[Any] = iter(
         [events] if isinstance(events, tuple) and isinstance(events[-1], Mapping) else events
     )
     first = next(pairs, None)
@@ -250,6 +250,7 @@ def _like(layout: Layout, path: Path) -> Layout:
     )
     if not same or other.covariance is None:
         raise HDSenseError(
-            f"--like needs a file with the same observables and their correlations, and {path} is none."
+            f"--like needs a file with the same observables and their correlations, and {path} is "
+            "none."
         )
     return replace(layout, groups=other.covariance.groups)

@@ -37,7 +37,8 @@ def find_points(files: list[HepMCFile], manifest: Path | None) -> EventPoints:
         if len(files) > 1 and not found.parameters:
             advice = offer_draft([(str(file.path), None) for file in files])
             raise HDSenseError(
-                f"Nothing says at which parameter values the event files were made. {advice} Then add --manifest."
+                "Nothing says at which parameter values the event files were made. "
+                f"{advice} Then add --manifest."
             )
         return found
     order = _central_first(parameters, points)
@@ -75,7 +76,8 @@ def _nominal_column(file: HepMCFile) -> int:
     if nominal is None:
         advice = offer_draft([(str(file.path), name) for name in file.weight_names])
         raise HDSenseError(
-            f"{file.path} has no nominal among {listing(file.weight_names)}. {advice} Then add --manifest."
+            f"{file.path} has no nominal among {listing(file.weight_names)}. "
+            f"{advice} Then add --manifest."
         )
     return file.weight_names.index(nominal)
 
@@ -101,7 +103,8 @@ def _by_weights(files: list[HepMCFile]) -> EventPoints:
             else " " + offer_draft([(str(first.path), n) for n in (*points, *named.unread)])
         )
         found.warnings.append(
-            f"These weights are not used, as their names give no values: {listing(named.unread)}.{advice}"
+            "These weights are not used, as their names give no values: "
+            f"{listing(named.unread)}.{advice}"
         )
     return found
 
@@ -138,7 +141,8 @@ def _by_manifest(files: list[HepMCFile], path: Path) -> EventPoints:
         routes.append((file, {column: row for row, column in rows}))
     if missing := set(range(len(order))) - {row for _, route in routes for row in route.values()}:
         raise HDSenseError(
-            f"{path} has points whose files are not given: {listing(order[row] for row in missing)}."
+            f"{path} has points whose files are not given: "
+            f"{listing(order[row] for row in missing)}."
         )
     routes.sort(key=lambda route: min(route[1].values()))
     return EventPoints(parameters, [points[name] for name in order], routes)

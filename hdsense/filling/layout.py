@@ -69,5 +69,5 @@ def _coarse_groups(booking: Booking, fills: Fills, size: int) -> Integers:
         return np.clip(np.arange(slots) - 1, 0, slots - 3) * count // (slots - 2)
     if sparse:
         return np.clip(np.arange(slots) - 1, 0, min(size, slots - 2) - 1)
-    contents = np.bincount(fills.slots, np.abs(fills.weights), slots)
+    contents = np.bincount(fills.slots, np.abs(fills.weights), slots).astype(float)
     return quantile_groups(contents, tail_refined_levels(size), 0.003 * contents.sum())

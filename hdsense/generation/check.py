@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from hdsense.analysis.pipeline import AnalysisSpec, several
 from hdsense.errors import HDSenseError, listing
 from hdsense.generation.card import read_card
-from hdsense.generation.gradient_check import Verdict, compare
+from hdsense.generation.gradient_check import Slope, Verdict, compare
 from hdsense.generation.manager import run
 from hdsense.generation.pythia import initialised
 from hdsense.generation.trust import DIRECT_TWINS, KEY_OF
@@ -61,12 +61,7 @@ class Check:
             width = max([11, *map(len, verdict.slopes)])
             lines.append(f"  {'slope of the mean':{width}} {'weights':>21} {'direct':>21}   pull")
             slopes = verdict.slopes
-            telling = sorted(
-                slopes,
-                key=lambda key: (
-                    -max(abs(slopes[key].pull), abs(slopes[key].direct) / slopes[key].error)
-                ),
-            )
+            telling = sorted(slopes, key=lambda key: _interest(slopes[key]), reverse=True)
             for key in telling[:_ROWS_SHOWN]:
                 s = slopes[key]
                 lines.append(
@@ -80,6 +75,11 @@ class Check:
                 f"Not checked, since they cannot be varied both ways: {listing(self.skipped, 20)}."
             )
         return "\n".join(lines).strip()
+
+
+def _interest(slope: Slope) -> tuple[float, float]:
+    """Disagreements come first, and then the clearest responses."""
+    return abs(slope.pull) * (abs(slope.pull) > 3), abs(slope.direct) / slope.error
 
 
 def check(
@@ -115,12 +115,14 @@ def check(
     for offset, method in enumerate(("weights", "direct")):
         if progress:
             say(
-                f"Sample {offset + 1} of 2: {'with weights' if method == 'weights' else 'generated directly'}."
+                f"Sample {offset + 1} of 2: "
+                f"{'with weights' if method == 'weights' else 'generated directly'}."
             )
         samples.append(
             run(
                 card, events=events, analyses=analyses, vary=names, by=method, design="steps",
-                settings=lines, subrun=subrun, seed=2 * seed + offset, workers=workers, progress=progress,
+                settings=lines, subrun=subrun, seed=2 * seed + offset, workers=workers,
+                progress=progress,
             )
         )  # fmt: skip
     verdicts = {verdict.parameter: verdict for verdict in compare(*samples)}

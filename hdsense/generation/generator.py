@@ -53,7 +53,7 @@ class Generator:
             in_shower or recipe.reads_lhe
         )
         self._pythia = self._start(self._weights[:1] if many else self._weights)
-        self._weigher = self._start(self._weights) if many else None
+        self._weigher: Any = self._start(self._weights) if many else None
         self._lhe_position = 0
         self.complaints = ""
 

@@ -89,9 +89,11 @@ def compare(weighted: HistogramSet, direct: HistogramSet) -> list[Verdict]:
         }
         shapes_differ = False
         if gaps:
-            gap = Information.total(gaps).transformed(np.eye(len(names))[[index]])
+            total = Information.total(gaps).transformed(np.eye(len(names))[[index]])
             size = sum(each.unbiased[order[index], order[index]] for each in responses)
-            shapes_differ = gap.significant and gap.unbiased[0, 0] > (2 * _TOLERATED) ** 2 * size
+            shapes_differ = (
+                total.significant and total.unbiased[0, 0] > (2 * _TOLERATED) ** 2 * size
+            )
         slope, error = weight_slopes[:, index].tolist()
         verdicts.append(
             Verdict(name, *_judged(slopes, shapes_differ, slope, error), slopes, slope, error)

@@ -15,6 +15,8 @@ VERSION = version("pythia8mc")
 _QUIET = (
     "Print:init = off",
     "Print:next = off",
+    "Next:numberCount = 0",
+    *(f"Next:numberShow{listing} = 0" for listing in ("LHA", "Info", "Process", "Event")),
     # Initialisation draws random numbers. Events must not depend on which worker it ran in.
     "Random:setSeed = on",
     "Random:seed = 19780503",

@@ -107,7 +107,8 @@ class Settings:
         if kind == "Flag":
             if word.lower() not in _ON + _OFF:
                 warnings.append(
-                    f"{statement.where}: {entry.name} takes on or off; Pythia reads {word!r} as off."
+                    f"{statement.where}: {entry.name} takes on or off; Pythia reads {word!r} as "
+                    "off."
                 )
             return f"{entry.name} = {'on' if word.lower() in _ON else 'off'}"
         if kind not in ("Mode", "Parm"):

@@ -50,7 +50,8 @@ class Job:
         segments = range(task.start // size, (task.stop - 1) // size + 1)
         seeds = ", ".join(str(segment_seed(self.seed, task.stream, s)) for s in segments[:16])
         values = self.recipe.design.streams[task.stream].values or "the reference point"
-        return f"events {task.start} to {task.stop} at {values} (Pythia seeds {seeds}, {size} events each)"
+        place = f"events {task.start} to {task.stop} at {values}"
+        return f"{place} (Pythia seeds {seeds}, {size} events each)"
 
 
 class Worker:

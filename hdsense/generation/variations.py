@@ -197,7 +197,8 @@ def _levels(
         down, up = (0.0, min(up, step)) if up > down else (min(down, step), 0.0)
         if parameter.method == "direct":
             card.warnings.append(
-                f"{parameter.name} = {reference:g} is at the end of its range, so it is stepped one "
+                f"{parameter.name} = {reference:g} is at the end of its range, so it is stepped "
+                "one "
                 "way only. Gradients then hold half a step inside the range."
             )
     ends = (reference * math.exp(s) if parameter.log else reference + s for s in (-down, up))

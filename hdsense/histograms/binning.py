@@ -6,7 +6,7 @@ from hdsense.histograms.model import Floats, Integers
 
 
 def tail_refined_levels(bins: int) -> Floats:
-    """Return cumulative fractions that are closer in the tails, where shapes hold much information."""
+    """Return cumulative fractions that crowd in the tails, where shapes tell much."""
     return np.sin(np.linspace(0, np.pi / 2, bins + 1)[1:-1]) ** 2
 
 
@@ -21,7 +21,7 @@ def quantile_groups(contents: Floats, levels: Floats, least: float = 0) -> Integ
     below = np.maximum(above - 1, 0)
     last_bins = np.where(wanted - cumulative[below] < cumulative[above] - wanted, below, above)
     groups = np.searchsorted(np.unique(last_bins), np.arange(len(contents)))
-    return merge_sparse(np.bincount(groups, contents), least)[groups]
+    return merge_sparse(np.bincount(groups, contents).astype(float), least)[groups]
 
 
 def merge_sparse(contents: Floats, least: float) -> Integers:

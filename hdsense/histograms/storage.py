@@ -71,7 +71,7 @@ def write(hset: HistogramSet, path: Path, *, with_histograms: bool = True) -> No
 
 
 def _titled(hset: HistogramSet, key: str, point: Point) -> Any:
-    histogram = hset.histogram(key, point.name)
+    histogram: Any = hset.histogram(key, point.name)
     histogram.title = f"{key} at {point.name}"
     histogram.axes[0].label = hset.observables[key].label or key
     return histogram

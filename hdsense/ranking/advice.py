@@ -5,7 +5,7 @@ from hdsense.ranking.choosing import Task
 from hdsense.ranking.request import Request
 from hdsense.ranking.results import Selection
 
-# A member is a filler if it has under this share of the trace of an observable that was passed over.
+# A filler has under this share of the trace of an observable that was passed over.
 _FILLER_SHARE = 0.02
 _FILLER_DROP = 0.01
 
@@ -59,7 +59,8 @@ def doubts(
         names = dict.fromkeys(name for found in padded.values() for name in found)
         warnings.append(
             f"At K = {listing(map(str, padded), 8)} the best score takes in observables that hold "
-            f"almost no information ({listing(names, 3)}), only because they overlap little. Do not "
+            f"almost no information ({listing(names, 3)}), only because they overlap little. "
+            "Do not "
             "measure them for that: the strong observables constrain the same direction."
         )
     return warnings

@@ -58,7 +58,7 @@ class Bins:
 
 def used_slots(observable: Observable, selected: Booleans | None = None) -> Booleans:
     """Return the slots that count. `selected` marks bins, without the flow."""
-    used = np.isfinite(observable.values).all(axis=0)
+    used = np.asarray(np.isfinite(observable.values).all(axis=0))
     if observable.usable is not None:
         used &= observable.usable
     # A published histogram has no flow bins, and densities must rank as sums of weights do.

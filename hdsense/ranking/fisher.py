@@ -153,7 +153,7 @@ def bootstrap_draws(resamples: int, blocks: int) -> Floats:
     if not blocks:
         return np.zeros((0, 0))
     counts = np.random.default_rng(0).multinomial(blocks, np.full(blocks, 1 / blocks), resamples)
-    return counts - 1.0
+    return counts.astype(np.float64) - 1
 
 
 def nearest_positive(matrices: Floats) -> Floats:

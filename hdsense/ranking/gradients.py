@@ -74,7 +74,7 @@ class Differentiator:
         reference = self._near
         if observable.kind == "counts":
             reference = np.divide(reference, totals, out=np.zeros(len(totals)), where=totals > 0)
-        return choose_bins(observable, used, binning, reference, entries)
+        return choose_bins(observable, used, binning, reference, float(entries))
 
     def gradients(
         self, observable: Observable, bins: Bins, blocks: slice | None = None

@@ -45,7 +45,9 @@ class Ranker:
         to_fitted = self.space.from_input(len(self.pool.information[self._names[0]].whitened))
         self._fitted = {n: each.transformed(to_fitted) for n, each in self.pool.information.items()}
         self._everything = self._together(self._names)
-        total = nearest_positive(sum(self._estimate(each) for each in self._fitted.values()))
+        total = nearest_positive(
+            np.sum([self._estimate(each) for each in self._fitted.values()], axis=0)
+        )
         self._to_interest = self.space.efficient_score(total)
         self._alone = {n: each.transformed(self._to_interest) for n, each in self._fitted.items()}
         self._fisher = {
@@ -259,5 +261,5 @@ class Ranker:
             self._fisher[name] / events,
             self._alone[name].trace_error / events,
             informative,
-            joint_trace=jointly and max(float(np.trace(jointly.unbiased)), 0.0) / events,
+            joint_trace=max(float(np.trace(jointly.unbiased)), 0.0) / events if jointly else None,
         )

@@ -74,7 +74,8 @@ def assemble(
     hset.warnings += _shortened(mismatches)
     if negative:
         hset.warnings.append(
-            f"Negative bins: {listing(negative, 3)}. Where the reference has one, it is merged with its neighbours."
+            f"Negative bins: {listing(negative, 3)}. "
+            "Where the reference has one, it is merged with its neighbours."
         )
     return hset
 
@@ -157,9 +158,8 @@ def _stacked(
     if all(each.ours for each in objects):
         sums_of = {key: [each.ours.get(key) for each in objects] for key in ("entries", "moments")}
         noted = {key: first.ours[key] for key in EXPORTED_FIELDS if key in first.ours}
-        return replace(
-            observable, **noted, **{key: np.array(v) for key, v in sums_of.items() if None not in v}
-        )
+        noted |= {key: np.array(each) for key, each in sums_of.items() if None not in each}
+        return replace(observable, **noted)
     return observable
 
 

@@ -40,13 +40,15 @@ def fisher_from_mapping(
         or not matrices
     ):
         raise HDSenseError(
-            f'{source} needs "parameters", a list of names, and "fisher", a matrix for each observable.'
+            f'{source} needs "parameters", a list of names, and "fisher", a matrix for each '
+            'observable.'
         )
     if len(set(map(str, names))) < len(names):
         raise HDSenseError(f"{source} names a parameter twice.")
     if len(names) > MOST_PARAMETERS or len(matrices) > MOST_OBSERVABLES:
         raise HDSenseError(
-            f"{source} is past the limit of {MOST_PARAMETERS} parameters and {MOST_OBSERVABLES:,} observables."
+            f"{source} is past the limit of {MOST_PARAMETERS} parameters and {MOST_OBSERVABLES:,} "
+            "observables."
         )
     return list(map(str, names)), {
         str(name): _matrix(m, len(names), f"{source}: the matrix of {name}")

@@ -41,7 +41,8 @@ def load(*inputs: str | PathLike[str] | HistogramSet) -> HistogramSet:
     ours = [file for file in files if storage.is_ours(file)]
     if ours and len(ours) < len(files):
         raise HDSenseError(
-            f"{ours[0]} was written by hdsense, and cannot be ranked along with other programs' files."
+            f"{ours[0]} was written by hdsense, and cannot be ranked along with other programs' "
+            "files."
         )
     if ours:
         return merge(*ours) if len(ours) > 1 else storage.read(ours[0])
@@ -67,7 +68,8 @@ def require_variations(hset: HistogramSet) -> None:
     if not hset.parameters and len(unplaced) > 1:
         names = listing(weight or file for file, weight in unplaced if weight != NOMINAL)
         raise HDSenseError(
-            f"Nothing says at which parameter values these were made: {names}. {offer_draft(unplaced)}"
+            f"Nothing says at which parameter values these were made: {names}. "
+            f"{offer_draft(unplaced)}"
         )
     if not hset.parameters:
         raise HDSenseError(
@@ -106,7 +108,8 @@ def from_sheet(sheet: Sheet, linear: Collection[str] = ()) -> HistogramSet:
         ]
         if hset.parameters:
             hset.warnings.append(
-                f"These variations are not used, as their names give no values: {listing(named.unread)}."
+                "These variations are not used, as their names give no values: "
+                f"{listing(named.unread)}."
             )
     return hset
 
@@ -216,7 +219,8 @@ def _of_entry(entry: Entry, sheets: dict[Path, Sheet], manifest: Path) -> Conten
         variation = "{}" if "{}" in sheet.variations else _nominal_of(sheet)
     if variation not in sheet.variations:
         raise HDSenseError(
-            f"{manifest}: {entry.file} has no {variation!r}.{did_you_mean(variation, sheet.variations)} "
+            f"{manifest}: {entry.file} has no "
+            f"{variation!r}.{did_you_mean(variation, sheet.variations)} "
             f"It has: {listing(map(repr, sheet.variations))}."
         )
     contents = _contents(sheet, variation)

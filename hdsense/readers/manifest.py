@@ -65,7 +65,8 @@ def read_manifest(path: Path) -> Manifest:
         values = _numbers(point.get("values", {}), where)
         if unknown := [name for name in values if references and name.lower() not in spelling]:
             raise HDSenseError(
-                f"{where}: {unknown[0]} is not under [parameters].{did_you_mean(unknown[0], references)}"
+                f"{where}: {unknown[0]} is not under "
+                f"[parameters].{did_you_mean(unknown[0], references)}"
             )
         if point.get("pattern", "{}").count("{}") != 1 or {"weight", "pattern"} <= set(point):
             raise HDSenseError(
@@ -116,7 +117,8 @@ def _check_as_a_whole(
     for glob, treatment in top.get("treat", {}).items():
         if treatment not in _TREATMENTS:
             raise HDSenseError(
-                f"{path}: [treat] {glob} must be one of {', '.join(_TREATMENTS)}, not {treatment!r}."
+                f"{path}: [treat] {glob} must be one of {', '.join(_TREATMENTS)}, not "
+                f"{treatment!r}."
             )
 
 
@@ -127,7 +129,8 @@ def _checked(table: Any, types: dict[str, type], where: str) -> dict[str, Any]:
     for key, value in lowered.items():
         if key not in types:
             raise HDSenseError(
-                f"{where}: unknown key {key!r}.{did_you_mean(key, types)} There are: {', '.join(types)}."
+                f"{where}: unknown key {key!r}.{did_you_mean(key, types)} There are: "
+                f"{', '.join(types)}."
             )
         if type(value) is not types[key] and (types[key], type(value)) != (float, int):
             wanted = {str: "text in quotes", bool: "true or false", dict: "a table", list: "a list"}

@@ -19,14 +19,14 @@ def from_histograms(
     events: float | Mapping[str, float] | None = None,
     linear: Sequence[str] = (),
 ) -> HistogramSet:
-    """Make a set from `hist`, boost-histogram or uproot objects, or the tuples of `numpy.histogram`.
+    """Make a set from `hist`, boost-histogram or uproot objects, or from numpy's tuples.
 
     Args:
         histograms: By point and then by observable; or by observable alone, each with a second
             axis whose categories are the points.
         points: Each point's parameter values, unless its name gives them, as "a=0.7" does. The
             point named "nominal" is the reference; without one, the points are a scan.
-        reweighted: Whether all points reweight the nominal's events. By default the contents decide.
+        reweighted: Whether all points reweight the nominal's events. By default the bins tell.
         events: The number of events behind all points, or behind each.
         linear: Positive parameters to keep in linear coordinates.
     """

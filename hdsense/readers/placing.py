@@ -49,7 +49,7 @@ def place_runs(runs: list[Run], source: str) -> Placed:
         nominal = nominals[0] if len(nominals) == 1 else None
         ordered = sorted(runs, key=lambda run: run is not nominal)
         named = NamedPoints(
-            nominal and nominal.name,
+            nominal.name if nominal else None,
             {run.name: run.values for run in ordered},
             nominal.values if nominal else {},
         )

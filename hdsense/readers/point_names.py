@@ -22,7 +22,8 @@ _BOOKKEEPING = re.compile(
     r"(extra__)?(meweight|ntrials|weightnormalisation|userhook)|weight_merging|irreg", re.I
 )
 _SCALES = re.compile(
-    rf"mur=?(?P<muR>{NUMBER.pattern})[_ ,]*muf=?(?P<muF>{NUMBER.pattern})([_ ,]*(lha)?pdf=?(?P<pdf>\d+))?",
+    rf"mur=?(?P<muR>{NUMBER.pattern})[_ ,]*muf=?(?P<muF>{NUMBER.pattern})"
+    r"([_ ,]*(lha)?pdf=?(?P<pdf>\d+))?",
     re.I,
 )
 _ASSIGNMENT = re.compile(rf"[_+,; ]*([A-Za-z][\w:.]*) *= *({NUMBER.pattern})(?![\d.]|,\d)")

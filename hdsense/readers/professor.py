@@ -53,7 +53,7 @@ class WeightFile:
 
 def read_weight_file(path: Path) -> WeightFile:
     """Read lines of `PATH[#n|#a:b|@x|@lo:hi] weight`, where PATH is a regular expression."""
-    parsed = []
+    parsed: list[tuple[str, str, str | None, list[str], str]] = []
     for number, line in enumerate(read_text(path).split("\n"), start=1):
         line = re.split(r"(?:^|\s)#", line.strip(), maxsplit=1)[0].strip()
         is_title = (

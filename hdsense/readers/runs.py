@@ -188,7 +188,8 @@ def _from_cards(runs: list[Run], cards: list[Path], warnings: list[str]) -> None
             (s for _, s in stated if re.fullmatch(r"[+-]?\d+,\d+", s.first_word)), None
         ):
             raise HDSenseError(
-                f"{comma.where}: Pythia read {comma.first_word} without its decimals. Was that meant?"
+                f"{comma.where}: Pythia read {comma.first_word} without its decimals. "
+                "Was that meant?"
             )
         numeric = all(NUMBER.fullmatch(word) for word in words)
         if len(set(map(float, words)) if numeric else set(words)) == 1 and len(stated) == len(runs):

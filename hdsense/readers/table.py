@@ -200,6 +200,7 @@ def _describe_points(
     sheet: Sheet, kinds: dict[str, tuple[str, str | None]], parameters: list[str]
 ) -> None:
     points = []
+    kind: Any
     for name, (kind, base) in kinds.items():
         if kind not in ("sample", "weight", "half", "pool") or (base in kinds) != (
             kind == "weight"

@@ -50,7 +50,8 @@ def _answer(ranking: Ranking) -> list[str]:
         lines += _wrapped(f"But {phrases.tie_in_words(selection.tie)}.")
     if count := len(ranking.warnings):
         lines.append(
-            f"Before you act on this, read the {f'{count} warnings' if count > 1 else 'warning'} at the end."
+            f"Before you act on this, read the {f'{count} warnings' if count > 1 else 'warning'} "
+            "at the end."
         )
     if forecast := selection.forecast:
         errors = ", ".join(

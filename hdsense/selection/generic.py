@@ -74,7 +74,7 @@ class _Values:
 
 
 def _swap(values: _Values, constraints: Constraints, allowance: int) -> None:
-    """Try every swap in the leading sets, until all of them were tried or the allowance is spent."""
+    """Try every swap in the leading sets, until none is left or the allowance is spent."""
     tried: set[Members] = set()
     while waiting := [s for s in values.leaders(_SETS_CARRIED_ON) if s not in tried]:
         tried.add(members := waiting[0])

@@ -154,8 +154,10 @@ def _judge(
             )
         variances_of = criterion.variances
         notes.append(
-            f"The inverse is taken in the {criterion.dimensions} of {space.interest} directions that "
-            "all observables together resolve. Information under the noise floor counts as the floor."
+            f"The inverse is taken in the {criterion.dimensions} of {space.interest} directions "
+            "that "
+            "all observables together resolve. "
+            "Information under the noise floor counts as the floor."
         )
     else:
         notes.append(
@@ -193,7 +195,8 @@ def _work_through(
         seconds = (time.monotonic() - started) * len(waiting)
         duration = f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} minutes"
         say(
-            f"{len(waiting):,} more subsets will take about {duration}. An interruption loses nothing."
+            f"{len(waiting):,} more subsets will take about {duration}. "
+            "An interruption loses nothing."
         )
     with progress_bar("subsets", len(waiting), shown=progress) as advance:
         for subset in waiting:

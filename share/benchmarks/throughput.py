@@ -4,18 +4,20 @@ python share/benchmarks/throughput.py [--quick]
 """
 
 import math
-import os
+import resource
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import combinations
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import psutil
 import pythia8mc
 
 import hdsense
@@ -36,7 +38,8 @@ class Cost:
 
     wall: float
     cpu: float
-    peak_megabytes: float
+    parent_megabytes: float
+    worker_megabytes: float
 
 
 def cpu_seconds(work: Callable[[], object], repeats: int = 3) -> float:
@@ -50,18 +53,27 @@ def cpu_seconds(work: Callable[[], object], repeats: int = 3) -> float:
 
 
 def cost_of(code: str) -> Cost:
-    """Run Python code in a process of its own. The peak is that of the largest single process."""
-    started = time.monotonic()
-    with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
+    """Run Python code in a process of its own, and look at its memory a few times a second."""
+    started, before, parent, worker = time.monotonic(), children_cpu(), 0, 0
+    process = psutil.Popen([sys.executable, "-c", code], stdout=subprocess.DEVNULL)
+    while process.poll() is None:
+        with suppress(psutil.Error):
+            parent = max(parent, process.memory_info().rss)
+            worker = max([worker, *(child.memory_info().rss for child in process.children())])
+        time.sleep(min((time.monotonic() - started) / 50, 0.3))
+    if process.returncode:
         raise RuntimeError(f"{code} failed")
-    megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    return Cost(time.monotonic() - started, usage.ru_utime + usage.ru_stime, megabytes)
+    return Cost(time.monotonic() - started, children_cpu() - before, parent / 1e6, worker / 1e6)
+
+
+def children_cpu() -> float:
+    """Return the CPU time of all processes that have ended, their own children included."""
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
 
 
 def plain_observables(event: Any, tools: tuple[Any, Any]) -> list[float]:
-    """The paper's observables as one would first write them: loops, and each library's own calls."""
+    """The paper's observables as one would first write them, in loops."""
     fastjet, (thrust, tensor) = _fastjet(), tools
     visible = [event[i] for i in range(event.size()) if event[i].isFinal() and event[i].isVisible()]
     hadrons = [p for p in visible if p.isHadron()]
@@ -164,21 +176,25 @@ def main(quick: bool) -> None:
                 f"import hdsense; hdsense.run('zpole', {arguments}, progress=False)"
             )
             print(
-                f"{events:,} events on {workers}: {cost.wall:.0f} s, CPU {cost.cpu / events / bare:.2f} "
-                f"times the bare loop, peak {cost.peak_megabytes:.0f} MB"
+                f"{events:,} events on {workers}: "
+                f"{cost.wall:.0f} s, CPU {cost.cpu / events / bare:.2f} "
+                f"times the bare loop, "
+                f"peak {cost.worker_megabytes:.0f} MB a worker, {cost.parent_megabytes:.0f} MB the "
+                "parent"
             )
         print(
-            f"Two workers are {costs[small, 1].wall / costs[small, 2].wall:.2f} times as fast as one"
+            f"Two workers are {costs[small, 1].wall / costs[small, 2].wall:.2f} times as fast as "
+            "one"
         )
         print(f"The file has {file.stat().st_size / 1e6:.1f} MB")
         for name, arguments in (("--help", "'--help'"), ("rank", f"'rank', {str(file)!r}")):
-            command = f"import sys; from hdsense.cli.app import main; sys.argv[1:] = [{arguments}]; main()"
+            command = f"from hdsense.cli.app import app; app([{arguments}])"
             print(f"hdsense {name}: {cost_of(command).wall:.2f} s")
         ranking = hdsense.rank(file, resamples=0)
     errors = {n: r.trace_error / r.trace for n, r in ranking.observables.items() if r.informative}
     for group in ("multiplicities", "shapes"):
         if own := [error for name, error in errors.items() if name.startswith(group)]:
-            seconds = costs[large, 2].cpu * np.mean(np.square(own)) / 0.02**2
+            seconds = costs[large, 2].cpu * float(np.mean(np.square(own))) / 0.02**2
             print(f"CPU for a 2% error on the traces of the {group}: {seconds:.0f} s")
 
 

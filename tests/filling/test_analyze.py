@@ -128,7 +128,7 @@ def test_kept_events_serve_a_new_analysis(small_run):
 
 def test_one_file_for_each_point(direct):
     files = []
-    for run, value in enumerate((0.9, 0.5, 0.7)):
+    for run in range(3):
         Path(f"run{run}").mkdir()
         files.append(
             write_hepmc(

@@ -80,7 +80,7 @@ def test_a_mistake_is_refused_with_its_line(line, message):
 def test_a_card_without_a_process_or_a_file():
     with pytest.raises(HDSenseError, match=r"my\.cmnd switches no process on"):
         hdsense.run(card(base=Z_POLE[:3]), **QUICK)
-    with pytest.raises(HDSenseError, match="no card zpol. Did you mean zpole"):
+    with pytest.raises(HDSenseError, match=r"no card zpol\. Did you mean zpole"):
         hdsense.run("zpol", **QUICK)
 
 
@@ -102,7 +102,7 @@ def test_subruns_are_chosen_and_never_mixed():
         base=[*Z_POLE, "Main:subrun = 1", "Beams:eCM = 50", "Main:subrun = 2", "Beams:eCM = 70"]
     )
     assert read_card(name, subrun=1).settings.value("Beams:eCM") == 50
-    with pytest.raises(HDSenseError, match="subruns 1, 2.*--subrun"):
+    with pytest.raises(HDSenseError, match=r"subruns 1, 2.*--subrun"):
         read_card(name)
 
 

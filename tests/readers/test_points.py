@@ -19,7 +19,8 @@ def write_yoda(path, first=10, annotations="", weights=("",)):
     Path(path).parent.mkdir(parents=True, exist_ok=True)
     Path(path).write_text(
         "".join(
-            f"BEGIN YODA_HISTO1D /A/h{weight}\n{annotations}0 1 {first + n} 9\n1 2 20 20\nEND YODA_HISTO1D\n"
+            f"BEGIN YODA_HISTO1D /A/h{weight}\n{annotations}0 1 {first + n} 9\n1 2 20 20\nEND "
+            "YODA_HISTO1D\n"
             for n, weight in enumerate(weights)
         )
     )
@@ -41,7 +42,8 @@ def test_pythias_blocks_are_used_and_its_groups_are_not():
         ["Weight", *blocks, "fsr:murfac=2.0", "isr:pdf:plus=1", "aUp", "hard"], "file"
     )
     assert list(named.values.values()) == [
-        {}, {"StringZ:aLund": 0.6}, {"StringZ:aLund": 0.8}, {"StringZ:bLund": 1.0}, {"StringZ:bLund": 0.8}, {"fsr:muRfac": 2},
+        {}, {"StringZ:aLund": 0.6}, {"StringZ:aLund": 0.8}, 
+        {"StringZ:bLund": 1.0}, {"StringZ:bLund": 0.8}, {"fsr:muRfac": 2},
     ]  # fmt: skip
     assert (named.references["StringZ:aLund"], named.references["fsr:muRfac"]) == (0.7, 1)
     assert set(named.left_out) == {"isr:pdf:plus=1", "aUp", "hard"}
@@ -144,8 +146,10 @@ def test_a_manifest_with_patterns_and_treatments():
         for name, first in (("h", 10), ("h__v1", 12), ("h__v2", 7)):
             file[name] = np.array([first, 20.0]), np.array([0, 1, 3.0])
     Path("m.toml").write_text(
-        'file = "in.root"\nreweighted = false\nlinear = ["m"]\nparameters.m = 5\ntreat."h*" = "values"\n'
-        '[[point]]\npattern = "{}__v1"\nvalues.m = 6\n[[point]]\nevents = 30\n[[point]]\npattern = "{}__v2"\nvalues.m = 4\n'
+        'file = "in.root"\nreweighted = false\nlinear = ["m"]\nparameters.m = 5\ntreat."h*" = '
+        '"values"\n'
+        '[[point]]\npattern = "{}__v1"\nvalues.m = 6\n[[point]]\nevents = 30\n[[point]]\npattern '
+        '= "{}__v2"\nvalues.m = 4\n'
     )
     hset = hdsense.load("m.toml")
     assert contents_by_value(hset, "m") == {None: 10, 6: 12, 4: 7}
@@ -188,5 +192,5 @@ def test_professor_weights():
         "X/A/b": [0] * 4,
     }
     Path("w").write_text("/A/( 1")
-    with pytest.raises(HDSenseError, match="line 1: .* no regular expression"):
+    with pytest.raises(HDSenseError, match=r"line 1: .* no regular expression"):
         read_weight_file(Path("w"))

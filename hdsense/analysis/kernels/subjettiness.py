@@ -20,7 +20,7 @@ _RAPIDITY, _PHI, _PT2, _NEAREST_DISTANCE = 4, 5, 6, 7
 def subjettiness(offsets: Integers, p: Floats, most: int, radius: float) -> Floats:
     """Return τ_1 to τ_most for each jet, as (jets, most); 0 for a jet of N particles or fewer.
 
-    τ_N = Σ p_T min ΔR / (R Σ p_T), with p_T relative to the jet axis and ΔR in rapidity and azimuth.
+    τ_N = Σ p_T min ΔR / (R Σ p_T), with p_T about the jet axis and ΔR in rapidity and azimuth.
     """
     taus = np.zeros((len(offsets) - 1, most))
     work, original = np.empty((len(p), 8)), np.empty((len(p), 3))
