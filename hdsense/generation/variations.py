@@ -113,11 +113,6 @@ def _parameter(wish: _Wish, by: str, card: Card, pythia: Any) -> Parameter:
     if in_shower:
         if card.settings.value("PartonShowers:model") != 1:
             raise HDSenseError(f"{wish.where}: {name} needs Pythia's default shower.")
-        if name in DIRECT_TWINS:
-            card.warnings.append(
-                f"The weights {name} leave out soft emissions by design, so they understate "
-                f"{DIRECT_TWINS[name]}. To rank for that setting, vary it instead."
-            )
         return Parameter(
             name, reference, log, "weights", "it is defined by Pythia's shower weights"
         )

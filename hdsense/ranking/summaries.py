@@ -22,6 +22,8 @@ from hdsense.ranking.space import ParameterSpace
 # Beside one score per parameter, a histogram's position and width: through them an observable
 # that hardly responds itself can still explain the fluctuations of one that does.
 _SMOOTH_SUMMARIES = 2
+# No one histogram shows more independent responses than this; further scores would be noise.
+_MOST_SCORES = 5
 _LEAST_ENTRIES = 40
 _RIDGE = 1e-7
 _FLOATS_PER_BATCH = 2**20
@@ -57,7 +59,7 @@ class JointInformation:
         hset = differentiator.hset
         assert hset.covariance is not None and hset.block_weights is not None
         self.names = list(pool.information)
-        self.width = len(space.fitted) + _SMOOTH_SUMMARIES
+        self.width = min(len(space.fitted), _MOST_SCORES) + _SMOOTH_SUMMARIES
         self._differentiator = differentiator
         self._stored = hset.covariance
         self._point = hset.point_index(hset.covariance.point)
@@ -216,7 +218,12 @@ def _learn(gradients: Gradients, to_fitted: Floats, covariance: Floats) -> Float
     quantiles = np.clip(np.cumsum(values) - values / 2, 1e-6, 1 - 1e-6)
     normal_scores = np.array([NormalDist().inv_cdf(quantile) for quantile in quantiles])
     smooth = normal_scores[:, None] ** np.arange(1, _SMOOTH_SUMMARIES + 1)
-    wanted = whitening.T @ np.hstack([(to_fitted @ gradients.gradients).T, covariance @ smooth])
+    scores = whitening.T @ (to_fitted @ gradients.gradients).T
+    if len(to_fitted) > _MOST_SCORES:
+        noise = np.sqrt(((to_fitted @ gradients.deviations @ whitening) ** 2).sum(axis=(0, 2)))
+        clearest = np.linalg.svd(scores / np.maximum(noise, 1e-150), full_matrices=False)[0]
+        scores = clearest[:, :_MOST_SCORES]
+    wanted = np.hstack([scores, whitening.T @ covariance @ smooth])
     wanted /= np.maximum(np.linalg.norm(wanted, axis=0), 1e-300)
     basis, strengths, _ = np.linalg.svd(wanted, full_matrices=False)
     return whitening @ basis[:, strengths > 1e-6]

@@ -41,7 +41,7 @@ def fisher_from_mapping(
     ):
         raise HDSenseError(
             f'{source} needs "parameters", a list of names, and "fisher", a matrix for each '
-            'observable.'
+            "observable."
         )
     if len(set(map(str, names))) < len(names):
         raise HDSenseError(f"{source} names a parameter twice.")

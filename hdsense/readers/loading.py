@@ -33,9 +33,11 @@ def load(*inputs: str | PathLike[str] | HistogramSet) -> HistogramSet:
     paths = [Path(each) for each in inputs]  # type: ignore[arg-type]
     if len(paths) == 1 and paths[0].is_file() and format_of(paths[0]) == "toml":
         return _from_manifest(paths[0])
-    files, warnings = [], []
+    files, skipped, warnings = [], [], []
     for path in paths:
-        files += (found := histogram_files(path) if path.is_dir() else [path])
+        found, others = histogram_files(path) if path.is_dir() else ([path], [])
+        files += found
+        skipped += others
         if path.is_dir() and (empty := runs_without_histograms(path, found)):
             warnings.append(f"These runs have parameters but no histograms: {listing(empty)}.")
     ours = [file for file in files if storage.is_ours(file)]
@@ -53,6 +55,7 @@ def load(*inputs: str | PathLike[str] | HistogramSet) -> HistogramSet:
         from_sheet(read_sheet(files[0])) if len(files) == 1 else _from_runs(files, source, warnings)
     )
     hset.warnings = warnings + hset.warnings
+    hset.left_out |= dict.fromkeys(map(str, skipped), "not in the format of the folder's runs")
     return hset
 
 

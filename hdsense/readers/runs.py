@@ -34,8 +34,11 @@ class Run:
     events: float | None = None
 
 
-def histogram_files(folder: Path) -> list[Path]:
-    """Return the files of histograms in a folder and below it, in natural order."""
+def histogram_files(folder: Path) -> tuple[list[Path], list[Path]]:
+    """Return the files of histograms in and below a folder, in natural order, and those skipped.
+
+    Beside YODA files, others are copies or summaries; so are tables beside ROOT files.
+    """
     found: list[Path] = []
     for place, folders, names in os.walk(folder):
         folders[:] = [name for name in folders if not name.startswith((".", "__MACOSX"))]
@@ -46,10 +49,11 @@ def histogram_files(folder: Path) -> list[Path]:
             raise HDSenseError(f"{folder} holds more than the limit of {MOST_FILES:,} files.")
     if not found:
         raise HDSenseError(f"{folder} holds no YODA, ROOT, CSV, TSV or JSON file.")
-    return sorted(
-        found,
-        key=lambda path: [p.zfill(20) if p.isdigit() else p for p in re.split(r"(\d+)", str(path))],
-    )
+    found.sort(key=lambda path: re.sub(r"\d+", lambda digits: digits[0].zfill(20), str(path)))
+    for ending in (".yoda", ".root"):
+        if preferred := [path for path in found if ending in map(str.lower, path.suffixes[-2:])]:
+            return preferred, sorted(set(found) - set(preferred))
+    return found, []
 
 
 def runs_without_histograms(folder: Path, files: list[Path]) -> list[str]:

@@ -45,7 +45,7 @@ def search_subsets(
             values.add([(*fixed, *constraints.free[: size - len(fixed)])])
             values.add([(*s, new) for s in carried for new in constraints.affordable(s, size)])
             _swap(values, constraints, allowance)
-        carried = values.leaders(_SETS_CARRIED_ON)
+        carried = values.leaders(min(max(allowance // count, 1), _SETS_CARRIED_ON))
         found.append(
             (carried[0], values.known[carried[0]], size in exhaustive or amounts[size] == 1)
         )

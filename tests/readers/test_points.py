@@ -89,7 +89,10 @@ def test_an_incomplete_scan_says_what_is_missing():
         write_yoda(f"scan/{run}/out.yoda")
         Path(f"scan/{run}/params.dat").write_text(f"a {run}\nb {run}")
     Path("scan/3/out.yoda").unlink()
-    assert "scan/3" in hdsense.load("scan").warnings[0]
+    Path("scan/summary.json").write_text("{}")
+    hset = hdsense.load("scan")
+    assert "scan/3" in hset.warnings[0]
+    assert list(hset.left_out) == ["scan/summary.json"]
     Path("scan/2/params.dat").write_text("a 2")
     with pytest.raises(HDSenseError, match="run 2 gives no value for b"):
         hdsense.load("scan")
