@@ -17,6 +17,14 @@ MOST_WORKERS = 1024
 _ATTEMPTS = 3
 _POLL_SECONDS = 0.2
 _CONNECT_SECONDS = 10
+_WORKER_ENVIRONMENT = {
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "MKL_NUM_THREADS": "1",
+    # Every batch needs the same large arrays, so glibc should keep their memory for the next.
+    "MALLOC_MMAP_THRESHOLD_": str(2**25),
+    "MALLOC_TRIM_THRESHOLD_": str(2**27),
+}
 
 
 class Executor(Protocol):
@@ -78,7 +86,6 @@ class _Process:
 
     def __init__(self) -> None:
         self.connection, theirs = Pipe()
-        single = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
         program = [
             "-P",
             "-m",
@@ -93,7 +100,7 @@ class _Process:
             # What an analysis prints must not end up in the results.
             stdout=2,
             env=os.environ
-            | single
+            | _WORKER_ENVIRONMENT
             | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
         )
         theirs.close()

@@ -11,6 +11,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from hdsense.analysis.pipeline import AnalysisSpec, DetectorSpec, several
 from hdsense.errors import HDSenseError, listing
 from hdsense.filling.provenance import library_versions
@@ -204,6 +206,8 @@ class _Run:
         state, due = self._state, time.monotonic() + checkpoint_seconds
         with (
             deferred_signals() as signals,
+            # Idle BLAS threads spin, and would take time from the workers.
+            threadpool_limits(1),
             progress_bar("events", self.events, done=state.events, shown=progress) as advance,
         ):
             try:

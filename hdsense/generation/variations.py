@@ -17,7 +17,9 @@ PAPER_PARAMETERS = (
 )
 MOST_DIRECT_PARAMETERS = 32
 _METHODS = ("auto", "weights", "direct")
-_WEIGHT_STEP = 0.01
+# The noise of a weight's gradient does not grow as the step shrinks. So one small step will do,
+# which is a tenth of an event's cost cheaper than two for each parameter.
+_WEIGHT_STEP = 0.002
 _DIRECT_STEP = 0.2
 # Where the response is strong, a smaller step keeps it linear and still stands out of the noise.
 _SMALLER_DIRECT_STEPS = {
@@ -171,7 +173,7 @@ def _usable(
 def _levels(
     parameter: Parameter, wish: _Wish, limits: RealSetting, card: Card
 ) -> tuple[float, float]:
-    """Step both ways, as far as the range allows; at its very end, step one way."""
+    """Step both ways, as far as the range allows. At its very end, or for a weight, step one."""
     reference = parameter.reference or 0.0
     step = _WEIGHT_STEP
     if parameter.method == "direct":
@@ -186,7 +188,9 @@ def _levels(
         step *= abs(reference) or min(limits.high - limits.low, 1.0) / 2
         down, up = reference - limits.low, limits.high - reference
     step = wish.step or step
-    if min(down, up) >= step / 4:
+    if parameter.method == "weights" and wish.step is None:
+        down, up = (step, 0.0) if down >= step else (0.0, min(up, step))
+    elif min(down, up) >= step / 4:
         down = up = min(down, up, step)
     else:
         down, up = (0.0, min(up, step)) if up > down else (min(down, step), 0.0)

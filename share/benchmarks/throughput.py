@@ -133,7 +133,7 @@ def stages(zpole: Prepared) -> dict[str, float]:
         [*zpole.recipe.lines, *_weight_lines(zpole.recipe.design.weights)], "zpole"
     )
     times = {
-        "Pythia with six weights": lambda: [weighted.next() for _ in range(BATCH)],
+        "Pythia with the weights": lambda: [weighted.next() for _ in range(BATCH)],
         "the same, as arrays": lambda: generator.events(1, 0, BATCH, history=False),
         "all analyses": lambda: pipeline.process(batch.record),
         "  of which FastJet": lambda: Events(batch.record).jets("ee_antikt", 1, min_energy=5),

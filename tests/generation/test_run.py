@@ -26,7 +26,7 @@ def test_events_and_weights_are_pythias_own():
         "WeakSingleBoson:ffbar2gmZ = off",
         "WeakSingleBoson:ffbar2ffbar(s:gmZ) = on",
     ]
-    recipe = recipe_of("zpole", ["StringZ:bLund", "fsr:muRfac"], bias)
+    recipe = recipe_of("zpole", ["StringZ:bLund,step=0.01", "fsr:muRfac,step=0.01"], bias)
     batch = Generator(recipe, 0).events(7, 515, 530, history=False)
     low, high = (values["StringZ:bLund"] for values in recipe.design.weights[:2])
     pythia = started(
@@ -46,6 +46,18 @@ def test_events_and_weights_are_pythias_own():
         assert batch.weights[index] == pytest.approx([weights[n] for n in ("Weight", *"zamn")])
     assert batch.weights[:, 0].std() > 0.1 * batch.weights[:, 0].mean()
     assert batch.weights / batch.weights[:, :1] == pytest.approx(np.ones((15, 5)), abs=0.3)
+
+
+def test_one_small_step_gives_each_events_score_as_two_steps_do():
+    names = ["StringZ:aLund", "StringZ:bLund", "StringPT:sigma"]
+    recipes = (
+        recipe_of("zpole", names),
+        recipe_of("zpole", [f"{name},step=0.001" for name in names]),
+    )
+    one, two = (Generator(each, 0).events(1, 0, 200, history=False).weights for each in recipes)
+    central = (two[:, 2::2] - two[:, 1::2]) / 0.002
+    ratios = (-np.log(one[:, 1:]) / 0.002 * central).sum(axis=0) / (central**2).sum(axis=0)
+    assert ratios == pytest.approx([1, 1, 1], abs=0.003)
 
 
 def test_many_weights_in_two_passes_equal_few_in_one():
@@ -96,7 +108,7 @@ def test_means_and_information_match_the_reference(small_run, shared):
 
 def test_the_file_says_how_it_was_made(small_run):
     hset = hdsense.load(small_run)
-    assert [point.events for point in hset.points] == [4000] + [12_000] * 7 + [4000] * 4
+    assert [point.events for point in hset.points] == [4000] + [12_000] * 4 + [4000] * 4
     assert "23:onIfAny" in hset.provenance["card"]
     assert hset.provenance["versions"]["pythia8mc"].startswith("8.3")
     assert (hset.provenance["seeds"], hset.provenance["failed_events"]) == ([1], 0)

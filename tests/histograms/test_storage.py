@@ -35,7 +35,7 @@ def test_plain_uproot_and_hist_can_use_the_file(small_run):
     with uproot.open(small_run) as file:
         histogram = file["multiplicities/n_ch/nominal"].to_hist()
         assert histogram.sum(flow=True).value == 4000
-        assert file["jets/tau_1/StringZ_aLund_up"].to_hist().axes[0].label == r"$\tau_1$"
+        assert file["jets/tau_1/StringZ_aLund_down"].to_hist().axes[0].label == r"$\tau_1$"
         assert "Beams:eCM" in file["hdsense/card"]
         assert json.loads(file["hdsense/metadata"])["format_version"] == 1
 
