@@ -68,12 +68,18 @@ def fits(template: HistogramSet, samples: list[HistogramSet], names: tuple[str, 
     return np.linalg.solve(curvature, (first + second) / 2 @ precision @ np.hstack(residuals).T).T
 
 
-def along_axes(found: Floats, forecast: Forecast, truth: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return the forecast error, the scatter and the mean offset along each resolved axis."""
+def resolved_axes(forecast: Forecast) -> tuple[Floats, Floats]:
+    """Return the forecast errors along the principal axes that are resolved, and those axes."""
     variances, axes = np.linalg.eigh(forecast.covariance)
     resolved = slice(len(forecast.unresolved), None)
-    offsets = (found - truth) @ axes[:, resolved]
-    return np.sqrt(variances[resolved]), offsets.std(axis=0, ddof=1), offsets.mean(axis=0)
+    return np.sqrt(variances[resolved]), axes[:, resolved]
+
+
+def along_axes(found: Floats, forecast: Forecast, truth: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return the forecast error, the scatter and the mean offset along each resolved axis."""
+    errors, axes = resolved_axes(forecast)
+    offsets = (found - truth) @ axes
+    return errors, offsets.std(axis=0, ddof=1), offsets.mean(axis=0)
 
 
 @hep_style()
@@ -122,7 +128,7 @@ def main(file: Path, folder: Path, quick: bool) -> None:
             for p in template.parameters
         ]
     )
-    results = {}
+    results, common = {}, None
     for label, method in (("HDSense", "hdsense"), ("joint", "joint")):
         best = hdsense.rank(template, k=K, method=method, events=size).selection()
         assert best.forecast is not None
@@ -135,7 +141,13 @@ def main(file: Path, folder: Path, quick: bool) -> None:
                     *row
                 )
             )
-        print(f"  geometric mean of the scatter: {np.exp(np.log(scatter).mean()):.4f}")
+        # Volumes compare only in the same directions: those that HDSense's pick resolves.
+        common = resolved_axes(best.forecast)[1] if common is None else common
+        volume = np.linalg.slogdet(np.atleast_2d(np.cov((found @ common).T)))[1] / common.shape[1]
+        print(
+            f"  geometric mean of the scatter in {common.shape[1]} directions: "
+            f"{np.exp(volume / 2):.4f}"
+        )
     save_figure(figure(results, len(found)), folder / "pseudo_experiments")
 
 

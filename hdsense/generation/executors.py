@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import time
 from collections import Counter, deque
 from contextlib import suppress
 from multiprocessing.connection import Connection, Pipe, wait
@@ -210,8 +211,10 @@ class _Dask:
         )
 
     def finished(self) -> list[tuple[Task, Filled]]:
-        with suppress(TimeoutError, self._distributed.CancelledError):
-            self._distributed.wait(list(self._futures), _POLL_SECONDS, "FIRST_COMPLETED")
+        # distributed.wait would need this client to be the default one.
+        deadline = time.monotonic() + _POLL_SECONDS
+        while time.monotonic() < deadline and not any(future.done() for future in self._futures):
+            time.sleep(_POLL_SECONDS / 20)
         results = []
         for future in [future for future in self._futures if future.done()]:
             task = self._futures.pop(future)

@@ -42,7 +42,7 @@ def test_pythias_blocks_are_used_and_its_groups_are_not():
         ["Weight", *blocks, "fsr:murfac=2.0", "isr:pdf:plus=1", "aUp", "hard"], "file"
     )
     assert list(named.values.values()) == [
-        {}, {"StringZ:aLund": 0.6}, {"StringZ:aLund": 0.8}, 
+        {}, {"StringZ:aLund": 0.6}, {"StringZ:aLund": 0.8},
         {"StringZ:bLund": 1.0}, {"StringZ:bLund": 0.8}, {"fsr:muRfac": 2},
     ]  # fmt: skip
     assert (named.references["StringZ:aLund"], named.references["fsr:muRfac"]) == (0.7, 1)
