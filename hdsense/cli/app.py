@@ -1,5 +1,6 @@
 """The `hdsense` program. Command modules import nothing heavy until they run."""
 
+import io
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -47,6 +48,9 @@ for _name in _COMMANDS:
 
 def main() -> None:
     """Run the command line, turning a user's mistake into one message."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Tables hold β and ±, which a batch system's ASCII locale cannot write.
+        sys.stdout.reconfigure(errors="replace")
     try:
         app()
     except HDSenseError as error:

@@ -19,6 +19,7 @@ _LEAST_EFFECTIVE_EVENTS = 1000
 _MOST_CURVATURE = 0.3
 _MOST_OVERFLOW = 0.05
 _BAD_FIT = 3.0
+_MOST_OF_THE_TRACE = 0.7
 
 
 def check_simulation(hset: HistogramSet, design: Design, measured: list[Measured]) -> list[str]:
@@ -57,6 +58,18 @@ def check_reach(everything: Information, space: ParameterSpace) -> list[str]:
                 "the parameters can move that way together unnoticed."
             )
     return warnings
+
+
+def check_balance(total: Floats, space: ParameterSpace) -> list[str]:
+    """Warn if one of several parameters rules the traces, merely through its units."""
+    shares = np.diag(total) / (np.trace(total) or 1)
+    if len(shares) < 3 or shares.max() < _MOST_OF_THE_TRACE or np.any(space.units != 1):
+        return []
+    return [
+        f"{space.parameters[shares.argmax()].name} holds {shares.max():.0%} of all traces, so "
+        "HDSense ranks mainly for it. If the others matter as much, give each its plausible range "
+        "with --scale, or use --method joint, which does not depend on units."
+    ]
 
 
 def _bad_fits(measured: list[Measured]) -> list[str]:

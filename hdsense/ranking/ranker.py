@@ -9,7 +9,7 @@ from hdsense.histograms.model import Floats
 from hdsense.ranking.advice import advise, doubts
 from hdsense.ranking.by_hdsense import select_by_hdsense
 from hdsense.ranking.by_joint import QUICK, JointChooser
-from hdsense.ranking.checks import check_reach
+from hdsense.ranking.checks import check_balance, check_reach
 from hdsense.ranking.choosing import Task
 from hdsense.ranking.criteria import CRITERIA, Criterion
 from hdsense.ranking.directions import forecast
@@ -74,6 +74,8 @@ class Ranker:
         self._warnings += check_reach(self._everything, self.space)
         self._report_noise(informative, task)
         if self.request.method == "hdsense" and advised:
+            total = np.sum([self._fisher[name] for name in task.names], axis=0)
+            self._warnings += check_balance(total, self.space)
             self._compare_with_joint(task, next(s for s in selections if s.k == advised))
         entering = [name for selection in selections for name in selection.observables]
         by_trace = sorted(self._names, key=lambda name: -self._traces[name])

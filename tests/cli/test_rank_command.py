@@ -1,4 +1,5 @@
 import json
+import os
 
 import numpy as np
 import pytest
@@ -72,3 +73,8 @@ def test_a_mistake_gets_one_message(cli, matrices, options, message):
     assert (done.returncode, done.stdout) == (1, "")
     assert message in done.stderr
     assert done.stderr.count("\n") == 1
+
+
+def test_an_ascii_terminal_is_no_obstacle(cli, matrices):
+    done = cli("rank", matrices, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert (done.returncode, done.stderr) == (0, "")

@@ -99,3 +99,9 @@ def test_sizes_up_to_k_are_reported_but_noise_is_not_advised():
     ranking = hdsense.rank(gaussian_set([(1, 0), (0, 0), (0, 1)]), k=3)
     assert [selection.k for selection in ranking.selections] == [1, 2, 3]
     assert set(ranking.selection().observables) == {"toy/x0", "toy/x2"}
+
+
+def test_a_parameter_that_rules_through_its_units_is_named():
+    matrices = {"parameters": ["a", "b", "c"], "fisher": {"x": np.diag([30.0, 1, 1])}}
+    assert "a holds 94% of all traces" in warnings_of(matrices)
+    assert warnings_of(matrices, scales={"a": 0.2}) == ""

@@ -293,3 +293,11 @@ def test_ls_reads_every_public_file(shared, cli):
             assert ("Observables: 0" in describe([path])[0]) == ("histo2d" in path.name)
     listed = cli("ls", shared / "public/root/combine_simple-shapes-TH1.root").stdout
     assert all(part in listed for part in ("Parameters: 2", "sigma=-1", "background", "data_obs"))
+
+
+def test_remarks_totals_and_letter_case_in_a_table():
+    rows = ["name,point,low,high,sumw,remarks", "h,nominal,0,1,5,checked", "H,Nominal,1,2,7,"]
+    Path("toy.csv").write_text("\n".join([*rows, "Total,,1,3,12,"]))
+    hset = hdsense.load("toy.csv")
+    assert hset.observables["h"].values.tolist() == [[0, 5, 7, 0]]
+    assert ["totals" in hset.warnings[0], "remarks" in hset.warnings[1]] == [True, True]
