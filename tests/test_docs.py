@@ -21,7 +21,7 @@ def has_examples(page):
     return any(language in ("bash", "python") for language, _ in BLOCK.findall(page.read_text()))
 
 
-@pytest.mark.parametrize("page", filter(has_examples, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(has_examples, PAGES)), ids=lambda page: page.name)
 def test_examples(page, small_run):
     shutil.copytree(small_run.parent, ".", dirs_exist_ok=True)
     environment = os.environ | {

@@ -98,6 +98,9 @@ def choose_bins(
         levels = _INTEGER_LEVELS if observable.discrete else _DEFAULT_LEVELS
         merged = quantile_groups(contents, levels, max(least, _LEAST_FRACTION * total))
     groups[used] = merged
+    for flow, neighbour in ((0, 1), (-1, -2)):
+        # A flow slot has no width, so it is never a bin of its own.
+        groups[flow] = groups[neighbour] if used[flow] else -1
     return Bins.from_groups(groups, observable.edges)
 
 

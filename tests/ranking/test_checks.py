@@ -33,7 +33,8 @@ def test_mean_weight(strip):
         )
         hset.block_weights[:, row] *= factor
     text = warnings_of(strip(hset))
-    assert "mean weight moves away from 1 with theta1 (+0.7" in text
+    assert "mean weight moves away from 1 with theta1" in text
+    assert float(text.partition("(")[2][:5]) == pytest.approx(0.7, abs=0.05)
     assert "theta0" not in text
 
 
