@@ -34,11 +34,17 @@ def check_simulation(hset: HistogramSet, design: Design, measured: list[Measured
     ]
 
 
-def check_reach(everything: Information, space: ParameterSpace) -> list[str]:
+def check_reach(
+    everything: Information, singles: list[Information], space: ParameterSpace
+) -> list[str]:
     """Name the parameters and directions that all observables together do not constrain."""
     names = [parameter.name for parameter in space.fitted]
     axes = np.eye(len(names))
-    alive = np.array([everything.transformed(axis[None]).significant for axis in axes])
+    # In a small sample, one clear observable can be lost in the noise of all the others.
+    witnesses = [everything, *singles]
+    alive = np.array(
+        [any(w.transformed(axis[None]).significant for w in witnesses) for axis in axes]
+    )
     noisy = bool(everything.noise.any())
     remedy = " above the simulation noise" if noisy else ""
     warnings = []

@@ -71,7 +71,9 @@ class Ranker:
         advised, advice = advise(selections, self.request, task, self._traces, self.space.interest)
         self._warnings += doubts(selections, advised, self.request, task, self._traces)
         selections += self._padding(task) if selections else []
-        self._warnings += check_reach(self._everything, self.space)
+        self._warnings += check_reach(
+            self._everything, [self._fitted[n] for n in informative], self.space
+        )
         self._report_noise(informative, task)
         if self.request.method == "hdsense" and advised:
             total = np.sum([self._fisher[name] for name in task.names], axis=0)
