@@ -54,11 +54,6 @@ class Layout:
         """Where each observable's slots start, and where the last one's end."""
         return offsets_of(np.array([len(booking.edges) + 1 for booking in self.bookings]))
 
-    @property
-    def covariance_rows(self) -> int:
-        """The number of coarse bins of all observables."""
-        return sum(int(groups.max()) + 1 for groups in (self.groups or {}).values())
-
 
 def _coarse_groups(booking: Booking, fills: Fills, size: int) -> Integers:
     slots = len(booking.edges) + 1

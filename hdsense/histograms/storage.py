@@ -30,8 +30,8 @@ _SCALARS = ("name", "kind", "per", "label", "detector", "discrete", "fine", "fin
 _ARRAYS = ("edges", "values", "variances", "usable", "entries", "moments", "blocks")
 
 
-def write(hset: HistogramSet, path: Path, *, with_histograms: bool = True) -> None:
-    """Write atomically. A checkpoint saves time by leaving out the TH1 copies for other tools."""
+def write(hset: HistogramSet, path: Path) -> None:
+    """Write atomically, with a TH1 copy of each histogram for other tools."""
     arrays: dict[str, Any] = {"block_weights": hset.block_weights}
     for index, observable in enumerate(hset.observables.values()):
         arrays |= {f"{index}/{name}": getattr(observable, name) for name in _ARRAYS}
@@ -65,7 +65,7 @@ def write(hset: HistogramSet, path: Path, *, with_histograms: bool = True) -> No
         numbers = file.mktree("hdsense/numbers", {"value": np.float64})
         for piece in _in_pieces(arrays.values()):
             numbers.extend({"value": piece})
-        for key, folder in zip(hset.observables, folders, strict=True) if with_histograms else ():
+        for key, folder in zip(hset.observables, folders, strict=True):
             named = zip(hset.points, leaves, strict=True)
             file.update({f"{folder}/{leaf}": _titled(hset, key, point) for point, leaf in named})
 

@@ -46,8 +46,8 @@ def test_past_the_limits_bins_get_coarser_then_correlations_go_then_the_run_is_r
         bookings = [booking(str(index), 100) for index in range(count)]
         return Layout.from_pilot(bookings, {b.key: fills for b in bookings}, points, warnings)
 
-    assert layout(10).covariance_rows > 250
-    assert layout(150).covariance_rows <= 2048
+    assert sum(groups.max() + 1 for groups in layout(10).groups.values()) > 250
+    assert sum(groups.max() + 1 for groups in layout(150).groups.values()) <= 2048
     assert layout(10, points=800).blocks == 16
     assert not warnings
     assert layout(300).groups is None
