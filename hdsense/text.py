@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import re
 import tomllib
 from collections import Counter
 from pathlib import Path
@@ -21,6 +22,11 @@ _BYTE_ORDER_MARKS = (
 )
 # What word processors and web pages put in place of spaces and minus signs.
 _LOOKALIKES = {"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\u200b": "", "\ufeff": ""}
+_STRAY_BYTES = re.compile("[\udc80-\udcff]+")
+
+
+def _as_windows_text(stray: re.Match[str]) -> str:
+    return stray[0].encode("utf-8", "surrogateescape").decode("cp1252", errors="replace")
 
 
 def decode(raw: bytes, source: str) -> str:
@@ -35,7 +41,7 @@ def decode(raw: bytes, source: str) -> str:
         if encoding:
             raise HDSenseError(f"{source} is not text, or is cut short ({error}).") from error
         # Keys and numbers are ASCII, so the choice of code page can only affect labels.
-        text = raw.decode("cp1252", errors="replace")
+        text = _STRAY_BYTES.sub(_as_windows_text, raw.decode("utf-8", "surrogateescape"))
     if "\0" in text:
         raise HDSenseError(f"{source} is not a text file.")
     if not text.isascii():

@@ -70,13 +70,17 @@ def parse(path: Path) -> Table:
     """Find the headings and the separator, and read each column as text or as numbers."""
     text = read_text(path, MOST_BYTES)
     separator, start, headings = _find_header(text, path)
-    table, rows = Table(str(path)), []
+    table = Table(str(path))
+    rows: list[list[str]] = []
     needed = max(place for place, heading in enumerate(headings) if heading)
     for line, cells in _rows(text, separator, path):
         if line <= start or not any(cells) or cells[0].startswith("#") or cells == headings:
             continue
         if cells[0].lower() == "total" and not all(cells):
             table.warnings.append(f"{path}, line {line}: the row of totals is not used.")
+            continue
+        if not rows and _holds_units(cells):
+            table.warnings.append(f"{path}, line {line}: the row of units is not used.")
             continue
         if len(cells) < needed or any(cells[len(headings) :]):
             hint = " Is a decimal comma not in quotes?" * (separator == "," and len(cells) > needed)
@@ -85,6 +89,10 @@ def parse(path: Path) -> Table:
             )
         table.lines.append(line)
         rows.append([*cells, *[""] * len(headings)])
+    # An observable may be called "total" too, but then it has more than the last row.
+    if [cells[0].lower() for cells in rows].count("total") == 1 and rows[-1][0].lower() == "total":
+        table.warnings.append(f"{path}, line {table.lines.pop()}: the row of totals is not used.")
+        rows.pop()
     if not rows:
         raise HDSenseError(f"{path} has no rows under its headings.")
     columns = [
@@ -100,6 +108,11 @@ def parse(path: Path) -> Table:
             raise HDSenseError(f"{path}, line {start}: the column {heading} repeats another.")
         _add_column(table, heading, cells, reader)
     return table
+
+
+def _holds_units(cells: list[str]) -> bool:
+    """Whether no cell is a number, as in a row of "GeV" and "1/GeV" under the headings."""
+    return not any(re.fullmatch(r"[+-]?(inf|[\d.,]*\d[\d.,]*(e[+-]?\d+)?)", c, re.I) for c in cells)
 
 
 def _add_column(table: Table, heading: str, cells: list[str], reader: NumberReader) -> None:

@@ -220,6 +220,8 @@ def _of_entry(entry: Entry, sheets: dict[Path, Sheet], manifest: Path) -> Conten
     variation = entry.pattern or entry.weight
     if variation is None:
         variation = "{}" if "{}" in sheet.variations else _nominal_of(sheet)
+    if len(alike := [v for v in sheet.variations if v.casefold() == variation.casefold()]) == 1:
+        variation = alike[0]
     if variation not in sheet.variations:
         raise HDSenseError(
             f"{manifest}: {entry.file} has no "

@@ -75,11 +75,13 @@ def named_by_manifest(manifest: Manifest) -> NamedPoints:
 
 
 def _centre_of_a_star(values: Mapping[str, dict[str, float]]) -> dict[str, float]:
-    """Return the run from which every other differs in just one of several parameters."""
+    """Return the run from which all others step along one axis; of three in a row, the middle."""
     rows = list(values.values())
-    if not rows or len(rows[0]) < 2 or any(row.keys() != rows[0].keys() for row in rows):
+    if not rows or any(row.keys() != rows[0].keys() for row in rows):
         return {}
+    varied = [name for name in rows[0] if len({row[name] for row in rows}) > 1]
+    if len(varied) == 1 and len(rows) == len({row[varied[0]] for row in rows}) == 3:
+        return sorted(rows, key=lambda row: row[varied[0]])[1]
     usual = {name: Counter(row[name] for row in rows).most_common(1)[0][0] for name in rows[0]}
     changes = [sum(row[name] != usual[name] for name in usual) for row in rows]
-    varied = sum(len({row[name] for row in rows}) > 1 for name in usual)
-    return usual if min(changes) == 0 and max(changes) == 1 and varied > 1 else {}
+    return usual if min(changes) == 0 and max(changes) == 1 and len(varied) > 1 else {}

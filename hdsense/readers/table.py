@@ -1,5 +1,6 @@
 """Histograms as CSV or TSV: one row for each bin."""
 
+import collections
 import re
 from pathlib import Path
 from typing import Any
@@ -68,9 +69,24 @@ def _point_names(sheet: Sheet, table: Table) -> list[str]:
                 table.text.get("base", {row: ""})[row] or None,
             )
         names.append(name)
+    if "point" not in table.text:
+        _refuse_stray_blanks(table, names)
     if kinds:
         _describe_points(sheet, kinds, list(table.others))
     return names
+
+
+def _refuse_stray_blanks(table: Table, names: list[str]) -> None:
+    """A blank parameter stands for its reference value, if all rows of a point leave it blank."""
+    sizes = collections.Counter(names)
+    whole = max(sizes.values())
+    for heading, column in table.others.items():
+        for row in np.flatnonzero(~np.isfinite(column)):
+            if sizes[names[row]] < whole:
+                raise HDSenseError(
+                    f"{table.source}, line {table.lines[row]}: {heading} has no value. "
+                    "Give it in every row, or name the points in a column `point`."
+                )
 
 
 def _describe_points(
@@ -107,8 +123,11 @@ def _add_objects(
     assert low is not None and high is not None
     for (name, point), listed in groups.items():
         rows, where = np.array(listed), f"{table.source}, line {table.lines[listed[0]]}"
-        if not name or np.isnan(low[rows] + high[rows]).any():
-            raise HDSenseError(f"{where} or below: a row lacks its observable or its bin.")
+        if not name:
+            raise HDSenseError(f"{where}: the observable has no name. Give it in every row.")
+        if (unplaced := np.isnan(low[rows]) | np.isnan(high[rows])).any():
+            line = table.lines[rows[unplaced.argmax()]]
+            raise HDSenseError(f"{table.source}, line {line}: the row lacks its bin.")
         if len(np.unique(low[rows])) < len(rows):
             raise HDSenseError(
                 f"{where} and below: {name} has a bin twice at the point {point or 'nominal'}."

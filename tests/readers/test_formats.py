@@ -262,6 +262,9 @@ def test_wide_tables_and_parameter_columns():
         ("low,high,sumw\n0,1,many\n", "line 2, column sumw: 'many' is not a number"),
         ("low,high,sumw\n0,1,2\n0,1,3\n", "has a bin twice"),
         ("low,high,sumw,point,z\n0,1,2,a,1\n1,2,3,a,2\n", "line 3: z changes within the point"),
+        ("low,high,sumw,z\n0,1,2,1\n1,2,3,\n0,1,2,2\n1,2,3,2\n", "line 3: z has no value"),
+        ("name,low,high,sumw\nh,0,1,2\n,1,2,3\n", "line 3: the observable has no name"),
+        ("name,low,high,sumw\nh,0,1,2\nh,,2,3\n", "line 3: the row lacks its bin"),
         ("a,b\n1,2\n", "no row of headings"),
         ("", "is empty"),
     ],
@@ -301,3 +304,17 @@ def test_remarks_totals_and_letter_case_in_a_table():
     hset = hdsense.load("toy.csv")
     assert hset.observables["h"].values.tolist() == [[0, 5, 7, 0]]
     assert ["totals" in hset.warnings[0], "remarks" in hset.warnings[1]] == [True, True]
+
+
+def test_rows_of_units_and_totals_and_a_stray_byte():
+    rows = [
+        "name,z,low,high,sumw",
+        ",,GeV,GeV,events",
+        "größe,1,0,1,5",
+        "größe,1,1,2,7",
+        "Total,2,1,3,12",
+    ]
+    Path("toy.csv").write_bytes(b"# \xb5 scan\n" + "\n".join(rows).encode())
+    hset = hdsense.load("toy.csv")
+    assert hset.observables["größe"].values.tolist() == [[0, 5, 7, 0]]
+    assert ["line 3" in hset.warnings[0], "line 6" in hset.warnings[1]] == [True, True]

@@ -197,3 +197,19 @@ def test_professor_weights():
     Path("w").write_text("/A/( 1")
     with pytest.raises(HDSenseError, match=r"line 1: .* no regular expression"):
         read_weight_file(Path("w"))
+
+
+def test_of_three_runs_in_a_row_the_middle_one_is_the_reference():
+    for value, first in ((0.5, 8), (1, 10), (2, 13)):
+        write_yoda(f"scan/{first}/out.yoda", first)
+        Path(f"scan/{first}/params.dat").write_text(f"a {value}")
+    assert hdsense.rank("scan").parameters[0].reference == 1
+    assert hdsense.rank("scan", at={"a": 1.5}).parameters[0].reference == 1.5
+
+
+def test_a_manifest_names_weights_in_any_letter_case():
+    write_yoda("x.yoda", weights=("", "[Soft]"))
+    Path("m.toml").write_text(
+        'file = "x.yoda"\nparameters.a = 1\n[[point]]\n[[point]]\nweight = "SOFT"\nvalues.a = 2'
+    )
+    assert contents_by_value(hdsense.load("m.toml"), "a") == {None: 10, 2: 11}
