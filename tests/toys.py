@@ -116,10 +116,10 @@ def histograms_only(hset):
     return hset
 
 
-def scan_set(positions, mean_of, *, events=50_000, seed=0, log=False):
+def scan_set(positions, mean_of, *, events=50_000, seed=0, log=False, bins=16):
     """Independent runs at `positions`, of a unit Gaussian toy/x with mean `mean_of(position)`."""
     random = np.random.default_rng(seed)
-    edges = np.linspace(-4, 4, 17)
+    edges = np.linspace(-4, 4, bins + 1)
     open_edges = np.concatenate([[-np.inf], edges, [np.inf]])
     sizes = np.broadcast_to(events, len(positions))
     counts = np.array(

@@ -9,7 +9,12 @@ import numpy as np
 from hdsense.histograms.model import Booleans, Floats, HistogramSet, Observable
 from hdsense.ranking.bins import Binning, Bins, UnrankableError, choose_bins, used_slots
 from hdsense.ranking.design import Design, plan_regression
-from hdsense.ranking.noise import STAND_IN_BLOCKS, gradient_covariances, stand_in_deviations
+from hdsense.ranking.noise import (
+    STAND_IN_BLOCKS,
+    gradient_covariances,
+    scale_deviations,
+    stand_in_deviations,
+)
 from hdsense.ranking.operators import Operator, effective_events
 
 
@@ -102,6 +107,7 @@ class Differentiator:
             totals / self._checked(totals.sum(axis=0)) - weights / weights.sum(axis=0)
         ) * unbias
         relative = operator.value @ influences / scale / values
+        relative += scale_deviations(2 * operator.model_error, len(contents), observable.name)
         return Gradients(
             bins,
             operator,
@@ -128,7 +134,10 @@ class Differentiator:
         if not known:
             # Only a guess at the relative sizes: a scan's residuals supply the scale.
             variances = 1e-9 * np.abs(contents if counts else contents**2)
-        operator = self.design.operator(contents, variances)
+        shape_only = counts and not self.rate
+        operator = self.design.operator(
+            contents, _of_fractions(contents, variances) if shape_only else variances
+        )
         if counts:
             values, scale = self._reference_fractions(operator, contents)
             entries = self._entries_per_event(observable, totals)
@@ -136,10 +145,8 @@ class Differentiator:
         else:
             values, scale = operator.value @ contents, 1.0
             event_variances = self._near @ (variances * self._events[:, None]) * known
-        if operator.chi2_per_ndf is not None:
-            variances = variances * operator.chi2_per_ndf
-        elif not known:
-            variances = np.zeros_like(variances)
+        exact = not known and operator.chi2_per_ndf is None
+        variances = variances * (0.0 if exact else operator.variance_scale)
         if not known:
             operator = replace(operator, chi2_per_ndf=None)
         covariances = gradient_covariances(
@@ -152,8 +159,9 @@ class Differentiator:
             gradients=operator.rows @ contents / scale,
             deviations=stand_in_deviations(covariances, observable.name),
             event_variances=event_variances,
-            variance_deviations=np.zeros((STAND_IN_BLOCKS, len(values))),
-            normalised=counts and not self.rate,
+            variance_deviations=np.ones(len(values))
+            * scale_deviations(2 * operator.model_error, STAND_IN_BLOCKS, observable.name),
+            normalised=shape_only,
             covariances=covariances,
         )
 
@@ -201,6 +209,11 @@ class Differentiator:
         distances[[point.kind != "sample" for point in self.hset.points]] = np.inf
         weights = np.where(distances <= np.sort(distances)[:3].max(), self._events, 0)
         return weights / weights.sum()
+
+
+def _of_fractions(fractions: Floats, variances: Floats) -> Floats:
+    """Return the variances of independent bins once these are divided by their sum."""
+    return variances * (1 - 2 * fractions) + fractions**2 * variances.sum(axis=1, keepdims=True)
 
 
 def _effective_entries(observable: Observable) -> Floats:

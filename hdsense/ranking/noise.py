@@ -83,3 +83,9 @@ def stand_in_deviations(covariances: Floats, name: str) -> Floats:
     draws = random.standard_normal((*eigenvalues.shape, STAND_IN_BLOCKS))
     draws -= draws.mean(axis=-1, keepdims=True)
     return (roots @ draws).transpose(2, 1, 0) / np.sqrt(STAND_IN_BLOCKS - 1)
+
+
+def scale_deviations(size: float, blocks: int, name: str) -> Floats:
+    """Return (blocks, 1) deviations that give a whole Fisher matrix the relative error `size`."""
+    signs = np.random.default_rng(zlib.crc32(name.encode()) + 1).permutation(blocks) % 2 * 2 - 1
+    return size * signs[:, None] / np.sqrt(blocks)

@@ -28,6 +28,10 @@ class Operator:
     bends: list[Bend] = field(default_factory=list)
     chi2_per_ndf: float | None = None
     """Quality of a scan's fit; None where there is no fit to judge."""
+    variance_scale: float = 1.0
+    """The factor on the input's variances that the scatter of a scan's runs calls for."""
+    model_error: float = 0.0
+    """The relative error on the gradients from the choice of a scan's polynomial."""
     description: str = ""
 
     @property

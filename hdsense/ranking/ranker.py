@@ -109,7 +109,9 @@ class Ranker:
             return bool(np.trace(self._fisher[name]) > 0)
         if self.request.method == "joint" and self._jointly_alone[name].significant:
             return True
-        return self._alone[name].significant
+        alone = self._alone[name]
+        # In a scan, the choice of polynomial can leave more doubt than the noise does.
+        return alone.significant and bool(np.trace(alone.unbiased) > alone.trace_error)
 
     def _task(self, informative: list[str]) -> Task:
         request = self.request

@@ -1,6 +1,6 @@
 """Gradients from a tuning scan: a polynomial whose order and reach follow its quality of fit."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import combinations_with_replacement
 from math import comb
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from hdsense.errors import HDSenseError, listing
 from hdsense.histograms.model import Floats, HistogramSet, Parameter
+from hdsense.ranking.blending import Candidate, blend
 from hdsense.ranking.operators import Operator, displacements, effective_events
 
 _ORDER_NAMES = {1: "linear", 2: "quadratic", 3: "cubic", 4: "quartic", 5: "quintic"}
@@ -15,32 +16,10 @@ _RUNS_PER_TERM = 1.5
 _MOST_RUNS_FITTED = 1000
 _SHORT_RUN = 0.5
 _OUTLIER_FACTOR = 10.0
-_CONTRADICTION = 3.0
-# A pull means little where a run has only a handful of entries in the bin.
-_LEAST_ENTRIES_FOR_PULL = 10
-
-
-@dataclass(frozen=True)
-class _Candidate:
-    """One polynomial over the runs nearest to the reference point."""
-
-    operator: Operator
-    rows: list[int]
-    residual_maker: Floats
-    freedom: int
-    gradient_variance: float
-
-    def squared_pulls(self, values: Floats, variances: Floats) -> Floats:
-        """Return (runs, bins), NaN where a pull cannot be judged. Each has expectation 1."""
-        values, variances = values[self.rows], variances[self.rows]
-        expected = self.residual_maker**2 @ variances
-        judged = (expected > 1e-6 * variances) & (values**2 > _LEAST_ENTRIES_FOR_PULL * variances)
-        squares = (self.residual_maker @ values) ** 2
-        return np.divide(squares, expected, out=np.full_like(squares, np.nan), where=judged)
 
 
 class Surrogate:
-    """The polynomial fits that a scan can support, from which each observable takes one."""
+    """The polynomial fits that a scan can support, of which each observable takes its own."""
 
     def __init__(
         self, hset: HistogramSet, parameters: list[Parameter], values: Floats, rows: list[int]
@@ -59,29 +38,12 @@ class Surrogate:
         self._set_outliers_aside(rows)
 
     def choose(self, values: Floats | None, variances: Floats | None) -> Operator:
-        """Of the fits that describe `values` about as well as any, take the least noisy one
-        whose gradients no more supple fit contradicts (Lepski's rule).
-        """
+        """Return the regression that suits `values`; without them, the plainest."""
         if values is None or variances is None:
             return self._candidates[0].operator
-        judged = []
-        for candidate in sorted(self._candidates, key=lambda each: each.gradient_variance):
-            pulls = candidate.squared_pulls(values, variances)
-            freedom = np.isfinite(pulls).sum() * candidate.freedom / len(candidate.rows)
-            if freedom:
-                judged.append((candidate, float(np.nanmean(pulls)), np.sqrt(2 / freedom)))
-        if not judged:
-            return self._candidates[0].operator
-        # Errors in files are seldom exact, so fits are held against the best one, not against 1.
-        bar = 1.05 * min(chi2 * (1 + 2 * scatter) for _, chi2, scatter in judged)
-        good = [replace(c.operator, chi2_per_ndf=chi2) for c, chi2, _ in judged if chi2 <= bar]
-        return next(
-            operator
-            for place, operator in enumerate(good)
-            if not _contradicted(operator, good[place + 1 :], values, variances)
-        )
+        return blend(self._candidates, values, variances)
 
-    def _make_candidates(self, rows: list[int]) -> list[_Candidate]:
+    def _make_candidates(self, rows: list[int]) -> list[Candidate]:
         count = len(self._parameters)
         plain = [replace(parameter, log=False) for parameter in self._parameters]
         spans = np.ptp(self._values[rows], axis=0)
@@ -107,7 +69,7 @@ class Surrogate:
 
     def _fit(
         self, coordinates: list[Parameter], order: int, rows: list[int], available: int
-    ) -> _Candidate | None:
+    ) -> Candidate | None:
         shifts = displacements(self._values[rows], coordinates)
         sizes = np.abs(shifts).max(axis=0)
         if not sizes.all():
@@ -131,7 +93,7 @@ class Surrogate:
         spans = np.ptp(displacements(self._values, self._parameters), axis=0)
         runs = f"all {available}" if len(rows) == available else f"the nearest {len(rows)}"
         to_points = np.eye(len(self._hset.points))[rows]
-        return _Candidate(
+        return Candidate(
             Operator(
                 value=solution[0] @ to_points,
                 slopes=slopes @ to_points,
@@ -168,7 +130,7 @@ class Surrogate:
         if len(rows) < _RUNS_PER_TERM * quadratic_terms:
             warnings.append(
                 f"Too few runs: {len(rows)} cannot show whether the response to "
-                f"{len(self._parameters)} parameters is curved. About {2 * quadratic_terms} would."
+                f"the parameters is curved. About {2 * quadratic_terms} would."
             )
         return warnings
 
@@ -198,19 +160,6 @@ class Surrogate:
                 f"{listing((self._hset.points[row].name for row in outliers), 10)}. "
                 "Check that their parameters and histograms belong together."
             )
-
-
-def _contradicted(fit: Operator, others: list[Operator], values: Floats, variances: Floats) -> bool:
-    """Whether another fit finds a gradient clearly longer or shorter, which χ² barely feels."""
-    usual = np.median(variances, axis=0)
-    along = np.divide(fit.slopes @ values, usual, out=0 * fit.slopes @ values, where=usual > 0)
-    lengths, errors2 = along @ values.T, (fit.chi2_per_ndf or 1.0) * along**2 @ variances.T
-    for other in others:
-        change = other.slopes - fit.slopes
-        noise = (change**2 * errors2).sum(axis=1)
-        if np.any((change * lengths).sum(axis=1) ** 2 > _CONTRADICTION**2 * noise):
-            return True
-    return False
 
 
 def _mean_per_run(pulls: Floats) -> Floats:

@@ -50,6 +50,46 @@ def test_errors_of_a_noisy_scan_cover():
     assert 0.58 < np.mean(np.abs(traces - 0.45 * UNIT) < errors) < 0.78
 
 
+def pulls_of(scans, truth, at):
+    results = [hdsense.rank(scan, at=at, resamples=0).observables["toy/x"] for scan in scans]
+    return np.array([(result.trace - truth) / result.trace_error for result in results])
+
+
+def test_a_lucky_fit_to_few_runs_does_not_shrink_the_errors():
+    positions = np.array([[-0.2], [-0.1], [0.1], [0.2]])
+    scans = (scan_set(positions, lambda p: p[0], bins=2, seed=seed) for seed in range(200))
+    pulls = pulls_of(scans, binned_information(np.array([-4.0, 0, 4])), {"theta0": 0})
+    assert 0.6 < np.mean(np.abs(pulls) < 1) < 0.76
+    assert np.abs(pulls).max() < 4
+
+
+def test_errors_of_a_wide_scan_allow_for_the_polynomial():
+    random, centre, pulls = np.random.default_rng(3), np.array(list(AT.values())), []
+    for seed, phase in enumerate(np.random.default_rng(4).uniform(0, np.pi, (100, 2))):
+        scan = scan_set(
+            random.uniform(0.3, 1.7, (60, 2)),
+            lambda p, phase=phase: 0.3 * (np.sin(2 * (p - centre) + phase) - np.sin(phase)).sum(),
+            seed=seed,
+        )
+        pulls += [*pulls_of([scan], UNIT * 0.6**2 * (np.cos(phase) ** 2).sum(), AT)]
+    assert 0.55 < np.mean(np.abs(pulls) < 1) < 0.85
+    assert np.mean(np.abs(pulls) > 3) <= 0.05
+
+
+def test_a_bias_that_all_fits_share_seldom_exceeds_three_errors():
+    def saturating(position):
+        return 0.3 * np.sin(2 * (position[0] - 0.8)) - 0.4 * np.tanh(2 * (position[1] - 1.2))
+
+    layouts = np.random.default_rng(3).uniform(0.3, 1.7, (100, 60, 2))
+    scans = (scan_set(each, saturating, seed=seed) for seed, each in enumerate(layouts))
+    assert np.mean(np.abs(pulls_of(scans, UNIT * (0.6**2 + 0.8**2), AT)) > 3) <= 0.05
+
+
+def test_an_observable_that_ignores_a_scan_is_not_advised():
+    scans = (scan_set(POSITIONS[:40], lambda _: 0, seed=seed) for seed in range(60))
+    assert not any(hdsense.rank(scan, resamples=0).advised for scan in scans)
+
+
 def test_the_centre_is_the_default_and_is_stated():
     ranking = hdsense.rank(scan_set(POSITIONS, curved))
     assert [p.reference for p in ranking.parameters] == pytest.approx([1, 1], abs=0.03)
