@@ -5,13 +5,16 @@ Arrays over bins always carry the underflow first and the overflow last, so `n` 
 """
 
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import boost_histogram as bh
 import numpy as np
 from numpy.typing import NDArray
 
-from hdsense.errors import HDSenseError, did_you_mean
+from hdsense.errors import HDSenseError, did_you_mean, listing
+
+if TYPE_CHECKING:
+    import hist
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -132,6 +135,14 @@ class HistogramSet:
     provenance: dict[str, Any] = field(default_factory=dict)
     """Plain JSON values: source, card, versions, seeds, failed events."""
 
+    def __repr__(self) -> str:
+        return (
+            f"HistogramSet of {len(self.observables)} observables at {len(self.points)} points\n"
+            f"  parameters: {listing((parameter.name for parameter in self.parameters), 12)}\n"
+            f"  points: {listing((point.name for point in self.points), 12)}\n"
+            f"  observables: {listing(self.observables, 20)}"
+        )
+
     def point_index(self, name: str) -> int:
         """Return the row of the named point."""
         names = [point.name for point in self.points]
@@ -139,16 +150,15 @@ class HistogramSet:
             raise HDSenseError(f"There is no point {name!r}.{did_you_mean(name, names)}")
         return names.index(name)
 
-    def histogram(self, observable: str, point: str | None = None) -> bh.Histogram:
-        """Return one observable at one point (by default the first) as a boost-histogram."""
+    def histogram(self, observable: str, point: str | None = None) -> "hist.Hist":
+        """Return one observable at one point (by default the first) as a `hist.Hist`."""
+        import hist
+
         if observable not in self.observables:
             hint = did_you_mean(observable, self.observables)
             raise HDSenseError(f"There is no observable {observable!r}.{hint}")
-        source = self.observables[observable]
         row = 0 if point is None else self.point_index(point)
-        histogram = bh.Histogram(bh.axis.Variable(source.edges), storage=bh.storage.Weight())
-        histogram[...] = np.stack([source.values[row], source.variances[row]], axis=-1)
-        return histogram
+        return hist.Hist(boost_histogram_of(self.observables[observable], row))
 
 
 @dataclass
@@ -171,6 +181,14 @@ class EventTable:
     weights: Floats
     """(events, points). The event's weight at each point; 0 where it is not part of it."""
     blocks: Integers
+
+
+def boost_histogram_of(observable: Observable, row: int) -> Any:
+    """Return the histogram at one point, with its axis labelled."""
+    histogram: Any = bh.Histogram(bh.axis.Variable(observable.edges), storage=bh.storage.Weight())
+    histogram[...] = np.stack([observable.values[row], observable.variances[row]], axis=-1)
+    histogram.axes[0].label = observable.label or observable.key
+    return histogram
 
 
 def observable_key(name: str, detector: str) -> str:

@@ -20,6 +20,7 @@ from hdsense.histograms.model import (
     Observable,
     Parameter,
     Point,
+    boost_histogram_of,
 )
 from hdsense.output import atomic_path
 
@@ -71,9 +72,8 @@ def write(hset: HistogramSet, path: Path) -> None:
 
 
 def _titled(hset: HistogramSet, key: str, point: Point) -> Any:
-    histogram: Any = hset.histogram(key, point.name)
+    histogram = boost_histogram_of(hset.observables[key], hset.point_index(point.name))
     histogram.title = f"{key} at {point.name}"
-    histogram.axes[0].label = hset.observables[key].label or key
     return histogram
 
 

@@ -40,11 +40,14 @@ def plan_regression(
     """Plan gradients at `at`. With `linear`, variations get the paper's plain linear fit."""
     names = [parameter.name for parameter in hset.parameters]
     wanted = {find_parameter(name, names, "--at"): value for name, value in (at or {}).items()}
-    notes: list[str] = []
+    centres: list[str] = []
     warnings: list[str] = []
     stated = [
-        _with_reference(p, hset, wanted.get(p.name), notes, warnings) for p in hset.parameters
+        _with_reference(p, hset, wanted.get(p.name), centres, warnings) for p in hset.parameters
     ]
+    notes: list[str] = []
+    if centres:
+        notes.append(f"Gradients are taken at the centre of the scan: {', '.join(centres)} (--at).")
     values = physical_values(hset, stated)
     parameters = [
         _moved(parameter, wanted.get(parameter.name), values[:, column], notes)
@@ -70,7 +73,7 @@ def _with_reference(
     parameter: Parameter,
     hset: HistogramSet,
     wanted: float | None,
-    notes: list[str],
+    centres: list[str],
     warnings: list[str],
 ) -> Parameter:
     if parameter.reference is not None:
@@ -92,7 +95,7 @@ def _with_reference(
             f"as {centre:.4g}, midway between its variations; if it is not, give it with --at."
         )
     else:
-        notes.append(f"{parameter.name} is taken at {centre:.4g}, the centre of its range (--at).")
+        centres.append(f"{parameter.name} = {centre:.4g}")
     return replace(parameter, reference=centre)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hdsense.errors import HDSenseError, listing
-from hdsense.histograms.model import HistogramSet, Observable, Parameter, Point
+from hdsense.histograms.model import Floats, HistogramSet, Observable, Parameter, Point
 from hdsense.readers.sheet import Binned, Counter, Sheet, UnusableError
 from hdsense.readers.treatment import decide, shares_events
 
@@ -96,17 +96,19 @@ def _at_each_point(name: str, contents: list[Contents], templates: bool) -> list
         other = each.objects.get(name)
         if other is None and not (templates and holders[0] is contents[0]):
             raise _MismatchError(f"{each.source} lacks it")
-        tolerance = 1e-3 * np.diff(first.edges).min()
-        if other and (
-            other.edges.shape != first.edges.shape
-            or not np.allclose(other.edges, first.edges, 1e-5, tolerance)
-        ):
+        if other and not _same_edges(first.edges, other.edges):
             raise _MismatchError(
                 f"its bins in {each.source} differ from those in {holders[0].source}"
             )
     # A template that is not there is the nominal exactly, without noise of its own.
     unchanged = replace(first, variances=0 * first.variances)
     return [each.objects.get(name, first if each.point.base else unchanged) for each in contents]
+
+
+def _same_edges(first: Floats, other: Floats) -> bool:
+    return np.array_equal(first, other) or (
+        first.shape == other.shape and np.allclose(other, first, 1e-5, 1e-3 * np.diff(first).min())
+    )
 
 
 def _stacked(
@@ -146,7 +148,7 @@ def _stacked(
         )
     observable = Observable(
         name,
-        first.edges,
+        first.edges.copy(),
         np.where(usable, values, 0.0),
         np.where(usable, variances, 0.0),
         kind="values" if kind == "values" else "counts",

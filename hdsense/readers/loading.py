@@ -1,5 +1,6 @@
 """Any input as a histogram set."""
 
+import sys
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from os import PathLike
@@ -9,6 +10,7 @@ from hdsense.errors import HDSenseError, did_you_mean, listing
 from hdsense.histograms import storage
 from hdsense.histograms.merge import merge
 from hdsense.histograms.model import HistogramSet, Point
+from hdsense.progress import progress_bar
 from hdsense.readers.assembly import Contents, assemble, look_reweighted
 from hdsense.readers.formats import format_of, read_sheet
 from hdsense.readers.manifest import Entry, offer_draft, read_manifest
@@ -19,6 +21,7 @@ from hdsense.readers.sheet import NOMINAL, Counter, Sheet
 from hdsense.readers.templates import by_patterns
 
 _UNPLACED = Point("", {})
+_BYTES_WORTH_A_PROGRESS_BAR = 10**7
 
 
 def load(*inputs: str | PathLike[str] | HistogramSet) -> HistogramSet:
@@ -147,8 +150,20 @@ def _nominal_of(sheet: Sheet) -> str:
     return nominal
 
 
+def _read_all(files: list[Path]) -> dict[Path, Sheet]:
+    sheets = {}
+    slow = (
+        sum(file.stat().st_size for file in files if file.is_file()) > _BYTES_WORTH_A_PROGRESS_BAR
+    )
+    with progress_bar("files", len(files), shown=slow and sys.stderr.isatty()) as advance:
+        for file in files:
+            sheets[file] = read_sheet(file)
+            advance(1)
+    return sheets
+
+
 def _from_runs(files: list[Path], source: str, warnings: list[str]) -> HistogramSet:
-    sheets = {file: read_sheet(file) for file in files}
+    sheets = _read_all(files)
     data = [file for file, sheet in sheets.items() if sheet.is_reference]
     runs = [file for file in files if file not in data] or files
     if len(runs) == 1:

@@ -2,11 +2,12 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
 
-from hdsense.histograms.model import Booleans, Floats, Parameter, Point
+from hdsense.histograms.model import Booleans, Floats, Integers, Parameter, Point
 
 NOMINAL = ""
 MOST_BINS = 100_000
@@ -40,10 +41,11 @@ class Binned:
         """Make one from arrays that hold the flow slots."""
         if not 1 < len(edges) <= MOST_BINS + 1:
             raise UnusableError(f"it must have 1 to {MOST_BINS:,} bins")
-        if not (np.isfinite(edges).all() and np.all(np.diff(edges) > 0)):
+        if not (np.isfinite(edges).all() and (edges[1:] > edges[:-1]).all()):
             raise UnusableError("its bin edges are not finite and rising")
         usable = np.isfinite(values)
-        usable[[0, -1]] &= kind == "counts"
+        if kind != "counts":
+            usable[0] = usable[-1] = False
         return cls(
             edges, np.where(usable, values, 0.0), np.where(usable, variances, 0.0), kind, usable
         )
@@ -53,37 +55,45 @@ class Binned:
         cls, low: Floats, high: Floats, values: Floats, variances: Floats, kind: Kind
     ) -> "Binned":
         """Make one from bins in any order, with gaps, or from points without a width."""
-        order = np.argsort(low + high, kind="stable")
-        low, high, values, variances = (array[order] for array in (low, high, values, variances))
-        if not len(low):
-            raise UnusableError("it has no bins")
-        # Edges that were printed as centre ± half width meet only to the digits given.
-        slack = np.minimum(
-            1e-5 * np.abs(high[:-1]) + 2e-3 * (high - low)[:-1], 0.2 * (high - low)[:-1]
-        )
-        steps = low[1:] - high[:-1]
-        if np.all(high > low) and np.all(steps >= -slack):
-            has_gap = np.append(steps > slack, True)
-            places = np.arange(len(low)) + np.append(0, np.cumsum(has_gap[:-1]))
-            edges = np.empty(places[-1] + 2)
-            edges[places + 1], edges[places] = high, low
-        else:
-            centres = (low + high) / 2
-            if np.any(np.diff(centres) <= 0):
-                raise UnusableError("several of its points have the same x")
-            ends = np.diff(centres)[[0, -1]] / 2 if len(low) > 1 else np.array([0.5, 0.5])
-            edges = np.concatenate(
-                [centres[:1] - ends[0], (centres[1:] + centres[:-1]) / 2, centres[-1:] + ends[1]]
-            )
-            places = np.arange(len(low))
-        slots = np.full((2, len(edges) + 1), np.nan)
-        slots[:, places + 1] = values, variances
-        return cls.with_flow(edges, slots[0], slots[1], kind)
+        edges, slots = _axis_of(*(np.asarray(side, float).tobytes() for side in (low, high)))
+        contents = np.full((2, len(edges) + 1), np.nan)
+        contents[:, slots] = values, variances
+        return cls.with_flow(edges, contents[0], contents[1], kind)
 
     def set_flow(self, slot: int, value: float, variance: float) -> None:
         """Give the underflow (0) or the overflow (-1)."""
         if np.isfinite(value):
             self.values[slot], self.variances[slot], self.usable[slot] = value, variance, True
+
+
+# The runs of a scan repeat each axis, and working it out anew would be half of the reading time.
+@lru_cache(maxsize=4096)
+def _axis_of(low_bytes: bytes, high_bytes: bytes) -> tuple[Floats, Integers]:
+    """Return the edges, and the slot of each range."""
+    low, high = np.frombuffer(low_bytes), np.frombuffer(high_bytes)
+    if not len(low):
+        raise UnusableError("it has no bins")
+    order = np.argsort(low + high, kind="stable")
+    low, high = low[order], high[order]
+    # Edges that were printed as centre ± half width meet only to the digits given.
+    slack = np.minimum(1e-5 * np.abs(high[:-1]) + 2e-3 * (high - low)[:-1], 0.2 * (high - low)[:-1])
+    steps = low[1:] - high[:-1]
+    if np.all(high > low) and np.all(steps >= -slack):
+        has_gap = np.append(steps > slack, True)
+        places = np.arange(len(low)) + np.append(0, np.cumsum(has_gap[:-1]))
+        edges = np.empty(places[-1] + 2)
+        edges[places + 1], edges[places] = high, low
+    else:
+        centres = (low + high) / 2
+        if np.any(np.diff(centres) <= 0):
+            raise UnusableError("several of its points have the same x")
+        ends = np.diff(centres)[[0, -1]] / 2 if len(low) > 1 else np.array([0.5, 0.5])
+        edges = np.concatenate(
+            [centres[:1] - ends[0], (centres[1:] + centres[:-1]) / 2, centres[-1:] + ends[1]]
+        )
+        places = np.arange(len(low))
+    edges.flags.writeable = False
+    return edges, places[np.argsort(order)] + 1
 
 
 @dataclass(frozen=True)

@@ -41,7 +41,7 @@ def _answer(ranking: Ranking) -> list[str]:
         [
             f"  {name}",
             phrases.constrains(ranking.observables[name], ranking.parameters),
-            f"score {-selection.drops[name]:+.0%} without it" if selection.k > 1 else "",
+            f"score {-round(100 * selection.drops[name]):+}% without it" if selection.k > 1 else "",
         ]
         for name in selection.observables
     ]

@@ -8,6 +8,7 @@ import uproot
 from comparing import assert_same_histograms
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 from toys import gaussian_set
 
 import hdsense
@@ -95,3 +96,11 @@ def test_groups_are_consecutive_and_hold_enough(contents, count, least):
     assert set(np.diff(groups)) <= {0, 1}
     assert groups[-1] < count
     assert np.all(np.bincount(groups, contents)[:-1] > least - 1e-9)
+
+
+def test_a_set_prints_briefly_and_gives_histograms_that_plot(small_run):
+    hset = hdsense.load(small_run)
+    assert repr(hset).startswith("HistogramSet of 15 observables") and len(repr(hset)) < 1000
+    axes = Figure().subplots()
+    hset.histogram("jets/tau_1", "nominal").plot(ax=axes, flow="none")
+    assert axes.get_xlabel() == r"$\tau_1$"

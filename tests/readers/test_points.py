@@ -213,3 +213,9 @@ def test_a_manifest_names_weights_in_any_letter_case():
         'file = "x.yoda"\nparameters.a = 1\n[[point]]\n[[point]]\nweight = "SOFT"\nvalues.a = 2'
     )
     assert contents_by_value(hdsense.load("m.toml"), "a") == {None: 10, 2: 11}
+
+
+def test_a_missing_run_is_named():
+    write_yoda("x.yoda")
+    with pytest.raises(HDSenseError, match=r"y\.yoda"):
+        hdsense.load("x.yoda", "y.yoda")
