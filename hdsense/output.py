@@ -1,7 +1,7 @@
 """Writing files so that a crash or a full disk never leaves half of one."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -18,6 +18,18 @@ def require_writable(path: Path, *, overwrite: bool) -> None:
         raise HDSenseError(f"Cannot write {path}: the folder {path.parent} does not exist.")
     if not os.access(path.parent, os.W_OK):
         raise HDSenseError(f"Cannot write {path}: no permission to write in {path.parent}.")
+
+
+def require_apart(outputs: Iterable[Path | None], inputs: Iterable[object] = ()) -> None:
+    """Refuse an output that would replace an input or another output, even with --force."""
+    read = {os.path.realpath(each) for each in inputs if isinstance(each, str | Path)}
+    written: set[str] = set()
+    for path in (path for path in outputs if path is not None and str(path) != "-"):
+        place = os.path.realpath(path)
+        if place in written or (place in read and path.is_file()):
+            role = "another output" if place in written else "an input"
+            raise HDSenseError(f"{path} is {role} of this command too. Choose another name.")
+        written.add(place)
 
 
 @contextmanager

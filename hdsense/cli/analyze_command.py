@@ -8,6 +8,7 @@ from typer import Argument, Option
 from hdsense.cli import options
 from hdsense.cli.arguments import count
 from hdsense.cli.showing import rank_what_was_made, require_result_path
+from hdsense.output import require_apart
 
 
 def command(
@@ -38,6 +39,7 @@ def command(
     """Analyse events from files, and rank the observables."""
     from hdsense.filling.analyze import analyze
 
+    require_apart([output, json], [*files, manifest, like, *(analyses or ()), *(detectors or ())])
     require_result_path(json, overwrite=force)
     hset = analyze(
         *files,

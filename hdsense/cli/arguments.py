@@ -1,7 +1,7 @@
 """Reading the values of command-line options."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from hdsense.errors import HDSenseError
 
@@ -18,6 +18,11 @@ def number(text: str, option: str) -> float:
     return value
 
 
+def fraction(text: str, option: str) -> float:
+    """Read a number, which may be written in percent."""
+    return number(text[:-1], option) / 100 if text.endswith("%") else number(text, option)
+
+
 def count(text: str | None, option: str) -> int | None:
     """Read a positive whole number, which may be written as 1e6."""
     if text is None:
@@ -28,7 +33,9 @@ def count(text: str | None, option: str) -> int | None:
     return int(value)
 
 
-def assignments(texts: Iterable[str] | None, option: str) -> dict[str, float]:
+def assignments(
+    texts: Iterable[str] | None, option: str, read: Callable[[str, str], float] = number
+) -> dict[str, float]:
     """Read repeated NAME=VALUE options. The name may itself hold "="."""
     values: dict[str, float] = {}
     for text in texts or ():
@@ -38,5 +45,5 @@ def assignments(texts: Iterable[str] | None, option: str) -> dict[str, float]:
             raise HDSenseError(f"{option} needs NAME=VALUE, not {text!r}.")
         if name in values:
             raise HDSenseError(f"{option} gives {name} twice.")
-        values[name] = number(value, f"{option} {name}")
+        values[name] = read(value, f"{option} {name}".removesuffix(" *"))
     return values

@@ -9,7 +9,7 @@ from typer import Option
 from hdsense.cli import options
 from hdsense.cli.arguments import count
 from hdsense.cli.showing import require_result_path, show
-from hdsense.output import require_writable
+from hdsense.output import require_apart, require_writable
 from hdsense.progress import say
 
 
@@ -35,6 +35,7 @@ def command(
     from hdsense.generation.check import check
     from hdsense.reporting.figures.saving import SUFFIXES, save_figure
 
+    require_apart([json], [card])
     require_result_path(json, overwrite=force)
     stem = output or Path(f"{Path(card).stem}-check")
     stem = stem.with_suffix("") if stem.suffix in SUFFIXES else stem

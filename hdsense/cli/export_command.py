@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from hdsense.cli import options
+from hdsense.output import require_apart
 
 
 def command(
@@ -18,5 +19,6 @@ def command(
     """Write histograms as YODA or CSV."""
     from hdsense.exporting.histograms import export
 
+    require_apart([output], inputs)
     export(*inputs, output=output, overwrite=force)
     print(f"Wrote {output}.")

@@ -8,6 +8,7 @@ from typer import Option
 from hdsense.cli import options
 from hdsense.cli.ranking_options import with_ranking_options
 from hdsense.cli.showing import require_result_path, show_ranking
+from hdsense.output import require_apart, require_writable
 
 
 @with_ranking_options
@@ -23,9 +24,9 @@ def command(
 ) -> None:
     """Rank the observables of histogram files."""
     from hdsense.exporting.ranking import write_professor_weights, write_ranking_csv
-    from hdsense.output import require_writable
     from hdsense.ranking.rank import rank
 
+    require_apart([json, csv, write_weights], [*inputs, *ranking_options.values()])
     require_result_path(json, overwrite=force)
     for path in filter(None, (csv, write_weights)):
         require_writable(path, overwrite=force)

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from hdsense.cli.arguments import assignments, count, number
+from hdsense.cli.arguments import assignments, count, fraction, number
 
 
 def _many(flag: str, metavar: str, text: str) -> Any:
@@ -95,7 +95,7 @@ def _read_options(
         "require": require or (),
         "costs": assignments(cost, "--cost"),
         "budget": None if budget is None else number(budget, "--budget"),
-        "share": None if share is None else number(share, "--share"),
+        "share": None if share is None else fraction(share, "--share"),
         "weight_file": weights,
         "at": assignments(at, "--at"),
         "parameters": parameter or (),
@@ -104,7 +104,7 @@ def _read_options(
         "priors": assignments(prior, "--prior"),
         "events": count(events, "--events"),
         "bins": count(bins, "--bins"),
-        "systematic": assignments(systematics, "--systematic") or None,
+        "systematic": assignments(systematics, "--systematic", fraction) or None,
         "data": data,
         "detector": detector,
         "rate": rate,

@@ -8,6 +8,7 @@ from typer import Option
 from hdsense.cli import options
 from hdsense.cli.arguments import count
 from hdsense.cli.showing import rank_what_was_made, require_result_path
+from hdsense.output import require_apart
 
 
 def command(
@@ -50,6 +51,7 @@ def command(
 
     require_result_path(json, overwrite=force)
     output = output or Path(f"{Path(card).stem}.root")
+    require_apart([output, json], [card, *(analyses or ()), *(detectors or ())])
     hset = run(
         card,
         events=count(events, "-n"),

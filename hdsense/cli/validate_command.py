@@ -9,6 +9,7 @@ from typer import Argument, Option
 from hdsense.cli import options
 from hdsense.cli.arguments import count
 from hdsense.cli.showing import require_result_path, show
+from hdsense.output import require_apart
 from hdsense.progress import say
 
 
@@ -47,6 +48,7 @@ def command(
     """Hold HDSense's picks against information learned by XGBoost."""
     from hdsense.validation.validate import validate
 
+    require_apart([json], [file])
     require_result_path(json, overwrite=force)
     output = output or Path(f"{file.stem}-validation")
     result = validate(

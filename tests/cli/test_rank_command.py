@@ -78,3 +78,28 @@ def test_a_mistake_gets_one_message(cli, matrices, options, message):
 def test_an_ascii_terminal_is_no_obstacle(cli, matrices):
     done = cli("rank", matrices, env=os.environ | {"PYTHONIOENCODING": "ascii"})
     assert (done.returncode, done.stderr) == (0, "")
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "rank fisher.json --csv ./fisher.json --force",
+        "rank fisher.json --json out --csv out",
+        "run zpole -o out --json out",
+        "run fisher.json -o fisher.json --force",
+        "analyze fisher.json -o fisher.json --force",
+    ],
+)
+def test_no_output_replaces_an_input_or_another_output(cli, matrices, tmp_path, arguments):
+    before = (tmp_path / matrices).read_text()
+    assert "of this command too" in cli(*arguments.split()).stderr
+    assert [path.read_text() for path in tmp_path.iterdir()] == [before]
+
+
+def test_fractions_may_be_given_in_percent(cli, tmp_path):
+    write(gaussian_set(), tmp_path / "toy.root")
+    plain, percent = (
+        cli("rank", "toy.root", "--share", share, "--systematic", systematic).stdout
+        for share, systematic in (("0.5", "0.25"), ("50%", "25%"))
+    )
+    assert plain == percent and "50% of the information" in plain
