@@ -5,6 +5,8 @@ import gzip
 import lzma
 import sys
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import IO, Any
 
@@ -25,18 +27,27 @@ _OPENERS: dict[bytes, Any] = {
 }
 
 
-def open_decompressed(path: Path) -> IO[bytes]:
+def is_pipe(path: Path) -> bool:
+    """Whether the file is a stream, which can be read only once."""
+    return path.is_fifo() or path.is_char_device()
+
+
+@contextmanager
+def open_decompressed(path: Path) -> Iterator[IO[bytes]]:
     """Open for reading bytes. This and the reading may raise any of `READ_ERRORS`."""
-    with path.open("rb") as stream:
-        head = stream.read(6)
-    opener = next((opener for mark, opener in _OPENERS.items() if head.startswith(mark)), open)
-    return opener(path, "rb")
+    with path.open("rb") as raw:
+        head = raw.peek(6)
+        opener = next((o for mark, o in _OPENERS.items() if head.startswith(mark)), nullcontext)
+        with opener(raw) as stream:
+            yield stream
 
 
 def read_bytes(path: Path, limit: int, *, only_head: bool = False) -> bytes:
     """Return the decompressed content, refusing more than `limit` bytes unless `only_head`."""
     too_large = HDSenseError(f"{path} holds more than the limit of {limit // 2**20:,} MB.")
     try:
+        if only_head and is_pipe(path):
+            raise HDSenseError(f"{path} is a pipe or a device. Save its content to a file first.")
         if path.stat().st_size > limit and not only_head:
             raise too_large
         with open_decompressed(path) as stream:

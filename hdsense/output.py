@@ -12,12 +12,18 @@ def require_writable(path: Path, *, overwrite: bool) -> None:
     """Refuse a path that cannot or must not be written. Call this before long work."""
     if path.is_dir():
         raise HDSenseError(f"{path} is a folder. Give the name of a file.")
+    _require_plain_file(path)
     if path.exists() and not overwrite:
         raise HDSenseError(f"{path} exists. Choose another name, or replace it with --force.")
     if not path.parent.is_dir():
         raise HDSenseError(f"Cannot write {path}: the folder {path.parent} does not exist.")
     if not os.access(path.parent, os.W_OK):
         raise HDSenseError(f"Cannot write {path}: no permission to write in {path.parent}.")
+
+
+def _require_plain_file(path: Path) -> None:
+    if path.exists() and not (path.is_file() or path.is_dir()):
+        raise HDSenseError(f"{path} is a pipe or a device. Give the name of a file.")
 
 
 def require_apart(outputs: Iterable[Path | None], inputs: Iterable[object] = ()) -> None:
@@ -35,12 +41,15 @@ def require_apart(outputs: Iterable[Path | None], inputs: Iterable[object] = ())
 @contextmanager
 def atomic_path(path: Path) -> Iterator[Path]:
     """Yield a scratch path that replaces `path` only if the block ends well."""
-    scratch = path.with_name(f".{path.stem}.{os.getpid()}.tmp{path.suffix}")
+    _require_plain_file(path)
+    # A link, such as one to a larger disk, stays a link.
+    target = Path(os.path.realpath(path))
+    scratch = target.with_name(f".{path.stem}.{os.getpid()}.tmp{path.suffix}")
     try:
         yield scratch
         with scratch.open("rb") as written:
             os.fsync(written.fileno())
-        scratch.replace(path)
+        scratch.replace(target)
     except OSError as error:
         raise HDSenseError(f"Cannot write {path}: {error.strerror or error}.") from error
     finally:

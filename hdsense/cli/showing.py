@@ -14,10 +14,12 @@ if TYPE_CHECKING:
     from hdsense.histograms.model import HistogramSet
     from hdsense.ranking.results import Ranking
 
+_STANDARD_OUTPUT = ("-", "/dev/stdout")
+
 
 def require_result_path(json_path: Path | None, *, overwrite: bool) -> None:
     """Refuse early a `--json` path that cannot be written. An earlier result may be replaced."""
-    if json_path is None or str(json_path) == "-":
+    if json_path is None or str(json_path) in _STANDARD_OUTPUT:
         return
     if json_path.is_file():
         with json_path.open("rb") as existing:
@@ -28,7 +30,7 @@ def require_result_path(json_path: Path | None, *, overwrite: bool) -> None:
 
 def show(text: str, json_text: str, json_path: Path | None) -> None:
     """Print `text`, or with `json_path` "-" the JSON in its place."""
-    if str(json_path) == "-":
+    if str(json_path) in _STANDARD_OUTPUT:
         sys.stdout.write(json_text)
     else:
         if json_path is not None:

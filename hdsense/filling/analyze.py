@@ -24,12 +24,12 @@ from hdsense.filling.batches import Batch, fill_batches
 from hdsense.filling.event_points import find_points
 from hdsense.filling.hepmc import HepMCFile
 from hdsense.filling.layout import Layout
-from hdsense.filling.provenance import fingerprint, library_versions
+from hdsense.filling.provenance import library_versions
 from hdsense.filling.totals import Routes, Totals
 from hdsense.histograms import storage
 from hdsense.histograms.model import HistogramSet, Parameter, Point
 from hdsense.histograms.parts import read_parts, remove_unlisted_parts, write_part
-from hdsense.output import require_writable
+from hdsense.output import require_apart, require_writable
 from hdsense.progress import progress_bar
 from hdsense.readers.objects import checked_points
 from hdsense.readers.placing import place
@@ -79,9 +79,8 @@ def analyze(
     if not paths:
         raise HDSenseError("Give the event files to analyse.")
     if output is not None:
+        require_apart([Path(output)], paths)
         require_writable(Path(output), overwrite=overwrite)
-        if any(Path(output).resolve() == path.resolve() for path in paths):
-            raise HDSenseError(f"{output} is also an input. Choose another -o.")
     elif table:
         raise HDSenseError("table needs an output file.")
     if not storage.is_ours(paths[0]):
@@ -151,7 +150,7 @@ def analyze_arrays(
 
 def _from_hepmc(paths: list[Path], manifest: Path | None, most: int | None, seed: int) -> _Source:
     files = [HepMCFile(path) for path in paths]
-    prints = [fingerprint(path) for path in paths]
+    prints = [file.fingerprint for file in files]
     if len(set(prints)) < len(prints):
         twice = [
             str(path) for path, each in zip(paths, prints, strict=True) if prints.count(each) > 1
@@ -164,7 +163,7 @@ def _from_hepmc(paths: list[Path], manifest: Path | None, most: int | None, seed
     batches = (
         (batch, list(enumerate(route.values())))
         for file, route in found.routes
-        for batch in file.batches(list(route), (seed, prints[files.index(file)]), most)
+        for batch in file.batches(list(route), (seed, file.fingerprint), most)
     )
     provenance = {"source": "HepMC", "event_files": dict(zip(prints, map(str, paths), strict=True))}
     default = LEPTON_ANALYSES if files[0].has_lepton_beams else HADRON_ANALYSES

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -14,15 +15,17 @@ from pyhepmc.io import ReaderAscii, ReaderAsciiHepMC2, pyiostream
 
 from hdsense.analysis.randomness import event_keys
 from hdsense.analysis.record import DECAYED, FINAL, Record, offsets_of
-from hdsense.compression import READ_ERRORS, open_decompressed
+from hdsense.compression import READ_ERRORS, is_pipe, open_decompressed
 from hdsense.errors import HDSenseError
 from hdsense.filling.batches import Batch
+from hdsense.filling.provenance import digest, fingerprint
 from hdsense.histograms.model import Floats
 from hdsense.silence import captured_output
 
 _PARTICLES_PER_BATCH = 300_000
 _EVENTS_PER_BATCH = 2048
 _LONGEST_LINE = 2**24
+_HEAD_BYTES = 2**20
 _BEAM = 4
 _OUT_OF_HARD_PROCESS = 23
 _READERS = {b"HepMC::Asciiv3-START": ReaderAscii, b"HepMC::IO_GenEvent-START": ReaderAsciiHepMC2}
@@ -31,15 +34,16 @@ _READERS = {b"HepMC::Asciiv3-START": ReaderAscii, b"HepMC::IO_GenEvent-START": R
 class _Watched(io.RawIOBase):
     """Sees what HepMC's reader sees, since that reader takes damage for the end of the file."""
 
-    def __init__(self, stream: Any) -> None:
-        self._stream = stream
+    def __init__(self, head: bytes, rest: Any) -> None:
+        self._head, self._rest = io.BytesIO(head), rest
         self.events, self.tail = 0, b""
         self.problem: str | None = None
         self._line_length = 0
 
     def readinto(self, buffer: Any) -> int:
         try:
-            data = b"" if self.problem else self._stream.read(len(buffer))
+            size = len(buffer)
+            data = b"" if self.problem else self._head.read(size) or self._rest.read(size)
         except READ_ERRORS as error:
             self.problem, data = str(error), b""
         self._line_length = 0 if b"\n" in data else self._line_length + len(data)
@@ -63,23 +67,14 @@ class _Event:
 
 
 class HepMCFile:
-    """A file, whatever its name, version or compression."""
+    """A file or a pipe, whatever its name, version or compression."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        try:
-            with open_decompressed(path) as stream:
-                head = stream.read(2**20)
-        except READ_ERRORS as error:
-            raise HDSenseError(
-                f"Cannot read {path}: {getattr(error, 'strerror', None) or error}."
-            ) from error
-        self._reader = next((reader for mark, reader in _READERS.items() if mark in head), None)
-        if self._reader is None:
-            raise HDSenseError(f"{path} is not a HepMC 2 or 3 text file.")
-        self.states_units = bool(re.search(rb"\nU +[GM]EV", head))
         self.weight_names: list[str] = []
-        first = next(self._events(), None)
+        self.states_units, self.fingerprint = False, ""
+        events = self._events()
+        first = next(events, None)
         if first is None:
             raise HDSenseError(f"{path} holds no event.")
         beams = np.abs(first.pid[(first.status == _BEAM) | (first.mothers < 0)])
@@ -87,6 +82,8 @@ class HepMCFile:
         self._columns = len(first.weights)
         if len(self.weight_names) != self._columns:
             self.weight_names = [str(index) for index in range(self._columns)]
+        # A pipe must stay open. Files are opened again, since a scan may have thousands.
+        self._piped = chain([first], events) if is_pipe(path) else None
 
     def batches(
         self, columns: list[int], source: tuple[object, ...], most: int | None
@@ -94,7 +91,7 @@ class HepMCFile:
         """Yield the first `most` events, with the weights in `columns`."""
         held: list[_Event] = []
         done = particles = 0
-        for event in self._events():
+        for event in self._piped or self._events():
             if len(event.weights) != self._columns:
                 raise HDSenseError(
                     f"{self.path}: event {done + len(held) + 1} has {len(event.weights)} weights, "
@@ -110,12 +107,27 @@ class HepMCFile:
         if held:
             yield _batch(held, columns, source, done)
 
+    def _open(self, stack: ExitStack) -> tuple[_Watched, Any]:
+        try:
+            stream = stack.enter_context(open_decompressed(self.path))
+            head = stream.read(_HEAD_BYTES)
+        except READ_ERRORS as error:
+            raise HDSenseError(
+                f"Cannot read {self.path}: {getattr(error, 'strerror', None) or error}."
+            ) from error
+        reader = next((reader for mark, reader in _READERS.items() if mark in head), None)
+        if reader is None:
+            raise HDSenseError(f"{self.path} is not a HepMC 2 or 3 text file.")
+        self.states_units = bool(re.search(rb"\nU +[GM]EV", head))
+        self.fingerprint = digest(head) if is_pipe(self.path) else fingerprint(self.path)
+        return _Watched(head, stream), reader
+
     def _events(self) -> Iterator[_Event]:
         count = 0
         with ExitStack() as stack:
-            watched = _Watched(stack.enter_context(open_decompressed(self.path)))
+            watched, make_reader = self._open(stack)
             source = pyiostream(watched, 2**16)
-            reader = self._reader(source)  # type: ignore[misc]
+            reader = make_reader(source)
             while True:
                 # Catching the library's chatter has its price, so several events share it.
                 with captured_output():
@@ -123,7 +135,7 @@ class HepMCFile:
                         event for _ in range(32) if (event := _next_event(reader)) is not None
                     ]
                 for event in events:
-                    if not count and event.run_info:
+                    if not (count or self.weight_names) and event.run_info:
                         self.weight_names = [name.strip() for name in event.run_info.weight_names]
                     event.set_units(pyhepmc.Units.GEV, event.length_unit)
                     event.write_data(data := pyhepmc.GenEventData())

@@ -15,7 +15,12 @@ def fingerprint(path: Path) -> str:
     with path.open("rb") as stream:
         head = stream.read(_SAMPLE_BYTES)
         stream.seek(max(size - _SAMPLE_BYTES, 0))
-        return hashlib.sha256(str(size).encode() + head + stream.read()).hexdigest()[:16]
+        return digest(str(size).encode() + head + stream.read())
+
+
+def digest(sample: bytes) -> str:
+    """Return a short hash."""
+    return hashlib.sha256(sample).hexdigest()[:16]
 
 
 def library_versions() -> dict[str, str]:

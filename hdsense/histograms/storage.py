@@ -2,6 +2,7 @@
 
 import json
 import re
+import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
@@ -27,6 +28,7 @@ from hdsense.output import atomic_path
 FORMAT_VERSION = 1
 
 _METADATA = "hdsense/metadata"
+_CHECKSUM = "hdsense/checksum"
 _SCALARS = ("name", "kind", "per", "label", "detector", "discrete", "fine", "finalised", "note")
 _ARRAYS = ("edges", "values", "variances", "usable", "entries", "moments", "blocks")
 
@@ -60,15 +62,23 @@ def write(hset: HistogramSet, path: Path) -> None:
         "provenance": hset.provenance,
     }
     with atomic_path(path) as scratch, uproot.recreate(scratch, compression=uproot.ZSTD(1)) as file:
-        file[_METADATA] = json.dumps(metadata)
+        file[_METADATA] = text = json.dumps(metadata)
+        checksum = zlib.crc32(text.encode())
         if "card" in hset.provenance:
             file["hdsense/card"] = hset.provenance["card"]
         numbers = file.mktree("hdsense/numbers", {"value": np.float64})
         for piece in _in_pieces(arrays.values()):
             numbers.extend({"value": piece})
+            checksum = _checksum(piece, checksum)
+        file[_CHECKSUM] = str(checksum)
         for key, folder in zip(hset.observables, folders, strict=True):
             named = zip(hset.points, leaves, strict=True)
             file.update({f"{folder}/{leaf}": _titled(hset, key, point) for point, leaf in named})
+
+
+def _checksum(numbers: Floats, start: int) -> int:
+    """ROOT has none of its own, and a flipped bit mostly decompresses to other numbers."""
+    return zlib.crc32(np.ascontiguousarray(numbers, "<f8").data, start)
 
 
 def _titled(hset: HistogramSet, key: str, point: Point) -> Any:
@@ -127,6 +137,8 @@ def opened_root_file(path: Path) -> Iterator[Any]:
 def is_ours(path: Path) -> bool:
     """Whether this is a file that hdsense wrote."""
     try:
+        if not path.is_file():
+            return False
         with path.open("rb") as stream:
             if stream.read(4) != b"root":
                 return False
@@ -141,13 +153,17 @@ def read(path: Path) -> HistogramSet:
     with opened_root_file(path) as file:
         if _METADATA not in file:
             raise HDSenseError(f"{path} was not written by hdsense.")
-        metadata = json.loads(file[_METADATA])
+        metadata = json.loads(text := file[_METADATA])
         if metadata["format_version"] > FORMAT_VERSION:
             raise HDSenseError(
                 f"{path} has format version {metadata['format_version']}, but this hdsense reads "
                 f"up to {FORMAT_VERSION}. Upgrade hdsense."
             )
-        return _histogram_set(metadata, file["hdsense/numbers"]["value"].array(library="np"))
+        numbers = file["hdsense/numbers"]["value"].array(library="np")
+        checksum = str(_checksum(numbers, zlib.crc32(text.encode())))
+        if file.get(_CHECKSUM, checksum) != checksum:
+            raise HDSenseError(f"{path} is damaged: its checksum is wrong. Copy or make it again.")
+        return _histogram_set(metadata, numbers)
 
 
 def _histogram_set(metadata: dict[str, Any], numbers: Floats) -> HistogramSet:

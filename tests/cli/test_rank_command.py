@@ -56,7 +56,7 @@ def test_json_keeps_its_contract_and_can_be_ranked_again(cli, tmp_path):
 def test_json_replaces_an_earlier_ranking_but_nothing_else(cli, matrices, tmp_path):
     assert [cli("rank", matrices, "--json", "out.json").returncode for _ in range(2)] == [0, 0]
     before = (tmp_path / matrices).read_text()
-    assert "--force" in cli("rank", matrices, "--json", matrices).stderr
+    assert "--force" in cli("rank", "out.json", "--json", matrices).stderr
     assert (tmp_path / matrices).read_text() == before
 
 
@@ -103,3 +103,13 @@ def test_fractions_may_be_given_in_percent(cli, tmp_path):
         for share, systematic in (("0.5", "0.25"), ("50%", "25%"))
     )
     assert plain == percent and "50% of the information" in plain
+
+
+def test_links_and_pipes_are_never_replaced(cli, matrices, tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    (tmp_path / "link").symlink_to("far.json")
+    assert "is a pipe" in cli("rank", matrices, "--json", "pipe", "--force").stderr
+    assert "is a pipe" in cli("rank", "pipe", timeout=60).stderr
+    assert cli("rank", matrices, "--json", "link").returncode == 0
+    assert (tmp_path / "pipe").is_fifo() and (tmp_path / "link").is_symlink()
+    assert "selections" in json.loads((tmp_path / "far.json").read_text())

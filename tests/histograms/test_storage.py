@@ -104,3 +104,19 @@ def test_a_set_prints_briefly_and_gives_histograms_that_plot(small_run):
     axes = Figure().subplots()
     hset.histogram("jets/tau_1", "nominal").plot(ax=axes, flow="none")
     assert axes.get_xlabel() == r"$\tau_1$"
+
+
+def test_a_flipped_bit_never_gives_other_numbers():
+    storage.write(hset := gaussian_set(events=2000), Path("whole.root"))
+    content, refused = Path("whole.root").read_bytes(), 0
+    for place in np.random.default_rng(0).integers(300, len(content) // 2, 40):
+        flipped = bytearray(content)
+        flipped[place] ^= 4
+        Path("flipped.root").write_bytes(flipped)
+        try:
+            read = storage.read(Path("flipped.root"))
+        except HDSenseError as error:
+            refused += "checksum" in str(error)
+        else:
+            np.testing.assert_equal(asdict(read), asdict(hset))
+    assert refused
