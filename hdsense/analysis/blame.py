@@ -1,5 +1,7 @@
 """Turning an exception in a user's code into one message that points at the user's line."""
 
+import os
+import sys
 import sysconfig
 import traceback
 from collections.abc import Iterator
@@ -10,7 +12,7 @@ from hdsense.analysis.events import HistoryNeededError
 from hdsense.errors import HDSenseError
 
 _PACKAGE = Path(__file__).resolve().parents[1]
-_LIBRARIES = [Path(sysconfig.get_path(name)).resolve() for name in ("stdlib", "purelib", "platlib")]
+_STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib")).resolve()
 
 
 class MissingHistoryError(HDSenseError):
@@ -19,8 +21,13 @@ class MissingHistoryError(HDSenseError):
 
 def is_library(file: str) -> bool:
     """Whether a source file is part of Python, of hdsense or of an installed package."""
+    # Spack, LCG views and `pip install --user` keep packages outside the interpreter's folders.
+    searched = {os.path.realpath(entry) for entry in sys.path}
     return file.startswith("<frozen") or any(
-        Path(file).resolve().is_relative_to(folder) for folder in (_PACKAGE, *_LIBRARIES)
+        folder in (_PACKAGE, _STANDARD_LIBRARY)
+        or folder.name in ("site-packages", "dist-packages")
+        or (str(folder) in searched and any(folder.glob("*.dist-info")))
+        for folder in Path(file).resolve().parents
     )
 
 

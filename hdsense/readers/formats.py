@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from hdsense.compression import read_bytes
 from hdsense.errors import HDSenseError
 from hdsense.readers.plottable import read_root, read_uhi
@@ -39,4 +41,6 @@ def read_sheet(path: Path, *, sort: bool = True) -> Sheet:
         raise HDSenseError(f"{path} is a manifest. Give it alone: it names the other files.")
     if kind in ("root", "json"):
         return (read_root if kind == "root" else read_uhi)(path, sort=sort)
-    return read_yoda(path) if kind == "yoda" else read_table(path)
+    # Bins that come out infinite are set aside, so numpy need not warn of them.
+    with np.errstate(over="ignore", invalid="ignore"):
+        return read_yoda(path) if kind == "yoda" else read_table(path)

@@ -11,6 +11,7 @@ from hdsense.histograms.model import Booleans, Floats, Integers, Parameter, Poin
 
 NOMINAL = ""
 MOST_BINS = 100_000
+_LARGEST = 1e60
 
 Kind = Literal["counts", "density", "values", "plotted", "tabulated"]
 """Sums of weights, sums over bin widths, or plain values. The last two are yet to be told apart:
@@ -41,9 +42,9 @@ class Binned:
         """Make one from arrays that hold the flow slots."""
         if not 1 < len(edges) <= MOST_BINS + 1:
             raise UnusableError(f"it must have 1 to {MOST_BINS:,} bins")
-        if not (np.isfinite(edges).all() and (edges[1:] > edges[:-1]).all()):
+        if not ((np.abs(edges) < _LARGEST).all() and (edges[1:] > edges[:-1]).all()):
             raise UnusableError("its bin edges are not finite and rising")
-        usable = np.isfinite(values)
+        usable = _are_numbers(values, variances)
         if kind != "counts":
             usable[0] = usable[-1] = False
         return cls(
@@ -62,8 +63,13 @@ class Binned:
 
     def set_flow(self, slot: int, value: float, variance: float) -> None:
         """Give the underflow (0) or the overflow (-1)."""
-        if np.isfinite(value):
+        if _are_numbers(value, variance):
             self.values[slot], self.variances[slot], self.usable[slot] = value, variance, True
+
+
+def _are_numbers(values: Any, variances: Any) -> Any:
+    """A variance may be NaN, for unknown. What would overflow in a square counts as infinite."""
+    return np.logical_and(np.abs(values) < _LARGEST, np.logical_not(abs(variances) > _LARGEST**2))
 
 
 # The runs of a scan repeat each axis, and working it out anew would be half of the reading time.

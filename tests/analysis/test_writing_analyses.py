@@ -2,6 +2,7 @@ import os
 import shutil
 import subprocess
 import sys
+import venv
 from pathlib import Path
 
 import awkward as ak
@@ -10,7 +11,9 @@ import pytest
 from hist.axis import Integer, Regular
 from pythia_events import z_events
 
+import hdsense
 from hdsense import Analysis, Events, HDSenseError
+from hdsense.analysis.blame import is_library
 from hdsense.analysis.pipeline import AnalysisPlan
 from hdsense.analysis.scaffold import write_new_analysis
 from hdsense.generation.catalogue import catalogue
@@ -189,3 +192,20 @@ def test_the_example_package_installs_through_its_entry_point(tmp_path, cli):
     assert "leading (package hdsense-example-plugin)" in cli("list", env=environment).stdout
     done = cli("run", "zpole", "-n", 3000, "-j", 1, "-a", "leading", env=environment)
     assert "leading/x_leading" in done.stdout, done.stderr
+
+
+def test_libraries_on_the_python_path_are_not_taken_for_the_users_code():
+    """As with Spack or an LCG view: the interpreter's own folders hold none of them."""
+    venv.create("bare")
+    folders = [*filter(None, sys.path), str(Path(hdsense.__file__).parents[1])]
+    program = ["-m", "hdsense", "run", "zpole", "-n", "60", "-a", "multiplicities", "-j", "0"]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(folders)}
+    done = subprocess.run(["bare/bin/python", *program], env=environment, capture_output=True)
+    assert done.returncode == 0, done.stderr
+
+
+def test_a_package_installed_into_any_folder_is_a_library(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    assert not is_library(str(tmp_path / "thing/code.py"))
+    (tmp_path / "thing-1.0.dist-info").mkdir()
+    assert is_library(str(tmp_path / "thing/code.py"))

@@ -318,3 +318,9 @@ def test_rows_of_units_and_totals_and_a_stray_byte():
     hset = hdsense.load("toy.csv")
     assert hset.observables["größe"].values.tolist() == [[0, 5, 7, 0]]
     assert ["line 3" in hset.warnings[0], "line 6" in hset.warnings[1]] == [True, True]
+
+
+@pytest.mark.parametrize("cells", ["inf,1", "1e308,1", "5,inf", "5,1e200"])
+def test_an_infinite_bin_is_set_aside(cells):
+    Path("toy.csv").write_text(f"low,high,sumw,error\n0,1,5,2\n1,2,{cells}\n2,3,7,3\n")
+    assert hdsense.load("toy.csv").observables["histogram"].usable[1:-1].tolist() == [1, 0, 1]
