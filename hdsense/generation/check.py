@@ -12,7 +12,7 @@ from hdsense.generation.gradient_check import Slope, Verdict, compare
 from hdsense.generation.manager import run
 from hdsense.generation.pythia import initialised
 from hdsense.generation.trust import DIRECT_TWINS, KEY_OF
-from hdsense.generation.variations import plan_variations
+from hdsense.generation.variations import Variation, plan_variations
 from hdsense.progress import say
 
 if TYPE_CHECKING:
@@ -82,6 +82,13 @@ def _interest(slope: Slope) -> tuple[float, float]:
     return abs(slope.pull) * (abs(slope.pull) > 3), abs(slope.direct) / slope.error
 
 
+def _as_option(variation: Variation, method: str) -> str:
+    """A step that was asked for is that of direct generation, whose noise it lowers."""
+    coordinate = "log" if variation.parameter.log else "linear"
+    step = f",step={variation.step!r}" if variation.step and method == "direct" else ""
+    return f"{variation.parameter.name},{coordinate}{step}"
+
+
 def check(
     card: str | PathLike[str],
     *,
@@ -111,6 +118,7 @@ def check(
         )
     # The card's own lists would bring other parameters, and steps too large to compare.
     lines = [*several(settings), "VariationFrag:list = {}", "UncertaintyBands:List = {}"]
+    compared = [each for each in variations if each.parameter.name in names]
     samples = []
     for offset, method in enumerate(("weights", "direct")):
         if progress:
@@ -120,9 +128,9 @@ def check(
             )
         samples.append(
             run(
-                card, events=events, analyses=analyses, vary=names, by=method, design="steps",
-                settings=lines, subrun=subrun, seed=2 * seed + offset, workers=workers,
-                progress=progress,
+                card, events=events, analyses=analyses, by=method, design="steps",
+                vary=[_as_option(each, method) for each in compared], settings=lines,
+                subrun=subrun, seed=2 * seed + offset, workers=workers, progress=progress,
             )
         )  # fmt: skip
     verdicts = {verdict.parameter: verdict for verdict in compare(*samples)}

@@ -141,6 +141,6 @@ def _judged(
     if clearest < _CLEAR_RESPONSE:
         return "inconclusive", (
             f"the clearest response is only {clearest:.1f} errors, where {_CLEAR_RESPONSE:g} are "
-            "needed: raise -n, or add observables that respond"
+            "needed: raise -n or the step (NAME,step=0.5), or add observables that respond"
         )
     return "agrees", f"the clearest response is compared to within {1 / clearest:.0%}"

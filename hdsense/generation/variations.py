@@ -35,6 +35,8 @@ class Variation:
     parameter: Parameter
     levels: tuple[float, float] | None
     """None if the card's own list of weights varies it."""
+    step: float | None = None
+    """The one that the user asked for."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,9 @@ def plan_variations(
     in_list = {name for listed in usable for name in listed.values}
     variations = [
         Variation(
-            p, None if name in in_list else _levels(p, wishes[name], _range(name, card), card)
+            p,
+            None if name in in_list else _levels(p, wishes[name], _range(name, card), card),
+            wishes[name].step,
         )
         for name, p in parameters.items()
     ]

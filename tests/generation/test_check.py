@@ -50,3 +50,14 @@ def test_verdicts_on_a_toy(seed):
 def test_a_card_without_weights_has_nothing_to_check():
     with pytest.raises(HDSenseError, match="Nothing to check"):
         hdsense.check("zpole", vary="TimeShower:pTmin", **COMMON)
+
+
+def test_a_larger_step_makes_the_direct_sample_more_precise():
+    small, large = (
+        hdsense.check("zpole", events=3000, vary=f"StringZ:aLund,step={step}", **COMMON)
+        .verdicts["StringZ:aLund"]
+        .slopes["multiplicities/n_ch"]
+        for step in (0.1, 0.8)
+    )
+    assert large.weights == pytest.approx(small.weights)
+    assert 4 < small.direct_error / large.direct_error < 16
