@@ -8,17 +8,23 @@ check() {
   hdsense check zpole -o "$name" --json "$name.json" --force "$@"
 }
 counts=(-a multiplicities)
-flavour=(--vary StringFlav:probStoUD --vary StringFlav:probQQtoQ
-  --vary StringFlav:probSQtoQQ --vary StringFlav:probQQ1toQQ0)
-heavy() { check "$1" -n "$3" "${counts[@]}" -a charged_spectra -a b_fragmentation \
-  --set '23:onMode = off' --set "23:onIfAny = $2" --vary "StringZ:$1"; }
+# Weak parameters get a wide step, so that the direct sample can tell.
+flavour=(-a identified --vary StringFlav:probStoUD --vary StringFlav:probQQtoQ
+  --vary StringFlav:probSQtoQQ,step=0.4 --vary StringFlav:probQQ1toQQ0,step=0.5)
+heavy() {
+  check "$1" -n "$3" "${counts[@]}" -a charged_spectra "${@:4}" \
+    --set '23:onMode = off' --set "23:onIfAny = $2" --vary "StringZ:$1,step=0.3"
+}
 
 check default -n 1.5e5 "${counts[@]}" --vary StringZ:aLund --vary StringZ:bLund --vary StringPT:sigma
 check zhead -n 1e5 "${counts[@]}" --vary StringZ:aLund --vary StringZ:bLund --set 'VariationFrag:zHead = 1'
-check popcorn -n 1e5 "${counts[@]}" -a identified "${flavour[@]}"
-check no_popcorn -n 1e5 "${counts[@]}" -a identified "${flavour[@]}" --set 'StringFlav:popcornRate = 0'
+check popcorn -n 1e5 "${counts[@]}" "${flavour[@]}"
+# x cannot pass 1, so its default leaves no room for a step.
+check no_popcorn -n 3e5 "${counts[@]}" "${flavour[@]}" --set 'StringFlav:popcornRate = 0' \
+  --set 'StringFlav:probSQtoQQ = 0.6'
 heavy rFactC 4 3e5
-heavy rFactB 5 6e4
+heavy rFactB 5 6e4 -a b_fragmentation
 check fsr -n 6e4 "${counts[@]}" -a shapes --vary fsr:muRfac
-check isr -n 6e4 -a pp --vary isr:muRfac --set 'Beams:idA = 2212' --set 'Beams:idB = 2212' \
-  --set 'Beams:eCM = 2000' --set '23:mMin = 80' --set 'PartonLevel:MPI = off'
+check isr -n 1e5 -a pp --vary isr:muRfac,step=0.7 --set 'Beams:idA = 2212' --set 'Beams:idB = 2212' \
+  --set 'Beams:eCM = 2000' --set '23:mMin = 80' --set '23:onMode = off' --set '23:onIfAny = 12' \
+  --set 'PartonLevel:MPI = off'

@@ -59,6 +59,11 @@ def forecast(information: Information, space: ParameterSpace, *, correlated: boo
     directions = resolve(information, space.prior)
     basis, shown = directions.resolved, slice(space.interest)
     covariance = basis @ np.linalg.inv(basis.T @ directions.information @ basis) @ basis.T
+    # A change δI of the information moves a variance by −cᵀ δI c, for its column c.
+    uncertainties = [
+        information.transformed(column[None]).trace_error / float(2 * abs(column[index]) or 1)
+        for index, column in enumerate(covariance[shown])
+    ]
     covariance = (covariance * np.outer(space.units, space.units))[shown, shown]
     names = [parameter.name for parameter in space.parameters]
     involved = np.linalg.norm(directions.unresolved[shown], axis=1) > INVOLVED
@@ -70,6 +75,7 @@ def forecast(information: Information, space: ParameterSpace, *, correlated: boo
         unresolved=np.array([oriented(vector) for vector in unresolved]).reshape(-1, len(names)),
         lower_bounds=tuple(name for name, is_in in zip(names, involved, strict=True) if is_in),
         correlated=correlated,
+        uncertainties=dict(zip(names, uncertainties, strict=True)),
     )
 
 

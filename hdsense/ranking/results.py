@@ -79,6 +79,8 @@ class Forecast:
     """Parameters that an unresolved direction moves: their true error is larger than given."""
     correlated: bool
     """Whether the true correlations were used. If not, observables count as independent."""
+    uncertainties: dict[str, float] = field(default_factory=dict)
+    """The relative simulation error on each of `errors`."""
 
 
 @dataclass(frozen=True)

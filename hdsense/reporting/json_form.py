@@ -73,6 +73,7 @@ def _selection(selection: Selection) -> dict[str, Any]:
 def _forecast(forecast: Forecast) -> dict[str, Any]:
     return {
         "errors": forecast.errors,
+        "uncertainties": forecast.uncertainties,
         "covariance": forecast.covariance.tolist(),
         "unresolved": forecast.unresolved.tolist(),
         "lower_bounds": list(forecast.lower_bounds),

@@ -11,6 +11,7 @@ from hdsense.histograms.model import Parameter
 from hdsense.ranking.results import Forecast, ObservableResult, Ranking, Selection, Tie
 
 _WORTH_NAMING = 0.1
+_ROUGH_ERROR = 0.05
 
 
 def short_names(parameters: list[Parameter]) -> list[str]:
@@ -73,6 +74,18 @@ def forecast_caveats(forecast: Forecast) -> str:
         if forecast.correlated
         else "They take the observables as independent, which is usually optimistic."
     ]
+    rough = {
+        name: uncertainty
+        for name, uncertainty in forecast.uncertainties.items()
+        if uncertainty > _ROUGH_ERROR and name not in forecast.lower_bounds
+    }
+    if rough:
+        # Summaries that were learned from noisy gradients lose information, and never gain any.
+        bias = ", and probably too large" if forecast.correlated else ""
+        caveats.append(
+            f"Simulation noise leaves those on {listing(rough, 4)} uncertain by up to "
+            f"{max(rough.values()):.0%}{bias}."
+        )
     if count := len(forecast.unresolved):
         caveats.append(
             f"This set leaves {count} direction{'s' * (count > 1)} unresolved; "

@@ -6,6 +6,7 @@ from toys import filled_set, gaussian_set, histograms_only
 import hdsense
 from hdsense import Experiment, HDSenseError
 from hdsense.histograms.model import Parameter, Point
+from hdsense.reporting.phrases import forecast_caveats
 
 EDGES = np.linspace(-3, 3, 21)
 SLOPES = np.array([(1.0, 0.0), (0.9, 0.3), (0.0, 0.5)])
@@ -178,3 +179,19 @@ def test_histograms_alone_cannot_be_ranked_jointly():
     ranking = hdsense.rank(hset)
     assert any("Joint ranking needs events" in note for note in ranking.notes)
     assert not ranking.selection().forecast.correlated
+
+
+def test_the_uncertainty_of_an_expected_error_matches_its_scatter():
+    forecasts = [
+        hdsense.rank(gaussian_set(((1.0, 0.0), (0.5, 0.25)), events=8000, seed=seed), resamples=0)
+        .selection(2)
+        .forecast
+        for seed in range(100)
+    ]
+    errors, quoted = np.array(
+        [(f.errors["theta1"], f.uncertainties["theta1"]) for f in forecasts if not f.lower_bounds]
+    ).T
+    assert len(errors) > 90
+    assert np.median(quoted) == pytest.approx(np.log(errors).std(), rel=0.25)
+    rough = max(forecasts, key=lambda forecast: forecast.uncertainties["theta1"])
+    assert "uncertain by up to" in forecast_caveats(rough)
