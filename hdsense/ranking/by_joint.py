@@ -30,7 +30,7 @@ class JointChooser:
 
     def values(self, subsets: Integers | Sequence[Sequence[int]]) -> Floats:
         """Return the criterion for subsets of one size."""
-        return self._criterion(self._joint.matrices(self._in_pool[np.array(subsets, np.int64)]))
+        return self._criterion(self._matrices(subsets))
 
     def search(self, max_k: int, work: float) -> list[tuple[Members, float, bool]]:
         """Return the best set of each size, its value, and whether it is proven best."""
@@ -68,10 +68,22 @@ class JointChooser:
             frequencies=self._task.frequencies(picks),
             tie=tie,
             cost=self._task.cost(members),
+            error_growth=self._error_growth(members) if len(members) > 1 else {},
         )
 
+    def _error_growth(self, members: Members) -> dict[str, tuple[float, ...]]:
+        whole, without = (
+            self._criterion.errors(self._matrices(subsets))
+            for subsets in ([members], _less_one(members))
+        )
+        factors = np.divide(without, whole, out=np.ones_like(without), where=whole > 0)
+        return dict(zip(self._task.named(members), map(tuple, factors.tolist()), strict=True))
+
+    def _matrices(self, subsets: Integers | Sequence[Sequence[int]]) -> Floats:
+        return self._joint.matrices(self._in_pool[np.array(subsets, np.int64)])
+
     def _without_each(self, members: Members) -> Floats:
-        return self.values([[m for m in members if m != removed] for removed in members])
+        return self.values(_less_one(members))
 
     def _remove_one_order(self, members: Members) -> Members:
         left, removed = list(members), []
@@ -101,3 +113,7 @@ class JointChooser:
         return self._criterion(
             information.unbiased + information.resampled_shifts(self._task.draws)
         )
+
+
+def _less_one(members: Members) -> list[list[int]]:
+    return [[member for member in members if member != removed] for removed in members]

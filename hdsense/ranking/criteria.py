@@ -1,5 +1,7 @@
 """The criteria of optimal design, each as an information: more is better."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from hdsense.histograms.model import Floats
@@ -33,6 +35,7 @@ class Criterion:
         self._priors_suffice = bool(np.diag(space.prior).all())
         axes, lengths, _ = np.linalg.svd(basis[: space.interest], full_matrices=False)
         self._to_interest = axes[:, lengths > INVOLVED].T @ basis[: space.interest]
+        self._to_parameters = basis[: space.interest]
         self.dimensions = len(self._to_interest)
         if self.dimensions:
             self._at_floor = self._evaluate(name, self._precisions(0 * everything.plain[None])[0])[
@@ -55,23 +58,36 @@ class Criterion:
         """Return the variance along each principal axis, no larger than the floor allows."""
         return 1 / self._precisions(matrix[None])[0][0]
 
-    def _precisions(self, matrices: Floats) -> tuple[Floats, Floats]:
-        """Return 1/variance along each principal axis, and whether the floor is left far behind."""
+    def errors(self, matrices: Floats) -> Floats:
+        """Return (matrices, parameters): each one's error, no larger than the floor allows."""
+        inverse = self._inverter(matrices)(0.0 if self._priors_suffice else 1.0)
+        return np.sqrt(np.abs((self._to_parameters @ inverse * self._to_parameters).sum(axis=2)))
+
+    def _inverter(self, matrices: Floats) -> Callable[[float], Floats]:
+        """Return the covariances as a function of what counts for information under the floor."""
         ratios, vectors = np.linalg.eigh(self._to_floor_units @ matrices @ self._to_floor_units.T)
         axes = self._root @ vectors
 
-        def precisions(under_floor: float) -> Floats:
+        def inverse(under_floor: float) -> Floats:
             kept = np.where(ratios > 1, ratios, under_floor)
-            information = (axes * kept[:, None, :]) @ axes.swapaxes(1, 2) + self._prior
-            covariance = self._to_interest @ np.linalg.inv(information) @ self._to_interest.T
+            return np.linalg.inv((axes * kept[:, None, :]) @ axes.swapaxes(1, 2) + self._prior)
+
+        return inverse
+
+    def _precisions(self, matrices: Floats) -> tuple[Floats, Floats]:
+        """Return 1/variance along each principal axis, and whether the floor is left far behind."""
+        inverse = self._inverter(matrices)
+
+        def precisions(under_floor: float) -> Floats:
+            covariance = self._to_interest @ inverse(under_floor) @ self._to_interest.T
             variances = np.linalg.eigvalsh(covariance)
             return 1 / np.maximum(variances, 1e-15 * variances[:, -1:])
 
         if self._priors_suffice:
-            return precisions(0.0), np.ones(len(ratios))
+            return precisions(0.0), np.ones(len(matrices))
         found = precisions(1.0)
         if self._name in ("D", "trace"):
-            return found, np.ones(len(ratios))
+            return found, np.ones(len(matrices))
         return found, precisions(0.1).min(axis=1) > 0.8 * found.min(axis=1)
 
     @staticmethod

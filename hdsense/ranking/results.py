@@ -106,6 +106,8 @@ class Selection:
     """Fraction of the information in all observables together; needs the correlations."""
     cost: float | None = None
     forecast: Forecast | None = None
+    error_growth: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    """For the joint method: the factor on each parameter's error without each member."""
 
 
 @dataclass(frozen=True)

@@ -63,6 +63,7 @@ def _selection(selection: Selection) -> dict[str, Any]:
         "drops": selection.drops,
         "frequencies": selection.frequencies,
         "tie": tie and asdict(tie) | {"chosen": list(tie.chosen), "rivals": list(tie.rivals)},
+        "error_growth": {name: list(each) for name, each in selection.error_growth.items()},
         "proven": selection.proven,
         "share": selection.share,
         "cost": selection.cost,

@@ -12,6 +12,7 @@ from hdsense.ranking.results import Forecast, ObservableResult, Ranking, Selecti
 
 _WORTH_NAMING = 0.1
 _ROUGH_ERROR = 0.05
+ERROR_GROWTH_LEGEND = "×: how much the error on a parameter grows without that observable."
 
 
 def short_names(parameters: list[Parameter]) -> list[str]:
@@ -33,6 +34,19 @@ def constrains(result: ObservableResult, parameters: list[Parameter]) -> str:
     leading = np.argsort(-shares, kind="stable")[:3]
     named = [index for index in leading if shares[index] >= _WORTH_NAMING] or leading[:1]
     return ", ".join(f"{names[index]} {shares[index]:.0%}" for index in named)
+
+
+def part_in_set(ranking: Ranking, selection: Selection, name: str) -> str:
+    """Say what a member is there for. In a joint fit that is seldom what rules its trace."""
+    if name not in selection.error_growth:
+        return constrains(ranking.observables[name], ranking.parameters)
+    factors, names = np.array(selection.error_growth[name]), short_names(ranking.parameters)
+    leading = np.argsort(-factors, kind="stable")[:3]
+    named = [index for index in leading if factors[index] >= 1 + _WORTH_NAMING] or leading[:1]
+    return ", ".join(
+        f"{names[i]} needs it" if factors[i] > 10 else f"{names[i]} ×{factors[i]:.1f}"
+        for i in named
+    )
 
 
 def with_error(value: float, error: float) -> str:

@@ -40,12 +40,14 @@ def _answer(ranking: Ranking) -> list[str]:
     rows = [
         [
             f"  {name}",
-            phrases.constrains(ranking.observables[name], ranking.parameters),
+            phrases.part_in_set(ranking, selection, name),
             f"score {-round(100 * selection.drops[name]):+}% without it" if selection.k > 1 else "",
         ]
         for name in selection.observables
     ]
     lines += aligned(rows)
+    if selection.error_growth:
+        lines.append(phrases.ERROR_GROWTH_LEGEND)
     if selection.tie:
         lines += _wrapped(f"But {phrases.tie_in_words(selection.tie)}.")
     if count := len(ranking.warnings):

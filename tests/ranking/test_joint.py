@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from scipy.stats import norm
@@ -195,3 +197,12 @@ def test_the_uncertainty_of_an_expected_error_matches_its_scatter():
     assert np.median(quoted) == pytest.approx(np.log(errors).std(), rel=0.25)
     rough = max(forecasts, key=lambda forecast: forecast.uncertainties["theta1"])
     assert "uncertain by up to" in forecast_caveats(rough)
+
+
+def test_the_growth_of_errors_without_a_member_matches_the_closed_form(correlated):
+    ranking = hdsense.rank(correlated, method="joint", k=3)
+    whole, without = (np.diag(np.linalg.inv(closed_form(m))) for m in ([0, 1, 2], [0, 1]))
+    assert ranking.selection().error_growth["toy/x2"] == pytest.approx(
+        np.sqrt(without / whole), rel=0.06
+    )
+    assert re.search(r"toy/x2 +theta1 ×", repr(ranking))

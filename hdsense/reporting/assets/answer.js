@@ -2,7 +2,7 @@ const chosen = () => data.selections[byId("size").value];
 const items = (sentences) => sentences.map((sentence) => html("li", {}, sentence));
 
 function memberRow(selection, index, place) {
-  const { label, constrains } = data.observables[index];
+  const { label } = data.observables[index];
   const drop = selection.drops[place];
   const width = percent(Math.min(Math.max(drop, 0), 1));
   return html("tr", {},
@@ -10,7 +10,7 @@ function memberRow(selection, index, place) {
       nameButton(index),
       html("span", { class: "formula" }, ...formula(label)),
       selection.tied.includes(index) ? html("span", { class: "tag" }, "tie") : ""),
-    html("td", {}, constrains),
+    html("td", {}, selection.parts[place]),
     html("td", { class: "number gauge", style: `--filled:${width}` }, drop === null ? "–" : percent(drop)),
     data.resampled ? html("td", { class: "number" }, percent(selection.frequencies[place])) : "");
 }
@@ -72,6 +72,7 @@ function showAnswer() {
   byId("members").tBodies[0].replaceChildren(
     ...selection.members.map((index, place) => memberRow(selection, index, place)));
   byId("certainty").replaceChildren(...items(selection.certainty));
+  byId("parts-legend").textContent = selection.legend;
   showForecast(selection);
   frameColumn(selection.k);
   const names = selection.members.map((index) => data.observables[index].name);
