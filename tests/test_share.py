@@ -46,3 +46,4 @@ def test_definitions_agree_with_published_data(shared):
 def test_the_benchmarks_run():
     assert "heuristic finds the optimum" in quick("benchmarks/search.py")
     assert "times the bare loop" in quick("benchmarks/throughput.py")
+    assert "off the variance" in quick("benchmarks/shared_showers.py")
