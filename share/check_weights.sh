@@ -24,7 +24,13 @@ check no_popcorn -n 3e5 "${counts[@]}" "${flavour[@]}" --set 'StringFlav:popcorn
   --set 'StringFlav:probSQtoQQ = 0.6'
 heavy rFactC 4 3e5
 heavy rFactB 5 6e4 -a b_fragmentation
-check fsr -n 6e4 "${counts[@]}" -a shapes --vary fsr:muRfac
-check isr -n 1e5 -a pp --vary isr:muRfac,step=0.7 --set 'Beams:idA = 2212' --set 'Beams:idB = 2212' \
-  --set 'Beams:eCM = 2000' --set '23:mMin = 80' --set '23:onMode = off' --set '23:onIfAny = 12' \
-  --set 'PartonLevel:MPI = off'
+# A higher cut-off keeps the whole step away from the Landau pole.
+fsr=(-n 1e5 "${counts[@]}" -a shapes --vary fsr:muRfac,step=0.2 --set 'TimeShower:pTmin = 0.7')
+isr=(-n 5e4 -a pp --vary isr:muRfac,step=0.4 --set 'Beams:idA = 2212' --set 'Beams:idB = 2212'
+  --set 'Beams:eCM = 2000' --set '23:mMin = 80' --set '23:onMode = off' --set '23:onIfAny = 12'
+  --set 'PartonLevel:MPI = off')
+bands=(--set 'UncertaintyBands:doVariations = on')
+check fsr "${fsr[@]}"
+check fsr_band "${fsr[@]}" "${bands[@]}" --set 'UncertaintyBands:List = {up fsr:muRfac=2}'
+check isr "${isr[@]}"
+check isr_band "${isr[@]}" "${bands[@]}" --set 'UncertaintyBands:List = {up isr:muRfac=2}'

@@ -11,7 +11,7 @@ from hdsense.generation.card import read_card
 from hdsense.generation.gradient_check import Slope, Verdict, compare
 from hdsense.generation.manager import run
 from hdsense.generation.pythia import initialised
-from hdsense.generation.trust import DIRECT_TWINS, KEY_OF
+from hdsense.generation.trust import DIRECT_TWINS, KEY_OF, scale_weight_lines
 from hdsense.generation.variations import Variation, plan_variations
 from hdsense.progress import say
 
@@ -118,6 +118,7 @@ def check(
         )
     # The card's own lists would bring other parameters, and steps too large to compare.
     lines = [*several(settings), "VariationFrag:list = {}", "UncertaintyBands:List = {}"]
+    lines += scale_weight_lines(steering)
     compared = [each for each in variations if each.parameter.name in names]
     samples = []
     for offset, method in enumerate(("weights", "direct")):

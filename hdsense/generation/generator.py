@@ -76,10 +76,9 @@ class Generator:
 
     def _start(self, weights: list[dict[str, float]]) -> Any:
         recipe = self._recipe
-        values = {
-            DIRECT_TWINS.get(name, name): value * recipe.twin_references.get(name, 1.0)
-            for name, value in recipe.design.streams[self._stream].values.items()
-        }
+        values = dict(recipe.design.streams[self._stream].values)
+        for name in [name for name in values if name in DIRECT_TWINS]:
+            values[DIRECT_TWINS[name]] = values.pop(name) ** 2 * recipe.twin_references[name]
         lines = [f"{name} = {value!r}" for name, value in values.items()]
         pythia = initialised([*recipe.lines, *lines, *_weight_lines(weights)], recipe.source)
         for name, value in values.items():

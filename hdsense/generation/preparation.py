@@ -24,7 +24,7 @@ from hdsense.generation.card import Card
 from hdsense.generation.design import make_design
 from hdsense.generation.generator import Generator, Recipe
 from hdsense.generation.settings import real_value
-from hdsense.generation.trust import DIRECT_TWINS, SAFE_Z_HEAD
+from hdsense.generation.trust import DIRECT_TWINS, SAFE_Z_HEAD, is_scale_factor, scale_weight_lines
 from hdsense.generation.variations import plan_variations
 
 # Events for each seed, and in the pilot: with lepton beams, and with the far slower others.
@@ -73,9 +73,10 @@ def prepare(
     variations, listed = plan_variations(card, instance, vary, by, notes)
     kind = design or "".join(word.value for word in card.words("design")[-1:]) or "steps"
     run_design = make_design(variations, listed, kind.lower())
-    weighs_z = any(
-        p.method == "weights" and p.name.startswith("StringZ:") for p in run_design.parameters
-    )
+    weighed = [p.name for p in run_design.parameters if p.method == "weights"]
+    if any(map(is_scale_factor, weighed)):
+        lines += scale_weight_lines(card)
+    weighs_z = any(name.startswith("StringZ:") for name in weighed)
     if weighs_z and not card.settings.is_stated("VariationFrag:zHead"):
         lines.append(f"VariationFrag:zHead = {SAFE_Z_HEAD}")
     if not card.settings.is_stated("Check:history"):

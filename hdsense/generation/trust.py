@@ -1,13 +1,22 @@
 """Which of Pythia's weights give the true gradient. docs/weights.md has the measurements."""
 
 from hdsense.card_syntax import WEIGHT_KEYS
+from hdsense.generation.card import Card
 from hdsense.generation.settings import Settings
 
 SAFE_Z_HEAD = 2.0
 
 KEY_OF = {setting: key for key, setting in WEIGHT_KEYS.items()}
 DIRECT_TWINS = {"fsr:muRfac": "TimeShower:renormMultFac", "isr:muRfac": "SpaceShower:renormMultFac"}
-"""The settings that come closest to shower weights, and which those multiply."""
+"""The settings behind the shower's scale weights. They multiply μ², and `muRfac` multiplies μ."""
+
+UNDAMPED = {
+    "UncertaintyBands:muSoftCorr": False,
+    "UncertaintyBands:FSRpTmin2Fac": 0.0,
+    "UncertaintyBands:ISRpTmin2Fac": 0.0,
+    "UncertaintyBands:MPIshowers": True,
+}
+"""By default Pythia spares soft emissions from scale weights, which halves their response."""
 
 _OTHER_STRING_MODELS = (
     "Ropewalk:RopeHadronization",
@@ -37,3 +46,22 @@ def fault_of_weights(name: str, settings: Settings) -> str | None:
     ):
         return f"its weights are biased with {head} under {SAFE_Z_HEAD:g}"
     return None
+
+
+def is_scale_factor(name: str) -> bool:
+    """Whether this is a shower weight for the renormalization scale, of any splitting."""
+    return name.endswith(":muRfac")
+
+
+def scale_weight_settings(card: Card) -> dict[str, float]:
+    """Return the values of `UNDAMPED` for a run. A card's own bands keep their usual meaning."""
+    has_bands = any(is_scale_factor(name) for listed in card.listed for name in listed.values)
+    return {
+        name: card.settings.value(name) if has_bands or card.settings.is_stated(name) else value
+        for name, value in UNDAMPED.items()
+    }
+
+
+def scale_weight_lines(card: Card) -> list[str]:
+    """Return those settings as lines for Pythia."""
+    return [f"{name} = {value:g}" for name, value in scale_weight_settings(card).items()]

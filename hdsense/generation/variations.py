@@ -9,13 +9,21 @@ from hdsense.card_syntax import NUMBER, SHOWER_KEYS, WEIGHT_KEYS, Statement, sho
 from hdsense.errors import HDSenseError, listing
 from hdsense.generation.card import Card, ListedVariation, split_words
 from hdsense.generation.settings import RealSetting, real_value
-from hdsense.generation.trust import DIRECT_TWINS, KEY_OF, fault_of_weights
+from hdsense.generation.trust import (
+    DIRECT_TWINS,
+    KEY_OF,
+    UNDAMPED,
+    fault_of_weights,
+    is_scale_factor,
+    scale_weight_settings,
+)
 from hdsense.histograms.model import Parameter
 
 PAPER_PARAMETERS = (
     "StringZ:aLund StringZ:bLund StringPT:sigma StringFlav:probStoUD StringFlav:probQQtoQ"
 )
 MOST_DIRECT_PARAMETERS = 32
+_VERIFIED = "its weights agree with direct generation"
 _METHODS = ("auto", "weights", "direct")
 # The noise of a weight's gradient does not grow as the step shrinks. So one small step will do,
 # which is a tenth of an event's cost cheaper than two for each parameter.
@@ -24,7 +32,7 @@ _DIRECT_STEP = 0.2
 # Where the response is strong, a smaller step keeps it linear and still stands out of the noise.
 _SMALLER_DIRECT_STEPS = {
     "stringpt:sigma": 0.12, "alphasvalue": 0.04, "pt0ref": 0.06, "ecmpow": 0.06, ":m0": 0.005,
-    "beams:ecm": 0.005, "sin2thetaw": 0.02, "sin2thetawbar": 0.02, "rfactb": 0.1,
+    "beams:ecm": 0.005, "sin2thetaw": 0.02, "sin2thetawbar": 0.02, "rfactb": 0.1, "murfac": 0.1,
 }  # fmt: skip
 
 
@@ -114,14 +122,12 @@ def _parameter(wish: _Wish, by: str, card: Card, pythia: Any) -> Parameter:
     if method == "direct":
         if in_shower and name not in DIRECT_TWINS:
             raise HDSenseError(f"{wish.where}: {name} exists only as a weight.")
-        as_twin = f", as {DIRECT_TWINS[name]}" if in_shower else ""
+        as_twin = f", with its square on {DIRECT_TWINS[name]}" if in_shower else ""
         return Parameter(name, reference, log, "direct", f"as asked{as_twin}")
     if in_shower:
         if card.settings.value("PartonShowers:model") != 1:
             raise HDSenseError(f"{wish.where}: {name} needs Pythia's default shower.")
-        return Parameter(
-            name, reference, log, "weights", "it is defined by Pythia's shower weights"
-        )
+        return Parameter(name, reference, log, "weights", _nature_of_shower_weight(name, card))
     if name not in KEY_OF:
         if method == "weights":
             raise HDSenseError(
@@ -138,8 +144,14 @@ def _parameter(wish: _Wish, by: str, card: Card, pythia: Any) -> Parameter:
             f"{name} is varied by weights as asked, but {fault}. Its gradients, and so the "
             "ranking, may be wrong; `hdsense check` shows by how much."
         )
-    reason = "as asked" if method == "weights" else "its weights agree with direct generation"
+    reason = "as asked" if method == "weights" else _VERIFIED
     return Parameter(name, reference, log, "weights", reason)
+
+
+def _nature_of_shower_weight(name: str, card: Card) -> str:
+    if is_scale_factor(name) and scale_weight_settings(card) != UNDAMPED:
+        return "the card's uncertainty band, which responds less than a true change of scale"
+    return _VERIFIED if name in DIRECT_TWINS else "it is defined by Pythia's shower weights"
 
 
 def _range(name: str, card: Card) -> RealSetting:

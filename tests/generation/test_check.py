@@ -7,6 +7,7 @@ import hdsense
 from hdsense import HDSenseError
 from hdsense.generation.gradient_check import compare
 
+N_HAD = "multiplicities/n_had"
 COMMON = {"analyses": "multiplicities", "workers": 2, "progress": False}
 
 
@@ -61,3 +62,20 @@ def test_a_larger_step_makes_the_direct_sample_more_precise():
     )
     assert large.weights == pytest.approx(small.weights)
     assert 4 < small.direct_error / large.direct_error < 16
+
+
+def test_scale_weights_give_the_true_response_unless_the_card_has_its_own_bands():
+    study = {"events": 10_000, "vary": "fsr:muRfac,step=0.25"} | COMMON
+    # A higher cut-off keeps the whole step away from the Landau pole.
+    lines = ["TimeShower:pTmin = 0.7"]
+    bands = [
+        *lines,
+        "UncertaintyBands:doVariations = on",
+        "UncertaintyBands:List = {a fsr:muRfac=2}",
+    ]
+    own, damped = (
+        hdsense.check("zpole", settings=each, **study).verdicts["fsr:muRfac"].slopes[N_HAD]
+        for each in (lines, bands)
+    )
+    assert abs(own.pull) < 3 and own.error < 0.15 * abs(own.direct)
+    assert damped.pull > 3
