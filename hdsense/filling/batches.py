@@ -47,6 +47,8 @@ class Filled:
     tally: Tally
     parts: list[tuple[str, Arrays]] = field(default_factory=list)
     """Per-event arrays, each with its kind: "table" or "events"."""
+    warnings: list[str] = field(default_factory=list)
+    """Those of the program that made the events."""
 
 
 def fill_batches(

@@ -52,6 +52,8 @@ class Generator:
         many = len(self._weights) > _MOST_WEIGHTS_IN_ONE_PASS and not (
             in_shower or recipe.reads_lhe
         )
+        self.warnings: list[str] = []
+        """What Pythia warned of when it started."""
         self._pythia = self._start(self._weights[:1] if many else self._weights)
         self._weigher: Any = self._start(self._weights) if many else None
         self._lhe_position = 0
@@ -80,7 +82,8 @@ class Generator:
         for name in [name for name in values if name in DIRECT_TWINS]:
             values[DIRECT_TWINS[name]] = values.pop(name) ** 2 * recipe.twin_references[name]
         lines = [f"{name} = {value!r}" for name, value in values.items()]
-        pythia = initialised([*recipe.lines, *lines, *_weight_lines(weights)], recipe.source)
+        lines = [*recipe.lines, *lines, *_weight_lines(weights)]
+        pythia = initialised(lines, recipe.source, self.warnings)
         for name, value in values.items():
             if not math.isclose(real_value(pythia, name), value, rel_tol=1e-9):
                 raise HDSenseError(

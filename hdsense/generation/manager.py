@@ -187,6 +187,7 @@ class _Run:
         self.job = replace(self.job, layout=layout)
         totals = Totals.from_histogram_set(layout, earlier)
         self._state = State(totals, stored["events"], stored["failed_events"], stored["parts"])
+        self._state.pythia_warnings |= stored.get("pythia_warnings", {})
         self._saved_events = stored["events"]
 
     def announce(self) -> None:
@@ -248,9 +249,23 @@ class _Run:
                 remove_unlisted_parts(self.path, self._state.parts)
         return hset
 
+    def _pythia_warnings(self) -> list[str]:
+        heard = sorted(self._state.pythia_warnings.items())
+        everywhere = [text for text, stream in heard if not stream]
+        warnings = [f"Pythia warned when it started: {listing(everywhere, 3)}."] * bool(everywhere)
+        if in_corners := [(text, stream) for text, stream in heard if stream]:
+            text, stream = in_corners[0]
+            values = self.job.recipe.design.streams[stream].values
+            place = listing((f"{name} = {value:.4g}" for name, value in values.items()), 8)
+            warnings.append(
+                f"Pythia warned when it started at {place}: {text}. If it changed a setting "
+                "there, gradients are biased: take smaller steps (--vary NAME,step=X)."
+            )
+        return warnings
+
     def _histogram_set(self) -> HistogramSet:
         state, design = self._state, self.job.recipe.design
-        warnings = list(self.card.warnings)
+        warnings = [*self.card.warnings, *self._pythia_warnings()]
         if state.events < self.events:
             warnings.append(f"The run is not finished: {state.events:,} of {self.events:,} events.")
         if state.failed > _MOST_FAILURES * state.events:
@@ -266,6 +281,7 @@ class _Run:
             "events": state.events,
             "requested_events": self.events,
             "failed_events": state.failed,
+            "pythia_warnings": dict(sorted(state.pythia_warnings.items())),
             "finished": state.events == self.events,
             "keep": list(self.job.keep),
             "parts": list(state.parts),

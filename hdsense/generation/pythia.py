@@ -22,6 +22,7 @@ _QUIET = (
     "Random:seed = 19780503",
     "PhaseSpace:increaseMaximum = off",
 )
+_ROUTINE = re.compile("maximum (increased|for cross section violated)")
 
 
 def new_pythia() -> Any:
@@ -30,12 +31,14 @@ def new_pythia() -> Any:
         return pythia8mc.Pythia("", False)
 
 
-def initialised(lines: Iterable[str], source: str) -> Any:
-    """Return an instance that is ready to generate."""
+def initialised(lines: Iterable[str], source: str, warnings: list[str] | None = None) -> Any:
+    """Return an instance that is ready to generate, and add what it warns of to `warnings`."""
     pythia = new_pythia()
     with captured_output() as output:
         accepted = [pythia.readString(line) for line in (*lines, *_QUIET)]
         if all(accepted) and pythia.init():
+            if warnings is not None:
+                warnings += _warnings(output())
             return pythia
         said = complaints(output())
     if "no process switched on" in said:
@@ -46,6 +49,12 @@ def initialised(lines: Iterable[str], source: str) -> Any:
     if "lhapdf" in said.lower():
         said += ". The Pythia wheel comes without LHAPDF: set PDF:pSet to a built-in number"
     raise HDSenseError(f"Pythia cannot start with {source}: {said}.")
+
+
+def _warnings(output: str) -> list[str]:
+    """Pythia mends some settings on its own, and says so only here."""
+    found = re.findall(r"PYTHIA (?:Warning|Error) in (.*\S)", output)
+    return [text.replace(" ,", ",").rstrip(".") for text in found if not _ROUTINE.search(text)]
 
 
 def complaints(output: str) -> str:

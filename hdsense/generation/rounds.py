@@ -23,6 +23,8 @@ class State:
     events: int = 0
     failed: int = 0
     parts: list[dict[str, Any]] = field(default_factory=list)
+    pythia_warnings: dict[str, int] = field(default_factory=dict)
+    """Each with the first stream that drew it."""
 
 
 def _rounds(job: Job, start: int, stop: int, workers: int) -> Iterator[list[Task]]:
@@ -79,6 +81,10 @@ def generate(
                 assert output is not None
                 name = f"{task.stream:02d}-{task.start:010d}-{index}-{job.token}"
                 part.parts.append(write_part(output, kind, name, arrays, routes))
+            heard = state.pythia_warnings
+            heard |= {
+                text: min(heard.get(text, task.stream), task.stream) for text in filled.warnings
+            }
             open_tasks[task.round].remove(task)
             advance(task.stop - task.start)
         while open_tasks and not open_tasks[oldest := min(open_tasks)]:

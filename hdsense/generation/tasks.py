@@ -79,7 +79,7 @@ class Worker:
         batches = (generator.events(job.seed, a, b, job.history) for a, b in pairwise(cuts))
         columns = 1 + len(job.recipe.design.weights)
         with self._threads.limit(limits=1):
-            return fill_batches(
+            filled = fill_batches(
                 batches,
                 self._pipeline,
                 job.layout,
@@ -87,6 +87,8 @@ class Worker:
                 covariance=task.stream == 0,
                 keep=job.keep,
             )
+        filled.warnings = generator.warnings
+        return filled
 
     def _generator(self, stream: int) -> Generator:
         if stream not in self._generators:

@@ -31,8 +31,10 @@ _WEIGHT_STEP = 0.002
 _DIRECT_STEP = 0.2
 # Where the response is strong, a smaller step keeps it linear and still stands out of the noise.
 _SMALLER_DIRECT_STEPS = {
-    "stringpt:sigma": 0.12, "alphasvalue": 0.04, "pt0ref": 0.06, "ecmpow": 0.06, ":m0": 0.005,
+    "stringpt:sigma": 0.12, "alphasvalue": 0.03, "pt0ref": 0.06, "ecmpow": 0.06, ":m0": 0.005,
     "beams:ecm": 0.005, "sin2thetaw": 0.02, "sin2thetawbar": 0.02, "rfactb": 0.1, "murfac": 0.1,
+    # With the larger α_s, Pythia would raise any lower cut-off to keep it off the Landau pole.
+    "timeshower:ptmin": 0.15,
 }  # fmt: skip
 
 

@@ -214,3 +214,12 @@ def test_an_existing_card_runs_unedited_from_the_command_line(cli, tmp_path):
     assert "FastJet" not in done.stderr
     assert "PYTHIA" not in done.stderr
     assert hdsense.load(tmp_path / "mine.root").provenance["events"] == 3000
+
+
+@pytest.mark.parametrize("step", ["", ",step=0.3"])
+def test_a_setting_that_pythia_mends_in_one_corner_draws_a_warning(step):
+    vary = ["TimeShower:alphaSvalue", f"TimeShower:pTmin{step}"]
+    study = {"events": 60, "vary": vary, "analyses": "control", "output": "run.root"} | QUICK
+    for resume in (False, True):
+        warnings = " ".join(hdsense.run("zpole", resume=resume, **study).warnings)
+        assert ("pTmin too low" in warnings and "smaller steps" in warnings) == bool(step)
