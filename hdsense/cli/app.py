@@ -53,6 +53,6 @@ def main() -> None:
         sys.stdout.reconfigure(errors="replace")
     try:
         app()
-    except HDSenseError as error:
+    except (HDSenseError, OSError) as error:
         typer.echo(f"error: {printable(str(error))}", err=True)
         sys.exit(1)

@@ -1,5 +1,7 @@
 """Which of Pythia's weights give the true gradient. docs/weights.md has the measurements."""
 
+from collections.abc import Collection
+
 from hdsense.card_syntax import WEIGHT_KEYS
 from hdsense.generation.card import Card
 from hdsense.generation.settings import Settings
@@ -31,12 +33,13 @@ _OTHER_STRING_MODELS = (
 )
 
 
-def fault_of_weights(name: str, settings: Settings) -> str | None:
+def fault_of_weights(name: str, settings: Settings, varied: Collection[str]) -> str | None:
     """Say why the weights for a hadronization parameter are wrong with these settings."""
     for switch in _OTHER_STRING_MODELS:
         if settings.value(switch):
             return f"its weights are not verified with {switch}"
-    if name.startswith("StringFlav:") and settings.value("StringFlav:popcornRate") > 0:
+    popcorn = "StringFlav:popcornRate"
+    if name.startswith("StringFlav:") and (settings.value(popcorn) > 0 or popcorn in varied):
         return "flavour weights are biased while popcorn is on"
     head = "VariationFrag:zHead"
     if (

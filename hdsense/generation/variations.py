@@ -1,7 +1,7 @@
 """What is varied, by which method, and how far."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -75,7 +75,7 @@ def plan_variations(
     wishes = _wishes(words, card)
     for listed in card.listed:
         wishes |= {name: _Wish(name, listed.where) for name in listed.values if name not in wishes}
-    parameters = {name: _parameter(wish, by, card, pythia) for name, wish in wishes.items()}
+    parameters = {name: _parameter(wish, by, card, pythia, wishes) for name, wish in wishes.items()}
     usable = _usable(card, parameters, notes)
     in_list = {name for listed in usable for name in listed.values}
     variations = [
@@ -114,7 +114,7 @@ def _wishes(words: list[Statement], card: Card) -> dict[str, _Wish]:
     return {wish.name: wish for wish in wishes}
 
 
-def _parameter(wish: _Wish, by: str, card: Card, pythia: Any) -> Parameter:
+def _parameter(wish: _Wish, by: str, card: Card, pythia: Any, varied: Collection[str]) -> Parameter:
     name, method = wish.name, by if wish.method == "auto" else wish.method
     in_shower = name.lower() in SHOWER_KEYS
     reference = shower_reference(name) if in_shower else real_value(pythia, name)
@@ -136,7 +136,7 @@ def _parameter(wish: _Wish, by: str, card: Card, pythia: Any) -> Parameter:
                 f"{wish.where}: Pythia has no weights for {name}, only for {listing(KEY_OF, 9)}."
             )
         return Parameter(name, reference, log, "direct", "Pythia has no weights for it")
-    fault = fault_of_weights(name, card.settings)
+    fault = fault_of_weights(name, card.settings, varied)
     if reference <= 0:
         fault = "weights cannot leave a value of zero"
     if fault and method == "auto":

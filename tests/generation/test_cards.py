@@ -207,3 +207,12 @@ def test_public_cards_run_or_are_refused_for_a_true_reason(shared, name, refusal
     else:
         assert refusal is None
         assert hset.provenance["events"] == 120
+
+
+def test_flavour_weights_are_not_used_where_the_design_switches_popcorn_on():
+    lines = ["StringFlav:popcornRate = 0", "HDSense:vary = StringFlav:probQQtoQ"]
+    methods = [
+        planned(*lines, *more)[0]["StringFlav:probQQtoQ"].parameter.method
+        for more in ([], ["HDSense:vary = StringFlav:popcornRate"])
+    ]
+    assert methods == ["weights", "direct"]
