@@ -5,7 +5,7 @@ set -euo pipefail
 check() {
   local name=$1
   shift
-  hdsense check zpole -o "$name" --json "$name.json" --force "$@"
+  hdsense check "${card:-zpole}" -o "$name" --json "$name.json" --force "$@"
 }
 counts=(-a multiplicities)
 # Weak parameters get a wide step, so that the direct sample can tell.
@@ -24,6 +24,10 @@ check no_popcorn -n 3e5 "${counts[@]}" "${flavour[@]}" --set 'StringFlav:popcorn
   --set 'StringFlav:probSQtoQQ = 0.6'
 heavy rFactC 4 3e5
 heavy rFactB 5 6e4 -a b_fragmentation
+soft=(--set 'Beams:eCM = 200' -a pp:pTmin=0.1:eta=5)
+card=pp check pp -n 1.2e5 "${soft[@]}" --vary StringZ:aLund,step=0.4 --vary StringZ:bLund,step=0.3 \
+  --vary StringPT:sigma,step=0.15
+card=pp check pp_b -n 3e5 --seed 2 "${soft[@]}" --vary StringZ:bLund,step=0.25
 # A higher cut-off keeps the whole step away from the Landau pole.
 fsr=(-n 1e5 "${counts[@]}" -a shapes --vary fsr:muRfac,step=0.2 --set 'TimeShower:pTmin = 0.7')
 isr=(-n 5e4 -a pp --vary isr:muRfac,step=0.4 --set 'Beams:idA = 2212' --set 'Beams:idB = 2212'
