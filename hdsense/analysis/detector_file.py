@@ -129,6 +129,8 @@ def read_detector(path: Path) -> Detector:
         tables = document.get(step, [])
         for number, table in enumerate(tables if isinstance(tables, list) else [tables], start=1):
             rule = {k.lower(): v for k, v in table.items()} if isinstance(table, dict) else None
+            if rule and isinstance(rule.get("particles"), str):
+                rule["particles"] = rule["particles"].strip().lower()
             if problem := _problem(step, rule):
                 raise HDSenseError(f"{path}, [[{step}]] number {number}: {problem}.")
             rules.append((step, rule or {}))

@@ -23,7 +23,7 @@ def read_fisher(path: Path) -> tuple[list[str], dict[str, Floats]] | None:
     if not path.is_file() or format_of(path) != "json":
         return None
     content = read_json(path, MOST_JSON_BYTES)
-    keys = {key.lower() for key in content}
+    keys = {key.lower() for key in content} if isinstance(content, dict) else set()
     return fisher_from_mapping(content, str(path)) if keys & {"fisher", "parameters"} else None
 
 

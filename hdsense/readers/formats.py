@@ -29,7 +29,7 @@ def format_of(path: Path) -> str:
         return "hepmc"
     if path.suffix.lower() == ".toml":
         return "toml"
-    return "json" if letters.startswith(b"{") else "table"
+    return "json" if letters.startswith(b"{") or path.suffix.lower() == ".json" else "table"
 
 
 def read_sheet(path: Path, *, sort: bool = True) -> Sheet:

@@ -12,6 +12,7 @@ from hdsense.histograms.model import Floats
 from hdsense.readers.sheet import Binned, Counter, Kind, UnusableError, mean_and_variance
 
 _MARK = re.compile(r"\n[# \t]*(BEGIN|END) +YODA_(\S+?)(?:_V(\d+))?(?=\s)[ \t]*([^\n]*)")
+_END_OF_HEAD = re.compile(r"\n---[ \t]*\n")
 _FLOWS = {"underflow": 0, "overflow": -1}
 _NUMBER_START = frozenset("0123456789+-.")
 
@@ -28,14 +29,12 @@ class Block:
 
     @cached_property
     def _parts(self) -> tuple[dict[str, str], list[list[str]]]:
-        head, separator, rest = (
-            self.body.partition("\n---\n") if self.version > 1 else ("", "", self.body)
-        )
+        *head, rest = _END_OF_HEAD.split(self.body, 1) if self.version > 1 else [self.body]
         annotations, rows = {}, []
-        for line in head.split("\n") if separator else ():
+        for line in head[0].split("\n") if head else ():
             key, _, value = line.partition(":")
             annotations[key] = value.strip()
-        for line in (rest if separator else self.body).split("\n"):
+        for line in rest.split("\n"):
             words = line.split()
             if not words or words[0][0] == "#":
                 continue

@@ -49,7 +49,7 @@ def test_the_papers_veto_and_its_perfect_range(paper):
 def test_acceptance_efficiency_and_smearing():
     detector = described(
         "[[cut]]\nmax_abs_eta = 1\n"
-        '[[efficiency]]\nparticles = "charged"\nmax_pt = 10\nvalue = 0.7\n'
+        '[[efficiency]]\nparticles = "Charged"\nmax_pt = 10\nvalue = 0.7\n'
         "[[smearing]]\nparticles = [22]\nconstant = 0.03\nstochastic = 0.2\n"
     )
     assert len(seen(detector, (211, 1, 0, 1.2), 50).pid) == 0

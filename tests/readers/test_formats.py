@@ -92,8 +92,9 @@ def multiweight(dialect="histogram"):
 @pytest.mark.parametrize(
     "dialect", ["oldest", "histogram", "scatter", "raw", "estimate", "both", "integers", "names"]
 )
-def test_yoda_dialects_and_densities_agree(dialect):
-    Path("toy").write_bytes(gzip.compress(multiweight(dialect).encode()))
+@pytest.mark.parametrize("line_end", ["\n", " \t\r\n"])
+def test_yoda_dialects_and_densities_agree(dialect, line_end):
+    Path("toy").write_bytes(gzip.compress(multiweight(dialect).replace("\n", line_end).encode()))
     assert information("toy") == pytest.approx(EXPECTED)
 
 
@@ -324,3 +325,10 @@ def test_rows_of_units_and_totals_and_a_stray_byte():
 def test_an_infinite_bin_is_set_aside(cells):
     Path("toy.csv").write_text(f"low,high,sumw,error\n0,1,5,2\n1,2,{cells}\n2,3,7,3\n")
     assert hdsense.load("toy.csv").observables["histogram"].usable[1:-1].tolist() == [1, 0, 1]
+
+
+@pytest.mark.parametrize(("text", "message"), [("// note\n{}", "not valid JSON"), ("[1, 2]", "")])
+def test_bad_json(text, message):
+    Path("bad.json").write_text(text)
+    with pytest.raises(HDSenseError, match=f"bad.json.*{message}"):
+        hdsense.rank("bad.json")
