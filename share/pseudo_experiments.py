@@ -3,7 +3,8 @@
 python share/pseudo_experiments.py ZPOLE.root FOLDER [--quick]
 
 The samples are generated away from the reference point. The fit is a plain least-squares fit to
-all bins, and uses none of the summaries behind the forecast.
+all bins, and uses none of the summaries behind the forecast. Like the forecast, it holds the
+unresolved directions fixed.
 """
 
 import sys
@@ -27,8 +28,10 @@ SAMPLES_PER_RUN = 32
 TRUTH = {"StringPT:sigma": 0.345, "StringFlav:probStoUD": 0.21}
 
 
-def fits(template: HistogramSet, samples: list[HistogramSet], names: tuple[str, ...]) -> Floats:
-    """Return the fitted ln θ / θ_reference of each block of `samples`."""
+def fits(
+    template: HistogramSet, samples: list[HistogramSet], names: tuple[str, ...], axes: Floats
+) -> Floats:
+    """Return the ln θ / θ_reference of each block of `samples`, fitted along `axes` alone."""
     stored = template.covariance
     assert stored is not None
     differentiator = Differentiator(template, plan_regression(template))
@@ -62,10 +65,11 @@ def fits(template: HistogramSet, samples: list[HistogramSet], names: tuple[str, 
     precision = np.linalg.pinv(
         jacobian @ stored.products.sum(axis=0) @ jacobian.T, 1e-10, hermitian=True
     )
-    first, second = (np.hstack(half) for half in zip(*halves, strict=True))
+    first, second = (axes.T @ np.hstack(half) for half in zip(*halves, strict=True))
     # Gradients from different halves of the template, so that their noise does not shrink the fit.
     curvature = (first @ precision @ second.T + second @ precision @ first.T) / 2
-    return np.linalg.solve(curvature, (first + second) / 2 @ precision @ np.hstack(residuals).T).T
+    pulls = (first + second) / 2 @ precision @ np.hstack(residuals).T
+    return (axes @ np.linalg.solve(curvature, pulls)).T
 
 
 def resolved_axes(forecast: Forecast) -> tuple[Floats, Floats]:
@@ -132,7 +136,7 @@ def main(file: Path, folder: Path, quick: bool) -> None:
     for label, method in (("HDSense", "hdsense"), ("joint", "joint")):
         best = hdsense.rank(template, k=K, method=method, events=size).selection()
         assert best.forecast is not None
-        found = fits(template, samples, best.observables)
+        found = fits(template, samples, best.observables, resolved_axes(best.forecast)[1])
         forecast, scatter, offsets = results[label] = along_axes(found, best.forecast, truth)
         print(f"{label}: {', '.join(best.observables)}")
         for row in zip(forecast, scatter, scatter / forecast, offsets / forecast, strict=True):

@@ -94,11 +94,9 @@ def forecast_caveats(forecast: Forecast) -> str:
         if uncertainty > _ROUGH_ERROR and name not in forecast.lower_bounds
     }
     if rough:
-        # Summaries that were learned from noisy gradients lose information, and never gain any.
-        bias = ", and probably too large" if forecast.correlated else ""
         caveats.append(
             f"Simulation noise leaves those on {listing(rough, 4)} uncertain by up to "
-            f"{max(rough.values()):.0%}{bias}."
+            f"{max(rough.values()):.0%}."
         )
     if count := len(forecast.unresolved):
         caveats.append(
