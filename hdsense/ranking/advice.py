@@ -47,23 +47,23 @@ def doubts(
     request: Request,
     task: Task,
     traces: dict[str, float],
-) -> list[str]:
-    """Warn of a goal that was missed, and of members that are only there to avoid overlap."""
-    warnings = []
+) -> tuple[list[str], list[str]]:
+    """Return warnings and notes, on a missed goal and on members that only avoid overlap."""
+    warnings: list[str] = []
+    notes: list[str] = []
     if selections and request.share and (selections[-1].share or 0) < request.share - 1e-9:
         warnings.append(
             f"No set of up to {selections[-1].k} observables reaches {_goal(request.share)}."
         )
     padded = {s.k: found for s in selections if (found := _fillers(s, request, task, traces))}
-    if padded and min(padded) <= advised + 1:
+    if padded:
         names = dict.fromkeys(name for found in padded.values() for name in found)
-        warnings.append(
+        (warnings if min(padded) <= advised + 1 else notes).append(
             f"At K = {listing(map(str, padded), 8)} the best score takes in observables that hold "
             f"almost no information ({listing(names, 3)}), only because they overlap little. "
-            "Do not "
-            "measure them for that: the strong observables constrain the same direction."
+            "Do not measure them for that: the strong observables constrain the same direction."
         )
-    return warnings
+    return warnings, notes
 
 
 def _goal(share: float) -> str:

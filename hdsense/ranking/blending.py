@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import chdtri
 
 from hdsense.histograms.model import Floats
 from hdsense.ranking.operators import Operator
@@ -67,6 +66,9 @@ def blend(candidates: list[Candidate], values: Floats, variances: Floats) -> Ope
 
 def _good_fits(candidates: list[Candidate], values: Floats, variances: Floats) -> list[Operator]:
     """Return the fits that are about as good as the best, the least noisy first."""
+    # Only scans need it, and it is slow to import.
+    from scipy.special import chdtri
+
     judged = []
     for candidate in sorted(candidates, key=lambda each: each.gradient_variance):
         pulls = candidate.squared_pulls(values, variances)

@@ -86,7 +86,7 @@ def _bad_fits(measured: list[Measured]) -> list[str]:
     worst = (f"{name} ({bad[name]:.3g})" for name in sorted(bad, key=lambda name: -bad[name]))
     verdict = (
         "Do not trust this ranking. Check that each run's histograms were made with its own "
-        "parameters alone, or scan a narrower range."
+        "parameters alone and has statistical errors, or scan a narrower range."
         if 2 * len(bad) > len(quality)
         else "Their errors are scaled up to match, but their gradients may be biased."
     )

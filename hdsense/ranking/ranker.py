@@ -69,7 +69,9 @@ class Ranker:
         task = self._task(informative)
         selections = [self._with_forecast(selection) for selection in self._select(task)]
         advised, advice = advise(selections, self.request, task, self._traces, self.space.interest)
-        self._warnings += doubts(selections, advised, self.request, task, self._traces)
+        warnings, notes = doubts(selections, advised, self.request, task, self._traces)
+        self._warnings += warnings
+        self._notes += notes
         selections += self._padding(task) if selections else []
         self._warnings += check_reach(
             self._everything, [self._fitted[n] for n in informative], self.space

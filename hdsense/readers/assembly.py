@@ -131,6 +131,11 @@ def _stacked(
         values, variances, forced = values / as_density, variances / as_density**2, ["density"]
     kind, why = decide(first.kind, values[:, inner], variances[:, inner], widths[inner])
     kind, why = (forced[0], "as stated") if forced else (kind, why)
+    if kind == "values" and (variances > 0).any():
+        # An empty bin of a profile is written as 0 ± 0, which is no value at all.
+        usable &= ~((values == 0) & (variances == 0)).any(axis=0)
+        if not usable.any():
+            raise UnusableError("each of its bins is empty at some point")
     if kind == "density":
         values, variances = values * widths, variances * widths**2
     if kind == "counts" and not np.isfinite(variances).any() and np.all(values % 1 == 0):

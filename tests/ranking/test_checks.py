@@ -96,6 +96,15 @@ def test_members_that_only_avoid_overlap_are_pointed_out_and_not_advised():
     assert "almost no information (useless)" in ranking.warnings[0]
 
 
+def test_such_members_of_larger_sets_get_a_note():
+    fisher = {f"strong {i}": (1 - i / 100) * np.eye(1) for i in range(20)} | {"useless": [[1e-5]]}
+    ranking = hdsense.rank({"parameters": ["a"], "fisher": fisher}, beta=0.2)
+    assert "useless" not in ranking.selection(2).observables
+    assert "useless" in ranking.selection(6).observables
+    assert not ranking.warnings
+    assert any("almost no information (useless)" in note for note in ranking.notes)
+
+
 def test_sizes_up_to_k_are_reported_but_noise_is_not_advised():
     ranking = hdsense.rank(gaussian_set([(1, 0), (0, 0), (0, 1)]), k=3)
     assert [selection.k for selection in ranking.selections] == [1, 2, 3]

@@ -332,3 +332,9 @@ def test_bad_json(text, message):
     Path("bad.json").write_text(text)
     with pytest.raises(HDSenseError, match=f"bad.json.*{message}"):
         hdsense.rank("bad.json")
+
+
+def test_an_empty_bin_of_a_profile_is_no_exact_zero():
+    rows = ["point,low,high,mean,error", "nominal,0,1,5,1", "nominal,1,2,7,1", "aUp,0,1,6,1"]
+    Path("toy.csv").write_text("\n".join([*rows, "aUp,1,2,0,0"]))
+    assert hdsense.load("toy.csv").observables["histogram"].usable[1:-1].tolist() == [True, False]

@@ -20,7 +20,7 @@ function showForecast({ forecast }) {
   if (!forecast) return;
   byId("errors").tBodies[0].replaceChildren(...data.parameters.map(({ name, reference }, index) =>
     html("tr", {},
-      html("th", { scope: "row" }, name),
+      html("th", { scope: "row" }, ...name.split(/(?<=:)/).flatMap((part) => [part, html("wbr", {})])),
       html("td", { class: "number" }, number(reference, 4)),
       html("td", { class: "number" }, forecast.errors[index]))));
   byId("caveats").replaceChildren(...items(forecast.caveats));
