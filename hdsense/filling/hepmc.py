@@ -118,8 +118,9 @@ class HepMCFile:
         reader = next((reader for mark, reader in _READERS.items() if mark in head), None)
         if reader is None:
             raise HDSenseError(f"{self.path} is not a HepMC 2 or 3 text file.")
-        self.states_units = bool(re.search(rb"\nU +[GM]EV", head))
-        self.fingerprint = digest(head) if is_pipe(self.path) else fingerprint(self.path)
+        if not self.fingerprint:
+            self.states_units = bool(re.search(rb"\nU +[GM]EV", head))
+            self.fingerprint = digest(head) if is_pipe(self.path) else fingerprint(self.path)
         return _Watched(head, stream), reader
 
     def _events(self) -> Iterator[_Event]:

@@ -81,10 +81,9 @@ def generate(
                 assert output is not None
                 name = f"{task.stream:02d}-{task.start:010d}-{index}-{job.token}"
                 part.parts.append(write_part(output, kind, name, arrays, routes))
-            heard = state.pythia_warnings
-            heard |= {
-                text: min(heard.get(text, task.stream), task.stream) for text in filled.warnings
-            }
+            for text in filled.warnings:
+                earlier = state.pythia_warnings.get(text, task.stream)
+                state.pythia_warnings[text] = min(earlier, task.stream)
             open_tasks[task.round].remove(task)
             advance(task.stop - task.start)
         while open_tasks and not open_tasks[oldest := min(open_tasks)]:

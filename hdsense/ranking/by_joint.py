@@ -48,7 +48,7 @@ class JointChooser:
     def _selection(self, members: Members, value: float, proven: bool) -> Selection:
         members = self._remove_one_order(members)
         names = self._task.named(members)
-        drops = 1 - self._without_each(members) / value if len(members) > 1 else np.ones(1)
+        drops, error_growth = self._losses(members, value)
         contenders = [members, *self._nearest_rivals(members)]
         resampled = np.array([self._resampled(contender) for contender in contenders])
         picks = [contenders[index] for index in resampled.argmax(axis=0)]
@@ -68,27 +68,32 @@ class JointChooser:
             frequencies=self._task.frequencies(picks),
             tie=tie,
             cost=self._task.cost(members),
-            error_growth=self._error_growth(members) if len(members) > 1 else {},
+            error_growth=error_growth,
         )
 
-    def _error_growth(self, members: Members) -> dict[str, tuple[float, ...]]:
-        whole, without = (
-            self._criterion.errors(self._matrices(subsets))
-            for subsets in ([members], _less_one(members))
-        )
-        factors = np.divide(without, whole, out=np.ones_like(without), where=whole > 0)
-        return dict(zip(self._task.named(members), map(tuple, factors.tolist()), strict=True))
+    def _losses(
+        self, members: Members, value: float
+    ) -> tuple[Floats, dict[str, tuple[float, ...]]]:
+        """Return, without each member, the share of `value` lost and the factors on the errors."""
+        if len(members) == 1:
+            return np.ones(1), {}
+        reduced = self._without_each(members)
+        whole, errors = map(self._criterion.errors, (self._matrices([members]), reduced))
+        factors = np.divide(errors, whole, out=np.ones_like(errors), where=whole > 0)
+        growth = zip(self._task.named(members), map(tuple, factors.tolist()), strict=True)
+        return 1 - self._criterion(reduced) / value, dict(growth)
 
     def _matrices(self, subsets: Integers | Sequence[Sequence[int]]) -> Floats:
         return self._joint.matrices(self._in_pool[np.array(subsets, np.int64)])
 
     def _without_each(self, members: Members) -> Floats:
-        return self.values(_less_one(members))
+        return self._matrices([[m for m in members if m != removed] for removed in members])
 
     def _remove_one_order(self, members: Members) -> Members:
         left, removed = list(members), []
         while len(left) > 1:
-            removed.append(left.pop(int(self._without_each(tuple(left)).argmax())))
+            values = self._criterion(self._without_each(tuple(left)))
+            removed.append(left.pop(int(values.argmax())))
         return (*left, *reversed(removed))
 
     def _nearest_rivals(self, members: Members) -> list[Members]:
@@ -113,7 +118,3 @@ class JointChooser:
         return self._criterion(
             information.unbiased + information.resampled_shifts(self._task.draws)
         )
-
-
-def _less_one(members: Members) -> list[list[int]]:
-    return [[member for member in members if member != removed] for removed in members]

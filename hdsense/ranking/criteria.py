@@ -33,9 +33,9 @@ class Criterion:
         self._to_floor_units = np.linalg.solve(self._root, basis.T)
         self._prior = basis.T @ space.prior @ basis
         self._priors_suffice = bool(np.diag(space.prior).all())
-        axes, lengths, _ = np.linalg.svd(basis[: space.interest], full_matrices=False)
-        self._to_interest = axes[:, lengths > INVOLVED].T @ basis[: space.interest]
         self._to_parameters = basis[: space.interest]
+        axes, lengths, _ = np.linalg.svd(self._to_parameters, full_matrices=False)
+        self._to_interest = axes[:, lengths > INVOLVED].T @ self._to_parameters
         self.dimensions = len(self._to_interest)
         if self.dimensions:
             self._at_floor = self._evaluate(name, self._precisions(0 * everything.plain[None])[0])[

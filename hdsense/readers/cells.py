@@ -12,7 +12,7 @@ import numpy as np
 
 from hdsense.errors import HDSenseError
 from hdsense.histograms.model import Floats
-from hdsense.readers.numbers import NumberReader
+from hdsense.readers.numbers import NUMERIC, NumberReader
 from hdsense.readers.point_names import is_nominal
 from hdsense.readers.sheet import Kind
 from hdsense.text import read_text
@@ -112,7 +112,7 @@ def parse(path: Path) -> Table:
 
 def _holds_units(cells: list[str]) -> bool:
     """Whether no cell is a number, as in a row of "GeV" and "1/GeV" under the headings."""
-    return not any(re.fullmatch(r"[+-]?(inf|[\d.,]*\d[\d.,]*(e[+-]?\d+)?)", c, re.I) for c in cells)
+    return not any(NUMERIC.fullmatch(c) or c.lower() in ("inf", "+inf", "-inf") for c in cells)
 
 
 def _add_column(table: Table, heading: str, cells: list[str], reader: NumberReader) -> None:

@@ -6,6 +6,9 @@ from collections.abc import Iterable
 
 from hdsense.errors import HDSenseError
 
+NUMERIC = re.compile(r"[+-]?[\d.,]*\d[\d.,]*([eE][+-]?\d+)?")
+"""A number with any decimal mark or thousands separator."""
+
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '’_](?=\d{3}(\D|$))")
 _MISSING = ("", "nan", "na", "n/a", "#n/a", "-", "---", "null", "none")
 
@@ -25,7 +28,7 @@ class NumberReader:
         evidence: dict[str, str] = {}
         for cell in cells:
             for mark, other in (".,", ",."):
-                if mark in cell and re.fullmatch(r"[+-]?[\d.,]*\d[\d.,]*([eE][+-]?\d+)?", cell):
+                if mark in cell and NUMERIC.fullmatch(cell):
                     if not _GROUPED[mark].fullmatch(cell):
                         evidence.setdefault(mark, cell)
                     elif cell.count(mark) > 1 or other in cell:

@@ -7,7 +7,7 @@ from collections import Counter
 import numpy as np
 
 from hdsense.errors import listing
-from hdsense.histograms.model import Parameter
+from hdsense.histograms.model import Floats, Parameter
 from hdsense.ranking.results import Forecast, ObservableResult, Ranking, Selection, Tie
 
 _WORTH_NAMING = 0.1
@@ -25,14 +25,19 @@ def short_names(parameters: list[Parameter]) -> list[str]:
     ]
 
 
+def _leading(sizes: Floats, least: float) -> list[int]:
+    """Return the places of up to three largest that reach `least`, or else of the largest."""
+    order = np.argsort(-sizes, kind="stable")[:3].tolist()
+    return [index for index in order if sizes[index] >= least] or order[:1]
+
+
 def constrains(result: ObservableResult, parameters: list[Parameter]) -> str:
     """Name up to three parameters that hold a tenth or more of an observable's trace."""
     if not result.informative or result.trace <= 0:
         return "nothing above noise"
     shares = np.diag(result.fisher_per_event) / result.trace
     names = short_names(parameters)
-    leading = np.argsort(-shares, kind="stable")[:3]
-    named = [index for index in leading if shares[index] >= _WORTH_NAMING] or leading[:1]
+    named = _leading(shares, _WORTH_NAMING)
     return ", ".join(f"{names[index]} {shares[index]:.0%}" for index in named)
 
 
@@ -41,8 +46,7 @@ def part_in_set(ranking: Ranking, selection: Selection, name: str) -> str:
     if name not in selection.error_growth:
         return constrains(ranking.observables[name], ranking.parameters)
     factors, names = np.array(selection.error_growth[name]), short_names(ranking.parameters)
-    leading = np.argsort(-factors, kind="stable")[:3]
-    named = [index for index in leading if factors[index] >= 1 + _WORTH_NAMING] or leading[:1]
+    named = _leading(factors, 1 + _WORTH_NAMING)
     return ", ".join(
         f"{names[i]} needs it" if factors[i] > 10 else f"{names[i]} ×{factors[i]:.1f}"
         for i in named
