@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from hdsense._version import __version__
-from hdsense.errors import HDSenseError
+from hdsense.common.errors import HDSenseError
 
 if TYPE_CHECKING:
     from hdsense.analysis.base import Analysis

@@ -12,7 +12,7 @@ import numpy as np
 from hdsense.analysis.booking import Booking, Filler, Fills, Per
 from hdsense.analysis.events import Events
 from hdsense.analysis.single_event import Event
-from hdsense.errors import did_you_mean
+from hdsense.common.errors import did_you_mean
 
 T = TypeVar("T", bool, int, float, str)
 

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from hdsense.analysis.events import HistoryNeededError
-from hdsense.errors import HDSenseError
+from hdsense.common.errors import HDSenseError
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 _STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib")).resolve()

@@ -13,9 +13,9 @@ from hdsense.analysis.detector import Detector
 from hdsense.analysis.events import Events
 from hdsense.analysis.particles import flat, flat_momenta, four_vectors
 from hdsense.analysis.record import offsets_of
-from hdsense.errors import HDSenseError, did_you_mean
+from hdsense.common.errors import HDSenseError, did_you_mean
+from hdsense.common.text import read_toml
 from hdsense.histograms.model import Booleans, Floats
-from hdsense.text import read_toml
 
 _GROUPS = ("all", "charged", "neutral", "hadrons", "charged hadrons", "neutral hadrons", "photons")
 _RANGES = tuple(

@@ -9,9 +9,9 @@ import numpy as np
 
 from hdsense.analysis.particles import flat_momenta, four_vectors, jagged
 from hdsense.analysis.record import offsets_of, owners
-from hdsense.errors import did_you_mean
+from hdsense.common.errors import did_you_mean
+from hdsense.common.silence import captured_output
 from hdsense.histograms.model import Floats
-from hdsense.silence import captured_output
 
 # FastJet's name, and the exponent of the generalised kT algorithm where it needs one.
 _ALGORITHMS: dict[str, tuple[Any, ...]] = {

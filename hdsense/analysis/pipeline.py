@@ -20,9 +20,9 @@ from hdsense.analysis.detector_file import read_detector
 from hdsense.analysis.events import Events
 from hdsense.analysis.record import Record
 from hdsense.analysis.registry import FILE_MODULE_PREFIX, Registry, discover, plugins_in
-from hdsense.errors import HDSenseError
+from hdsense.common.errors import HDSenseError
+from hdsense.common.shipped import shipped_folder
 from hdsense.histograms.model import TRUTH, observable_key
-from hdsense.shipped import shipped_folder
 
 AnalysisSpec = str | Path | Analysis | type[Analysis]
 DetectorSpec = str | Path | Detector | type[Detector]

@@ -12,9 +12,9 @@ from types import ModuleType
 from hdsense.analysis.base import Analysis, Plugin
 from hdsense.analysis.blame import located
 from hdsense.analysis.detector import Detector
-from hdsense.errors import HDSenseError, did_you_mean, listing
-from hdsense.shipped import shipped_folder
-from hdsense.text import read_text
+from hdsense.common.errors import HDSenseError, did_you_mean, listing
+from hdsense.common.shipped import shipped_folder
+from hdsense.common.text import read_text
 
 ENTRY_POINT_GROUP = "hdsense.analyses"
 PATH_VARIABLE = "HDSENSE_ANALYSIS_PATH"

@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
-from hdsense.errors import HDSenseError
-from hdsense.output import require_writable, write_text
+from hdsense.common.errors import HDSenseError
+from hdsense.common.output import require_writable, write_text
 
 _TEMPLATE = '''\
 """An hdsense analysis. Try it with: hdsense run zpole -n 2e4 -a {file} -o {name}.root"""

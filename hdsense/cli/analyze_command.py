@@ -8,7 +8,7 @@ from typer import Argument, Option
 from hdsense.cli import options
 from hdsense.cli.arguments import count
 from hdsense.cli.showing import rank_what_was_made, require_result_path
-from hdsense.output import require_apart
+from hdsense.common.output import require_apart
 
 
 def command(

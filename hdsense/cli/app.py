@@ -8,8 +8,8 @@ from typing import Annotated
 import typer
 
 from hdsense._version import __version__
-from hdsense.columns import printable
-from hdsense.errors import HDSenseError
+from hdsense.common.columns import printable
+from hdsense.common.errors import HDSenseError
 
 _COMMANDS = (
     "run", "analyze", "rank", "report", "check", "validate", "merge", "export", "ls", "list", "new",

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 
-from hdsense.errors import HDSenseError
+from hdsense.common.errors import HDSenseError
 
 
 def number(text: str, option: str) -> float:

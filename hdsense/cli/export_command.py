@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from hdsense.cli import options
-from hdsense.output import require_apart
+from hdsense.common.output import require_apart
 
 
 def command(

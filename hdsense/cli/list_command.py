@@ -1,6 +1,6 @@
 """`hdsense list`."""
 
-from hdsense.progress import say
+from hdsense.common.progress import say
 
 
 def command() -> None:

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from hdsense.cli import options
-from hdsense.progress import say
+from hdsense.common.progress import say
 
 
 def command(

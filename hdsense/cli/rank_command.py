@@ -8,7 +8,7 @@ from typer import Option
 from hdsense.cli import options
 from hdsense.cli.ranking_options import with_ranking_options
 from hdsense.cli.showing import require_result_path, show_ranking
-from hdsense.output import require_apart, require_writable
+from hdsense.common.output import require_apart, require_writable
 
 
 @with_ranking_options

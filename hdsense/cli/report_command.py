@@ -8,7 +8,7 @@ from typer import Option
 from hdsense.cli import options
 from hdsense.cli.ranking_options import with_ranking_options
 from hdsense.cli.showing import show_ranking
-from hdsense.progress import say
+from hdsense.common.progress import say
 
 
 @with_ranking_options

@@ -5,10 +5,10 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from hdsense.columns import printable
-from hdsense.errors import HDSenseError
-from hdsense.output import require_writable, write_text
-from hdsense.progress import say
+from hdsense.common.columns import printable
+from hdsense.common.errors import HDSenseError
+from hdsense.common.output import require_writable, write_text
+from hdsense.common.progress import say
 
 if TYPE_CHECKING:
     from hdsense.histograms.model import HistogramSet

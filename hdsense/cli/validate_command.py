@@ -9,8 +9,8 @@ from typer import Argument, Option
 from hdsense.cli import options
 from hdsense.cli.arguments import count
 from hdsense.cli.showing import require_result_path, show
-from hdsense.output import require_apart
-from hdsense.progress import say
+from hdsense.common.output import require_apart
+from hdsense.common.progress import say
 
 
 def command(

@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from hdsense.errors import HDSenseError
+from hdsense.common.errors import HDSenseError
+from hdsense.common.output import atomic_path, require_writable
 from hdsense.exporting.spreadsheet import write_csv
 from hdsense.histograms.model import HistogramSet, Observable
-from hdsense.output import atomic_path, require_writable
 from hdsense.readers.assembly import EXPORTED_FIELDS
+from hdsense.readers.formats.yoda import EXPORT_ANNOTATION, EXPORT_VERSION
 from hdsense.readers.loading import load
-from hdsense.readers.yoda import EXPORT_ANNOTATION, EXPORT_VERSION
 
 
 def export(

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from hdsense.common.output import write_text
 from hdsense.exporting.spreadsheet import write_csv
-from hdsense.output import write_text
 from hdsense.ranking.results import Ranking
 
 

@@ -4,7 +4,7 @@ import csv
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from hdsense.output import atomic_path
+from hdsense.common.output import atomic_path
 
 
 def write_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:

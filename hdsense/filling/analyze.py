@@ -18,7 +18,9 @@ from hdsense.analysis.pipeline import (
     DetectorSpec,
     several,
 )
-from hdsense.errors import HDSenseError
+from hdsense.common.errors import HDSenseError
+from hdsense.common.output import require_apart, require_writable
+from hdsense.common.progress import progress_bar
 from hdsense.filling.arrays import array_batches
 from hdsense.filling.batches import Batch, fill_batches
 from hdsense.filling.event_points import find_points
@@ -29,11 +31,9 @@ from hdsense.filling.totals import Routes, Totals
 from hdsense.histograms import storage
 from hdsense.histograms.model import HistogramSet, Parameter, Point
 from hdsense.histograms.parts import read_parts, remove_unlisted_parts, write_part
-from hdsense.output import require_apart, require_writable
-from hdsense.progress import progress_bar
 from hdsense.readers.objects import checked_points
-from hdsense.readers.placing import place
-from hdsense.readers.point_names import read_names
+from hdsense.readers.points.placing import place
+from hdsense.readers.points.point_names import read_names
 
 Analyses = AnalysisSpec | Sequence[AnalysisSpec]
 Detectors = DetectorSpec | Sequence[DetectorSpec]

@@ -9,7 +9,7 @@ import numpy as np
 from hdsense.analysis.particles import flat
 from hdsense.analysis.randomness import event_keys
 from hdsense.analysis.record import Record, offsets_of, owners
-from hdsense.errors import HDSenseError, listing
+from hdsense.common.errors import HDSenseError, listing
 from hdsense.filling.batches import Batch
 
 _EVENTS_PER_BATCH = 2048

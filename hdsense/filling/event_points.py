@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from hdsense.errors import HDSenseError, did_you_mean, listing
+from hdsense.common.errors import HDSenseError, did_you_mean, listing
 from hdsense.filling.hepmc import HepMCFile
 from hdsense.histograms.model import Parameter, Point
-from hdsense.readers.manifest import offer_draft, read_manifest
-from hdsense.readers.placing import named_by_manifest, place, place_runs
-from hdsense.readers.point_names import read_names
-from hdsense.readers.runs import find_runs
+from hdsense.readers.points.manifest import offer_draft, read_manifest
+from hdsense.readers.points.placing import named_by_manifest, place, place_runs
+from hdsense.readers.points.point_names import read_names
+from hdsense.readers.points.runs import find_runs
 
 
 @dataclass

@@ -15,12 +15,12 @@ from pyhepmc.io import ReaderAscii, ReaderAsciiHepMC2, pyiostream
 
 from hdsense.analysis.randomness import event_keys
 from hdsense.analysis.record import DECAYED, FINAL, Record, offsets_of
-from hdsense.compression import READ_ERRORS, is_pipe, open_decompressed
-from hdsense.errors import HDSenseError
+from hdsense.common.compression import READ_ERRORS, is_pipe, open_decompressed
+from hdsense.common.errors import HDSenseError
+from hdsense.common.silence import captured_output
 from hdsense.filling.batches import Batch
 from hdsense.filling.provenance import digest, fingerprint
 from hdsense.histograms.model import Floats
-from hdsense.silence import captured_output
 
 _PARTICLES_PER_BATCH = 300_000
 _EVENTS_PER_BATCH = 2048

@@ -7,7 +7,7 @@ import numpy as np
 
 from hdsense.analysis.booking import Booking, Fills
 from hdsense.analysis.record import offsets_of
-from hdsense.errors import HDSenseError
+from hdsense.common.errors import HDSenseError
 from hdsense.histograms.binning import quantile_groups, tail_refined_levels
 from hdsense.histograms.model import Integers
 

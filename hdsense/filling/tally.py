@@ -4,7 +4,7 @@ import numpy as np
 
 from hdsense.analysis.booking import Fills
 from hdsense.analysis.jit import kernel
-from hdsense.errors import HDSenseError
+from hdsense.common.errors import HDSenseError
 from hdsense.filling.layout import Layout
 from hdsense.histograms.model import FOLDS, Floats, Integers
 

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from hdsense.card_syntax import NUMBER, SHOWER_KEYS, WEIGHT_KEYS, Statement, statements
-from hdsense.errors import HDSenseError, did_you_mean, listing
+from hdsense.common.card_syntax import NUMBER, SHOWER_KEYS, WEIGHT_KEYS, Statement, statements
+from hdsense.common.errors import HDSenseError, did_you_mean, listing
+from hdsense.common.shipped import shipped_folder
+from hdsense.common.text import read_text
 from hdsense.generation.settings import Settings, read_number
-from hdsense.shipped import shipped_folder
-from hdsense.text import read_text
 
 OUR_KEYS = ("analysis", "vary", "detector", "by", "design", "subrun")
 _ALIASES = {"analyses": "analysis", "detectors": "detector"}

@@ -7,9 +7,9 @@ from hdsense.analysis.base import Analysis
 from hdsense.analysis.detector import Detector
 from hdsense.analysis.pipeline import Pipeline, shipped_detectors
 from hdsense.analysis.registry import Found, discover
-from hdsense.errors import HDSenseError
+from hdsense.common.errors import HDSenseError
+from hdsense.common.text import read_text, read_toml
 from hdsense.generation.card import shipped_cards
-from hdsense.text import read_text, read_toml
 
 
 def catalogue() -> tuple[str, list[str]]:

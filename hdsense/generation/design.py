@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hdsense.errors import HDSenseError
+from hdsense.common.errors import HDSenseError
 from hdsense.generation.card import ListedVariation
 from hdsense.generation.variations import Variation
 from hdsense.histograms.model import Parameter, Point

@@ -9,10 +9,10 @@ from contextlib import suppress
 from multiprocessing.connection import Connection, Pipe, wait
 from typing import Any, Protocol
 
-from hdsense.errors import HDSenseError
+from hdsense.common.errors import HDSenseError
+from hdsense.common.progress import say
 from hdsense.filling.batches import Filled
 from hdsense.generation.tasks import Job, Task, Worker, do_task
-from hdsense.progress import say
 
 MOST_WORKERS = 1024
 _ATTEMPTS = 3

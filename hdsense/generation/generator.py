@@ -8,15 +8,15 @@ import numpy as np
 
 from hdsense.analysis.randomness import event_keys, hashed
 from hdsense.analysis.record import Record
-from hdsense.card_syntax import SHOWER_KEYS
-from hdsense.errors import HDSenseError
+from hdsense.common.card_syntax import SHOWER_KEYS
+from hdsense.common.errors import HDSenseError
+from hdsense.common.silence import captured_output
 from hdsense.filling.batches import Batch
 from hdsense.generation.design import RunDesign
 from hdsense.generation.pythia import complaints, initialised
 from hdsense.generation.settings import real_value
 from hdsense.generation.trust import DIRECT_TWINS, KEY_OF
 from hdsense.histograms.model import Floats, Integers
-from hdsense.silence import captured_output
 
 _LARGEST_SEED = 900_000_000
 # nextBatch costs the square of the number of weights. Past this, a second pass is cheaper.

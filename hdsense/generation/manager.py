@@ -14,7 +14,9 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from hdsense.analysis.pipeline import AnalysisSpec, DetectorSpec, several
-from hdsense.errors import HDSenseError, listing
+from hdsense.common.errors import HDSenseError, listing
+from hdsense.common.output import require_writable
+from hdsense.common.progress import progress_bar, say
 from hdsense.filling.provenance import library_versions
 from hdsense.filling.totals import Totals
 from hdsense.generation.card import Card, read_card
@@ -27,8 +29,6 @@ from hdsense.histograms import storage
 from hdsense.histograms.merge import differences, setup_of
 from hdsense.histograms.model import HistogramSet
 from hdsense.histograms.parts import remove_unlisted_parts
-from hdsense.output import require_writable
-from hdsense.progress import progress_bar, say
 
 DEFAULT_EVENTS = 100_000
 MOST_EVENTS = 10**11

@@ -16,7 +16,7 @@ from hdsense.analysis.pipeline import (
     AnalysisSpec,
     DetectorSpec,
 )
-from hdsense.errors import HDSenseError
+from hdsense.common.errors import HDSenseError
 from hdsense.filling.layout import Layout
 from hdsense.filling.provenance import fingerprint
 from hdsense.generation import pythia

@@ -7,8 +7,8 @@ from typing import Any
 
 import pythia8mc
 
-from hdsense.errors import HDSenseError
-from hdsense.silence import captured_output
+from hdsense.common.errors import HDSenseError
+from hdsense.common.silence import captured_output
 
 VERSION = version("pythia8mc")
 

@@ -5,10 +5,10 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from hdsense.card_syntax import NUMBER, Statement
-from hdsense.errors import HDSenseError, did_you_mean
+from hdsense.common.card_syntax import NUMBER, Statement
+from hdsense.common.errors import HDSenseError, did_you_mean
+from hdsense.common.silence import captured_output
 from hdsense.generation.pythia import VERSION, complaints, new_pythia
-from hdsense.silence import captured_output
 
 _ON, _OFF = ("on", "true", "yes", "ok", "1"), ("off", "false", "no", "0")
 _PARTICLE_NUMBERS = {"m0": "m0", "mwidth": "mWidth", "tau0": "tau0"}

@@ -9,7 +9,7 @@ from threadpoolctl import ThreadpoolController
 
 from hdsense._version import __version__
 from hdsense.analysis.pipeline import AnalysisPlan
-from hdsense.errors import HDSenseError
+from hdsense.common.errors import HDSenseError
 from hdsense.filling.batches import Filled, fill_batches
 from hdsense.filling.layout import Layout
 from hdsense.generation import pythia

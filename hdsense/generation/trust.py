@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from hdsense.card_syntax import WEIGHT_KEYS
+from hdsense.common.card_syntax import WEIGHT_KEYS
 from hdsense.generation.card import Card
 from hdsense.generation.settings import Settings
 

@@ -5,8 +5,8 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from hdsense.card_syntax import NUMBER, SHOWER_KEYS, WEIGHT_KEYS, Statement, shower_reference
-from hdsense.errors import HDSenseError, listing
+from hdsense.common.card_syntax import NUMBER, SHOWER_KEYS, WEIGHT_KEYS, Statement, shower_reference
+from hdsense.common.errors import HDSenseError, listing
 from hdsense.generation.card import Card, ListedVariation, split_words
 from hdsense.generation.settings import RealSetting, real_value
 from hdsense.generation.trust import (

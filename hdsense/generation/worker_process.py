@@ -29,7 +29,7 @@ def main(descriptor: int, parent: int) -> None:
     # Ctrl-C reaches the whole process group, and it is for the parent to act on.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     _die_with(parent)
-    from hdsense.errors import HDSenseError
+    from hdsense.common.errors import HDSenseError
     from hdsense.generation.tasks import do_task
 
     gc.freeze()

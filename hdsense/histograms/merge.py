@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from hdsense.errors import HDSenseError, listing
+from hdsense.common.errors import HDSenseError, listing
+from hdsense.common.output import require_writable
+from hdsense.common.progress import progress_bar
 from hdsense.histograms import storage
 from hdsense.histograms.model import HistogramSet
-from hdsense.output import require_writable
-from hdsense.progress import progress_bar
 
 
 def merge(

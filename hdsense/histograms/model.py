@@ -11,7 +11,7 @@ import boost_histogram as bh
 import numpy as np
 from numpy.typing import NDArray
 
-from hdsense.errors import HDSenseError, did_you_mean, listing
+from hdsense.common.errors import HDSenseError, did_you_mean, listing
 
 if TYPE_CHECKING:
     import hist
@@ -95,6 +95,15 @@ class Observable:
     """(blocks, points, slots). `values` split over independent, equally composed blocks."""
     note: str = ""
     """What a reader did to the object, for example "densities times bin widths"."""
+    title: str = ""
+    """What the observable is, in words or LaTeX, where its name does not say."""
+    denominator: str | None = None
+    """The key of the auxiliary observable that `values` are divided by: one with the same bins,
+    or with one bin that divides all. For "counts" the ratio is plotted over the bin widths."""
+    factor: float = 1.0
+    """A constant that multiplies the ratio."""
+    auxiliary: bool = False
+    """Only a denominator: never ranked, listed or exported."""
 
     @property
     def key(self) -> str:
@@ -118,6 +127,16 @@ class Covariance:
     """(FOLDS, rows, rows). Sum over events of w x xᵀ, x being the event's coarse contents."""
 
 
+@dataclass(frozen=True)
+class DetectorNuisance:
+    """An uncertain property of a detector, such as its tracking efficiency."""
+
+    name: str
+    detector: str
+    shifted: str
+    """The detector whose histograms show the same events with the property off by one error."""
+
+
 @dataclass
 class HistogramSet:
     """Everything that a ranking needs, whichever generator or file it came from."""
@@ -134,6 +153,9 @@ class HistogramSet:
     """Objects of the input that are not among the observables, each with the reason."""
     provenance: dict[str, Any] = field(default_factory=dict)
     """Plain JSON values: source, card, versions, seeds, failed events."""
+    notes: list[str] = field(default_factory=list)
+    """How the input was read, for the ranking to repeat."""
+    nuisances: list[DetectorNuisance] = field(default_factory=list)
 
     def __repr__(self) -> str:
         return (

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hdsense.errors import HDSenseError
+from hdsense.common.errors import HDSenseError
+from hdsense.common.output import atomic_path
 from hdsense.histograms.model import EventTable, HistogramSet
-from hdsense.output import atomic_path
 
 FORMAT_VERSION = 1
 

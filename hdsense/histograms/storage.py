@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 import uproot
 
-from hdsense.errors import HDSenseError
+from hdsense.common.errors import HDSenseError
+from hdsense.common.output import atomic_path
 from hdsense.histograms.model import (
     FOLDS,
     Covariance,
@@ -23,7 +24,6 @@ from hdsense.histograms.model import (
     Point,
     boost_histogram_of,
 )
-from hdsense.output import atomic_path
 
 FORMAT_VERSION = 1
 

@@ -1,6 +1,6 @@
 """Which size to show first, and what is doubtful about that set."""
 
-from hdsense.errors import listing
+from hdsense.common.errors import listing
 from hdsense.ranking.choosing import Task
 from hdsense.ranking.request import Request
 from hdsense.ranking.results import Selection

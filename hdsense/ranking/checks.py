@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hdsense.errors import listing
+from hdsense.common.errors import listing
 from hdsense.histograms.model import Floats, HistogramSet
 from hdsense.ranking.design import Design
 from hdsense.ranking.directions import direction_in_words, resolve

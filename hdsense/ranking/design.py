@@ -6,9 +6,9 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from hdsense.errors import HDSenseError, listing
+from hdsense.common.errors import HDSenseError, listing
+from hdsense.common.names import find_parameter
 from hdsense.histograms.model import Floats, HistogramSet, Parameter
-from hdsense.ranking.names import find_parameter
 from hdsense.ranking.operators import Bend, Operator, displacements, physical_values
 from hdsense.ranking.surrogate import Surrogate
 

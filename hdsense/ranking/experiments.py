@@ -8,8 +8,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from hdsense.errors import HDSenseError, did_you_mean
-from hdsense.text import read_toml
+from hdsense.common.errors import HDSenseError, did_you_mean
+from hdsense.common.text import read_toml
 
 _MOST_BINS = 100_000
 

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from hdsense.errors import HDSenseError, did_you_mean, listing
+from hdsense.common.errors import HDSenseError, did_you_mean, listing
+from hdsense.common.names import by_pattern, matching
 from hdsense.histograms.model import Floats, HistogramSet, Measurement, Observable
 from hdsense.ranking.bins import Binning, UnrankableError, bins_of_measurement, used_slots
 from hdsense.ranking.experiments import Experiment, by_glob
 from hdsense.ranking.fisher import Information
 from hdsense.ranking.gradients import Differentiator, Gradients
-from hdsense.ranking.names import by_pattern, matching
 from hdsense.readers.professor import WeightFile
 from hdsense.readers.reference_data import read_measurements
 

@@ -9,7 +9,8 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from hdsense.errors import HDSenseError, listing
+from hdsense.common.errors import HDSenseError, listing
+from hdsense.common.names import as_list, matching
 from hdsense.histograms.model import HistogramSet, Parameter
 from hdsense.ranking.bins import UnrankableError
 from hdsense.ranking.checks import check_simulation
@@ -17,14 +18,13 @@ from hdsense.ranking.describing import described
 from hdsense.ranking.design import plan_regression
 from hdsense.ranking.experiments import Experiment, read_experiments
 from hdsense.ranking.gradients import Differentiator
-from hdsense.ranking.names import as_list, matching
 from hdsense.ranking.pool import Pool, from_matrices, measure, observable_names
 from hdsense.ranking.ranker import Ranker
 from hdsense.ranking.request import Request
 from hdsense.ranking.results import Ranking
 from hdsense.ranking.space import ParameterSpace, parameter_space
 from hdsense.ranking.summaries import JointInformation
-from hdsense.readers.fisher_json import fisher_from_mapping, read_fisher
+from hdsense.readers.formats.fisher_json import fisher_from_mapping, read_fisher
 from hdsense.readers.loading import load, require_variations
 from hdsense.readers.professor import read_weight_file
 

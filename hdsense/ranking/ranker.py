@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hdsense.errors import HDSenseError, listing
+from hdsense.common.errors import HDSenseError, listing
+from hdsense.common.names import by_pattern, matching
 from hdsense.histograms.model import Floats
 from hdsense.ranking.advice import advise, doubts
 from hdsense.ranking.by_hdsense import select_by_hdsense
@@ -14,7 +15,6 @@ from hdsense.ranking.choosing import Task
 from hdsense.ranking.criteria import CRITERIA, Criterion
 from hdsense.ranking.directions import forecast
 from hdsense.ranking.fisher import Information, bootstrap_draws, nearest_positive
-from hdsense.ranking.names import by_pattern, matching
 from hdsense.ranking.pool import Pool
 from hdsense.ranking.request import Request
 from hdsense.ranking.results import ObservableResult, Ranking, Selection

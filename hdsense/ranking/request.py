@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from hdsense.errors import HDSenseError
+from hdsense.common.errors import HDSenseError
 from hdsense.ranking.criteria import CRITERIA
 
 _MOST_RESAMPLES = 10_000

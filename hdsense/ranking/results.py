@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hdsense.errors import HDSenseError
+from hdsense.common.errors import HDSenseError
 from hdsense.histograms.model import Floats, Parameter
 
 if TYPE_CHECKING:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hdsense.errors import HDSenseError, listing
+from hdsense.common.errors import HDSenseError, listing
+from hdsense.common.names import as_list, find_parameter
 from hdsense.histograms.model import Floats, Parameter
-from hdsense.ranking.names import as_list, find_parameter
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from math import comb
 
 import numpy as np
 
-from hdsense.errors import HDSenseError, listing
+from hdsense.common.errors import HDSenseError, listing
 from hdsense.histograms.model import Floats, HistogramSet, Parameter
 from hdsense.ranking.blending import Candidate, blend
 from hdsense.ranking.operators import Operator, displacements, effective_events

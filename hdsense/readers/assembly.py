@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hdsense.errors import HDSenseError, listing
+from hdsense.common.errors import HDSenseError, listing
 from hdsense.histograms.model import Floats, HistogramSet, Observable, Parameter, Point
 from hdsense.readers.sheet import Binned, Counter, Sheet, UnusableError
 from hdsense.readers.treatment import decide, shares_events

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from hdsense.columns import aligned
-from hdsense.errors import listing
+from hdsense.common.columns import aligned
+from hdsense.common.errors import listing
 from hdsense.histograms.model import HistogramSet
-from hdsense.readers.fisher_json import read_fisher
+from hdsense.readers.formats.fisher_json import read_fisher
 from hdsense.readers.loading import load
 
 

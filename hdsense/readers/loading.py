@@ -6,19 +6,19 @@ from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
-from hdsense.errors import HDSenseError, did_you_mean, listing
+from hdsense.common.errors import HDSenseError, did_you_mean, listing
+from hdsense.common.progress import progress_bar
 from hdsense.histograms import storage
 from hdsense.histograms.merge import merge
 from hdsense.histograms.model import HistogramSet, Point
-from hdsense.progress import progress_bar
 from hdsense.readers.assembly import Contents, assemble, look_reweighted
-from hdsense.readers.formats import format_of, read_sheet
-from hdsense.readers.manifest import Entry, offer_draft, read_manifest
-from hdsense.readers.placing import named_by_manifest, place, place_runs
-from hdsense.readers.point_names import read_names
-from hdsense.readers.runs import Run, find_runs, histogram_files, runs_without_histograms
+from hdsense.readers.formats.registry import format_of, read_sheet
+from hdsense.readers.formats.templates import by_patterns
+from hdsense.readers.points.manifest import Entry, offer_draft, read_manifest
+from hdsense.readers.points.placing import named_by_manifest, place, place_runs
+from hdsense.readers.points.point_names import read_names
+from hdsense.readers.points.runs import Run, find_runs, histogram_files, runs_without_histograms
 from hdsense.readers.sheet import NOMINAL, Counter, Sheet
-from hdsense.readers.templates import by_patterns
 
 _UNPLACED = Point("", {})
 _BYTES_WORTH_A_PROGRESS_BAR = 10**7

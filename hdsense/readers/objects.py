@@ -4,10 +4,10 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from hdsense.errors import HDSenseError, did_you_mean
+from hdsense.common.errors import HDSenseError, did_you_mean
 from hdsense.histograms.model import HistogramSet
+from hdsense.readers.formats.plottable import add_object
 from hdsense.readers.loading import from_sheet
-from hdsense.readers.plottable import add_object
 from hdsense.readers.sheet import NOMINAL, Counter, Sheet
 
 

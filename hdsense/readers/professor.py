@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from hdsense.errors import HDSenseError
+from hdsense.common.errors import HDSenseError
+from hdsense.common.text import read_text
 from hdsense.histograms.model import Floats
-from hdsense.readers.numbers import NumberReader
-from hdsense.text import read_text
+from hdsense.readers.formats.numbers import NumberReader
 
 _LINE = re.compile(
     r"([^\s#@;]+?)(?:([#@])([^\s;]*?))?(?:(?:\s*;\s*|\s+)(?:weight=)?(\S+?)(?:\s+\w+=\S+)*)?[\s;]*"

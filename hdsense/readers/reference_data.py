@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from hdsense.errors import HDSenseError
+from hdsense.common.errors import HDSenseError
 from hdsense.histograms.model import Measurement
-from hdsense.readers.formats import read_sheet
+from hdsense.readers.formats.registry import read_sheet
 from hdsense.readers.sheet import NOMINAL
 
 

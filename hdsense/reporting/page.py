@@ -8,9 +8,9 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from hdsense._version import __version__
-from hdsense.errors import HDSenseError, listing
+from hdsense.common.errors import HDSenseError, listing
+from hdsense.common.output import require_writable, write_text
 from hdsense.exporting.ranking import write_ranking_csv
-from hdsense.output import require_writable, write_text
 from hdsense.ranking.rank import Source, rank
 from hdsense.ranking.results import Ranking
 from hdsense.reporting.figures.collection import FIGURE_NAMES, ranking_figures

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hdsense.errors import listing
+from hdsense.common.errors import listing
 from hdsense.ranking.directions import direction_in_words
 from hdsense.ranking.results import Forecast, ObservableResult, Ranking, Response, Selection
 from hdsense.reporting import phrases

@@ -6,7 +6,7 @@ from collections import Counter
 
 import numpy as np
 
-from hdsense.errors import listing
+from hdsense.common.errors import listing
 from hdsense.histograms.model import Floats, Parameter
 from hdsense.ranking.results import Forecast, ObservableResult, Ranking, Selection, Tie
 

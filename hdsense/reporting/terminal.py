@@ -2,8 +2,8 @@
 
 import textwrap
 
-from hdsense.columns import aligned, printable
-from hdsense.errors import listing
+from hdsense.common.columns import aligned, printable
+from hdsense.common.errors import listing
 from hdsense.ranking.results import Ranking, Selection
 from hdsense.reporting import phrases
 

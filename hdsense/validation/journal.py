@@ -4,10 +4,10 @@ import json
 from pathlib import Path
 from typing import Any
 
-from hdsense.errors import HDSenseError, listing
+from hdsense.common.errors import HDSenseError, listing
+from hdsense.common.output import write_text
+from hdsense.common.text import read_text
 from hdsense.histograms.merge import differences
-from hdsense.output import write_text
-from hdsense.text import read_text
 from hdsense.validation.results import Judged
 
 FORMAT_VERSION = 1

@@ -3,7 +3,7 @@
 import numpy as np
 import xgboost
 
-from hdsense.errors import HDSenseError
+from hdsense.common.errors import HDSenseError
 from hdsense.histograms.model import FOLDS, EventTable, Floats, HistogramSet
 from hdsense.ranking.design import plan_regression
 from hdsense.ranking.fisher import Information, outer_sum

@@ -11,12 +11,12 @@ from pathlib import Path
 
 import numpy as np
 
-from hdsense.errors import HDSenseError
+from hdsense.common.errors import HDSenseError
+from hdsense.common.output import make_folder, write_text
+from hdsense.common.progress import progress_bar, say
 from hdsense.histograms import storage
 from hdsense.histograms.model import Floats, HistogramSet
 from hdsense.histograms.parts import read_table
-from hdsense.output import make_folder, write_text
-from hdsense.progress import progress_bar, say
 from hdsense.ranking.criteria import Criterion
 from hdsense.ranking.rank import rank
 from hdsense.ranking.results import Ranking

@@ -9,7 +9,7 @@ from pythia_events import QUICK, Z_POLE
 
 import hdsense
 from hdsense import HDSenseError
-from hdsense.card_syntax import statements
+from hdsense.common.card_syntax import statements
 from hdsense.generation.card import read_card, shipped_cards
 from hdsense.generation.design import _corners, make_design
 from hdsense.generation.pythia import initialised

@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 
 import hdsense
 from hdsense import HDSenseError
-from hdsense.readers import yoda
 from hdsense.readers.description import describe
+from hdsense.readers.formats import yoda
 
 EDGES = np.array([0, 1, 2, 4, 8.0])
 NOMINAL, CHANGE = np.array([4e6, 3e6, 2e6, 1e6]), np.array([-4e5, -1e5, 2e5, 3e5])

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 import hdsense
 from hdsense import HDSenseError
-from hdsense.readers.point_names import read_names
+from hdsense.readers.points.point_names import read_names
+from hdsense.readers.points.runs import read_parameters
 from hdsense.readers.professor import read_weight_file
-from hdsense.readers.runs import read_parameters
 
 
 def write_yoda(path, first=10, annotations="", weights=("",)):

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from hdsense.output import atomic_path
+from hdsense.common.output import atomic_path
 
 SUFFIXES = (".png", ".pdf")
 

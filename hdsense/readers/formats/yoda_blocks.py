@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hdsense.errors import HDSenseError
+from hdsense.common.errors import HDSenseError
 from hdsense.histograms.model import Floats
 from hdsense.readers.sheet import Binned, Counter, Kind, UnusableError, mean_and_variance
 

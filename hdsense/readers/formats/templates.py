@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from hdsense.readers.point_names import is_nominal, values_in_name
+from hdsense.readers.points.point_names import is_nominal, values_in_name
 from hdsense.readers.sheet import NOMINAL, Binned, Sheet
 
 

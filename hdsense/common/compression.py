@@ -10,7 +10,7 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import IO, Any
 
-from hdsense.errors import HDSenseError
+from hdsense.common.errors import HDSenseError
 
 if sys.version_info >= (3, 14):
     from compression import zstd

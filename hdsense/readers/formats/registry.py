@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
-from hdsense.compression import read_bytes
-from hdsense.errors import HDSenseError
-from hdsense.readers.plottable import read_root, read_uhi
+from hdsense.common.compression import read_bytes
+from hdsense.common.errors import HDSenseError
+from hdsense.readers.formats.plottable import read_root, read_uhi
+from hdsense.readers.formats.table import read_table
+from hdsense.readers.formats.yoda import read_yoda
 from hdsense.readers.sheet import Sheet
-from hdsense.readers.table import read_table
-from hdsense.readers.yoda import read_yoda
 
 _HEAD_BYTES = 2**16
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from fnmatch import fnmatchcase
 from typing import TypeVar
 
-from hdsense.errors import HDSenseError, did_you_mean, listing
+from hdsense.common.errors import HDSenseError, did_you_mean, listing
 
 T = TypeVar("T")
 

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from hdsense.errors import HDSenseError
+from hdsense.common.errors import HDSenseError
 
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 

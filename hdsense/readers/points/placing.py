@@ -3,11 +3,11 @@
 from collections import Counter
 from collections.abc import Collection, Mapping
 
-from hdsense.errors import HDSenseError, listing
+from hdsense.common.errors import HDSenseError, listing
 from hdsense.histograms.model import Parameter, Point
-from hdsense.readers.manifest import Manifest
-from hdsense.readers.point_names import NamedPoints, is_nominal, read_names
-from hdsense.readers.runs import Run, telling_name
+from hdsense.readers.points.manifest import Manifest
+from hdsense.readers.points.point_names import NamedPoints, is_nominal, read_names
+from hdsense.readers.points.runs import Run, telling_name
 
 Placed = tuple[list[Parameter], dict[str, Point]]
 """The points are by the name that the input has for them, the nominal first."""

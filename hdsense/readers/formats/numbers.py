@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 
-from hdsense.errors import HDSenseError
+from hdsense.common.errors import HDSenseError
 
 NUMERIC = re.compile(r"[+-]?[\d.,]*\d[\d.,]*([eE][+-]?\d+)?")
 """A number with any decimal mark or thousands separator."""

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from hdsense.errors import HDSenseError, did_you_mean, listing
-from hdsense.text import read_toml
+from hdsense.common.errors import HDSenseError, did_you_mean, listing
+from hdsense.common.text import read_toml
 
 DRAFT_NAME = "hdsense-manifest.toml"
 FORMAT_VERSION = 1

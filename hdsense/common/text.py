@@ -8,8 +8,8 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from hdsense.compression import read_bytes
-from hdsense.errors import HDSenseError
+from hdsense.common.compression import read_bytes
+from hdsense.common.errors import HDSenseError
 
 MAX_TYPED_BYTES = 16 * 2**20
 

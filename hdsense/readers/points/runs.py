@@ -6,11 +6,11 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from hdsense.card_syntax import NUMBER, statements
-from hdsense.errors import HDSenseError, listing
-from hdsense.readers.numbers import NumberReader
-from hdsense.readers.point_names import is_nominal, values_in_name
-from hdsense.text import read_text
+from hdsense.common.card_syntax import NUMBER, statements
+from hdsense.common.errors import HDSenseError, listing
+from hdsense.common.text import read_text
+from hdsense.readers.formats.numbers import NumberReader
+from hdsense.readers.points.point_names import is_nominal, values_in_name
 
 MOST_FILES = 20_000
 

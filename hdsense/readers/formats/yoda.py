@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from hdsense.card_syntax import NUMBER
-from hdsense.errors import HDSenseError
+from hdsense.common.card_syntax import NUMBER
+from hdsense.common.errors import HDSenseError
+from hdsense.common.text import read_text
 from hdsense.histograms.model import Parameter, Point
+from hdsense.readers.formats.yoda_blocks import Block, blocks
 from hdsense.readers.sheet import Binned, Sheet, UnusableError, split_weight
-from hdsense.readers.yoda_blocks import Block, blocks
-from hdsense.text import read_text
 
 MOST_BYTES = 2**30
 EXPORT_ANNOTATION = "HDSense"

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from hdsense.errors import HDSenseError
+from hdsense.common.errors import HDSenseError
+from hdsense.common.text import read_json
 from hdsense.histograms.model import Floats
-from hdsense.readers.formats import format_of
-from hdsense.readers.plottable import MOST_JSON_BYTES
-from hdsense.text import read_json
+from hdsense.readers.formats.plottable import MOST_JSON_BYTES
+from hdsense.readers.formats.registry import format_of
 
 MOST_OBSERVABLES = 5000
 MOST_PARAMETERS = 200

@@ -4,8 +4,8 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field
 
-from hdsense.card_syntax import NUMBER, SHOWER_KEYS, WEIGHT_KEYS, shower_reference
-from hdsense.errors import HDSenseError, listing
+from hdsense.common.card_syntax import NUMBER, SHOWER_KEYS, WEIGHT_KEYS, shower_reference
+from hdsense.common.errors import HDSenseError, listing
 
 _NOMINAL = (
     "",

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from hdsense.errors import HDSenseError
+from hdsense.common.errors import HDSenseError
 
 
 def require_writable(path: Path, *, overwrite: bool) -> None:

@@ -7,12 +7,12 @@ from typing import Any
 import boost_histogram as bh
 import numpy as np
 
-from hdsense.errors import HDSenseError
+from hdsense.common.errors import HDSenseError
+from hdsense.common.text import read_json
 from hdsense.histograms.model import Floats
 from hdsense.histograms.storage import opened_root_file
+from hdsense.readers.formats.templates import sort_into_variations
 from hdsense.readers.sheet import MOST_BINS, NOMINAL, Binned, Sheet, UnusableError, split_weight
-from hdsense.readers.templates import sort_into_variations
-from hdsense.text import read_json
 
 MOST_JSON_BYTES = 256 * 2**20
 _MOST_ROOT_OBJECT_BYTES = 64 * MOST_BINS

@@ -10,12 +10,12 @@ from pathlib import Path
 
 import numpy as np
 
-from hdsense.errors import HDSenseError
+from hdsense.common.errors import HDSenseError
+from hdsense.common.text import read_text
 from hdsense.histograms.model import Floats
-from hdsense.readers.numbers import NUMERIC, NumberReader
-from hdsense.readers.point_names import is_nominal
+from hdsense.readers.formats.numbers import NUMERIC, NumberReader
+from hdsense.readers.points.point_names import is_nominal
 from hdsense.readers.sheet import Kind
-from hdsense.text import read_text
 
 MOST_BYTES = 64 * 2**20
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from hdsense.errors import HDSenseError, listing
+from hdsense.common.errors import HDSenseError, listing
 from hdsense.histograms.model import Floats, Parameter, Point
-from hdsense.readers.cells import CONTENTS, Table, parse
-from hdsense.readers.point_names import is_nominal
+from hdsense.readers.formats.cells import CONTENTS, Table, parse
+from hdsense.readers.points.point_names import is_nominal
 from hdsense.readers.sheet import NOMINAL, Binned, Counter, Kind, Sheet, UnusableError
 
 _ERROR_OF = re.compile(r"(.+?)[ _-]*(err|error|unc)", re.I)

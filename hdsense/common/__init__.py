@@ -1,0 +1,1 @@
+"""Small modules that every stage may use: errors, text files, outputs and progress."""

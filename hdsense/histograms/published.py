@@ -1,0 +1,48 @@
+"""Measured values and their errors, as a publication gives them."""
+
+from dataclasses import dataclass, field
+
+from hdsense.histograms.model import Floats, Integers
+
+
+@dataclass
+class PublishedTable:
+    """One observable as plotted: a distribution's values are divided by the bin widths."""
+
+    name: str
+    low: Floats
+    high: Floats
+    values: Floats
+    errors: Floats
+    """The total error on each bin."""
+    sources: dict[str, Floats] = field(default_factory=dict)
+    """By label, each bin's signed shift. They add in quadrature to `errors`; none if the
+    publication gives only totals."""
+    record: str = ""
+    """The publication. Only tables of one record share events and error sources."""
+    title: str = ""
+    simulated: bool = False
+    """Whether these are a simulation's histograms, taken as pseudo-data."""
+
+
+@dataclass
+class PublishedMatrix:
+    """A covariance matrix between the bins of one or more tables."""
+
+    label: str
+    rows: dict[str, Integers]
+    """By table name, in the order of the matrix: the rows of that table which it covers."""
+    covariance: Floats
+    replaces: tuple[str, ...] | None = None
+    """The error sources that it stands for; None if it is the total."""
+
+
+@dataclass
+class PublishedData:
+    """All that `--data` names."""
+
+    tables: dict[str, PublishedTable]
+    matrices: list[PublishedMatrix] = field(default_factory=list)
+    left_out: dict[str, str] = field(default_factory=dict)
+    """Tables that could not be used, each with the reason."""
+    warnings: list[str] = field(default_factory=list)

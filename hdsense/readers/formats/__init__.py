@@ -1,0 +1,1 @@
+"""One module for each file format. They know nothing of parameter points."""
