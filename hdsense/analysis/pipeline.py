@@ -40,6 +40,7 @@ class Pipeline:
         detectors: list[Detector | None],
     ) -> None:
         self._detectors = detectors
+        self.warnings: list[str] = []
         self.analyses: dict[str, Analysis] = {}
         for plugin, options in analyses:
             with blaming(f"The analysis {plugin.name}"):
@@ -78,7 +79,10 @@ class AnalysisPlan:
 
     @classmethod
     def resolve(
-        cls, analyses: Sequence[AnalysisSpec], detectors: Sequence[DetectorSpec] = ()
+        cls,
+        analyses: Sequence[AnalysisSpec],
+        detectors: Sequence[DetectorSpec] = (),
+        data: Sequence[Any] = (),
     ) -> "AnalysisPlan":
         """Find the plugins, and check their options and bookings."""
         registry = discover()

@@ -12,7 +12,7 @@ from hdsense.common.errors import HDSenseError, listing
 from hdsense.common.output import require_writable
 from hdsense.common.progress import progress_bar
 from hdsense.histograms import storage
-from hdsense.histograms.model import HistogramSet
+from hdsense.histograms.model import SUMS, HistogramSet
 
 
 def merge(
@@ -86,17 +86,18 @@ def _add(total: HistogramSet, job: HistogramSet, path: Path) -> None:
         )
     total.block_weights += job.block_weights
     for key, observable in total.observables.items():
-        for name in ("values", "variances", "entries", "moments", "blocks"):
-            getattr(observable, name)[...] += getattr(job.observables[key], name)
+        for name in SUMS:
+            if (sums := getattr(observable, name)) is not None:
+                sums += getattr(job.observables[key], name)
     for row, point in enumerate(total.points):
         other = job.points[job.point_index(point.name)]
         if other is not job.points[row]:
             raise HDSenseError(f"{path} has its variations in another order.")
-        sums = {
+        counted = {
             n: getattr(point, n) + getattr(other, n)
             for n in ("events", "sum_weights", "sum_weights2")
         }
-        total.points[row] = replace(point, **sums)
+        total.points[row] = replace(point, **counted)
     _add_covariance(total, job, path)
     total.warnings = list(dict.fromkeys(total.warnings + job.warnings))
     ours, theirs = total.provenance, job.provenance

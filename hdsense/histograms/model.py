@@ -26,6 +26,9 @@ TRUTH = "truth"
 FOLDS = 2
 """Block `b` belongs to fold `b % FOLDS`. Joint ranking learns on one and judges on the other."""
 
+SUMS = ("values", "variances", "entries", "moments", "blocks", "covariances_with_denominator")
+"""The arrays of an `Observable` that add up over events."""
+
 
 @dataclass(frozen=True)
 class Parameter:
@@ -104,6 +107,8 @@ class Observable:
     """A constant that multiplies the ratio."""
     auxiliary: bool = False
     """Only a denominator: never ranked, listed or exported."""
+    covariances_with_denominator: Floats | None = None
+    """(points, slots). Σ w² n d over events that add n to the slot and d to its denominator."""
 
     @property
     def key(self) -> str:
@@ -122,7 +127,8 @@ class Covariance:
 
     point: str
     groups: dict[str, Integers]
-    """By observable key, in the order of the rows: each slot's coarse bin, counted from 0."""
+    """By observable key, in the order of the rows: each slot's coarse bin, counted from 0.
+    A slot that is not usable is empty, and goes with a neighbour. Shifted detectors are absent."""
     products: Floats
     """(FOLDS, rows, rows). Sum over events of w x xᵀ, x being the event's coarse contents."""
 

@@ -16,7 +16,9 @@ from hdsense.common.errors import HDSenseError
 from hdsense.common.output import atomic_path
 from hdsense.histograms.model import (
     FOLDS,
+    SUMS,
     Covariance,
+    DetectorNuisance,
     Floats,
     HistogramSet,
     Observable,
@@ -25,12 +27,13 @@ from hdsense.histograms.model import (
     boost_histogram_of,
 )
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _METADATA = "hdsense/metadata"
 _CHECKSUM = "hdsense/checksum"
 _SCALARS = ("name", "kind", "per", "label", "detector", "discrete", "fine", "finalised", "note")
-_ARRAYS = ("edges", "values", "variances", "usable", "entries", "moments", "blocks")
+_SCALARS_SINCE_FORMAT_2 = ("title", "denominator", "factor", "auxiliary")
+_ARRAYS = ("edges", "usable", *SUMS)
 
 
 def write(hset: HistogramSet, path: Path) -> None:
@@ -52,7 +55,8 @@ def write(hset: HistogramSet, path: Path) -> None:
             asdict(p) | {"histogram": leaf} for p, leaf in zip(hset.points, leaves, strict=True)
         ],
         "observables": [
-            {name: getattr(observable, name) for name in _SCALARS} | {"folder": folder}
+            {name: getattr(observable, name) for name in _SCALARS + _SCALARS_SINCE_FORMAT_2}
+            | {"folder": folder}
             for observable, folder in zip(hset.observables.values(), folders, strict=True)
         ],
         "covariance_point": hset.covariance and hset.covariance.point,
@@ -60,6 +64,8 @@ def write(hset: HistogramSet, path: Path) -> None:
         "warnings": hset.warnings,
         "left_out": hset.left_out,
         "provenance": hset.provenance,
+        "notes": hset.notes,
+        "nuisances": [asdict(nuisance) for nuisance in hset.nuisances],
     }
     with atomic_path(path) as scratch, uproot.recreate(scratch, compression=uproot.ZSTD(1)) as file:
         file[_METADATA] = text = json.dumps(metadata)
@@ -176,7 +182,8 @@ def _histogram_set(metadata: dict[str, Any], numbers: Floats) -> HistogramSet:
         fields = {name: arrays.get(f"{index}/{name}") for name in _ARRAYS}
         if fields["usable"] is not None:
             fields["usable"] = fields["usable"].astype(bool)
-        observable = Observable(**{name: described[name] for name in _SCALARS}, **fields)  # type: ignore[arg-type]
+        names = _SCALARS + (_SCALARS_SINCE_FORMAT_2 if metadata["format_version"] > 1 else ())
+        observable = Observable(**{name: described[name] for name in names}, **fields)  # type: ignore[arg-type]
         observables[observable.key] = observable
     covariance = None
     if metadata["covariance_point"] is not None:
@@ -199,4 +206,6 @@ def _histogram_set(metadata: dict[str, Any], numbers: Floats) -> HistogramSet:
         metadata["warnings"],
         metadata["left_out"],
         metadata["provenance"],
+        metadata.get("notes", metadata["provenance"].get("notes", [])),
+        [DetectorNuisance(**nuisance) for nuisance in metadata.get("nuisances", [])],
     )

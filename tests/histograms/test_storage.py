@@ -38,7 +38,7 @@ def test_plain_uproot_and_hist_can_use_the_file(small_run):
         assert histogram.sum(flow=True).value == 4000
         assert file["jets/tau_1/StringZ_aLund_down"].to_hist().axes[0].label == r"$\tau_1$"
         assert "Beams:eCM" in file["hdsense/card"]
-        assert json.loads(file["hdsense/metadata"])["format_version"] == 1
+        assert json.loads(file["hdsense/metadata"])["format_version"] == 2
 
 
 @given(st.lists(st.text(max_size=8), min_size=2, max_size=2, unique=True))

@@ -1,0 +1,70 @@
+"""Means, profiles, yields and normalised distributions, from the sums that a set stores."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hdsense.histograms.model import Floats, HistogramSet, Observable
+
+# A mean of one event has no spread to take an error from.
+_LEAST_EFFECTIVE_EVENTS = 1 + 1e-6
+
+
+def finalised(hset: HistogramSet, observable: Observable) -> Observable:
+    """Return `factor` × numerator / denominator at every point, as an outside file would hold it.
+
+    A distribution ("counts") comes as heights times bin widths. A bin whose denominator is empty
+    at some point is not usable. An observable that is no ratio is returned as it is.
+    """
+    if observable.denominator is None:
+        return observable
+    denominator = hset.observables[observable.denominator]
+    totals, total_variances = denominator.values, denominator.variances
+    if len(denominator.edges) == 2:
+        totals = totals.sum(axis=1, keepdims=True)
+        total_variances = total_variances.sum(axis=1, keepdims=True)
+    shared = observable.covariances_with_denominator
+    ratios, variances = ratio_and_variance(
+        observable.values,
+        totals,
+        observable.variances,
+        total_variances,
+        np.zeros(1) if shared is None else shared,
+    )
+    usable = np.isfinite(ratios).all(axis=0)
+    if observable.usable is not None:
+        usable &= observable.usable
+    if observable.kind == "values":
+        usable &= (totals**2 > _LEAST_EFFECTIVE_EVENTS * total_variances).all(axis=0)
+        usable[[0, -1]] = False
+    return replace(
+        observable,
+        values=np.where(usable, observable.factor * ratios, 0.0),
+        variances=np.where(usable, observable.factor**2 * variances, 0.0),
+        usable=usable,
+        finalised=True,
+        denominator=None,
+        factor=1.0,
+        covariances_with_denominator=None,
+        entries=None,
+        moments=None,
+        blocks=None,
+    )
+
+
+def ratio_and_variance(
+    numerator: Floats,
+    denominator: Floats,
+    numerator_variance: Floats,
+    denominator_variance: Floats,
+    covariance: Floats,
+) -> tuple[Floats, Floats]:
+    """Return R = N / D and, to first order, its variance (V_N − 2 R C + R² V_D) / D².
+
+    For sums over independent events, N = Σ w n and D = Σ w d, that is Σ w² (n − R d)² / D².
+    The arrays broadcast. Where D = 0, neither is finite.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = numerator / denominator
+        spread = numerator_variance - 2 * ratio * covariance + ratio**2 * denominator_variance
+        return ratio, np.maximum(spread, 0) / denominator**2
