@@ -160,6 +160,7 @@ def _stacked(
         discrete=first.discrete,
         finalised=first.finalised or kind == "density",
         usable=usable,
+        title=next((each.title for each in objects if each.title), ""),
         note=first.note or _READ_AS[kind] + (f" ({why})" if why else ""),
     )
     if all(each.ours for each in objects):

@@ -38,8 +38,10 @@ def describe(paths: list[Path]) -> tuple[str, list[str]]:
                 f"{len(o.edges) - 1} bins",
                 f"{o.edges[0]:g} to {o.edges[-1]:g}",
                 o.note or f"per {o.per}",
+                o.title,
             ]
             for key, o in hset.observables.items()
+            if not o.auxiliary
         ],
     }
     left_out = [f"Left out ({reason}): {listing(names, 50)}" for reason, names in reasons.items()]

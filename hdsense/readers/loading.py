@@ -12,6 +12,7 @@ from hdsense.histograms import storage
 from hdsense.histograms.merge import merge
 from hdsense.histograms.model import HistogramSet, Point
 from hdsense.readers.assembly import Contents, assemble, look_reweighted
+from hdsense.readers.formats.plot_files import add_titles
 from hdsense.readers.formats.registry import format_of, read_sheet
 from hdsense.readers.formats.templates import by_patterns
 from hdsense.readers.points.manifest import Entry, offer_draft, read_manifest
@@ -35,7 +36,9 @@ def load(*inputs: str | PathLike[str] | HistogramSet) -> HistogramSet:
         raise HDSenseError("Give one histogram set, or the paths of files and folders.")
     paths = [Path(each) for each in inputs]  # type: ignore[arg-type]
     if len(paths) == 1 and paths[0].is_file() and format_of(paths[0]) == "toml":
-        return _from_manifest(paths[0])
+        hset = _from_manifest(paths[0])
+        add_titles(hset, [paths[0].parent])
+        return hset
     files, skipped, warnings = [], [], []
     for path in paths:
         found, others = histogram_files(path) if path.is_dir() else ([path], [])
@@ -59,6 +62,8 @@ def load(*inputs: str | PathLike[str] | HistogramSet) -> HistogramSet:
     )
     hset.warnings = warnings + hset.warnings
     hset.left_out |= dict.fromkeys(map(str, skipped), "not in the format of the folder's runs")
+    beside = [path if path.is_dir() else path.parent for path in paths]
+    add_titles(hset, [*beside, files[0].parent, *(path.absolute().parent for path in paths)])
     return hset
 
 

@@ -34,6 +34,7 @@ class Binned:
     discrete: bool = False
     finalised: bool = False
     note: str = ""
+    title: str = ""
     ours: dict[str, Any] = field(default_factory=dict)
     """Fields of an `Observable` that hdsense's own export has kept."""
 

@@ -11,6 +11,7 @@ from hdsense.common.errors import HDSenseError
 from hdsense.common.text import read_json
 from hdsense.histograms.model import Floats
 from hdsense.histograms.storage import opened_root_file
+from hdsense.readers.formats.plot_files import title_from
 from hdsense.readers.formats.templates import sort_into_variations
 from hdsense.readers.sheet import MOST_BINS, NOMINAL, Binned, Sheet, UnusableError, split_weight
 
@@ -58,8 +59,22 @@ def from_object(histogram: Any) -> Binned:
     padding = (before, len(edges) + 1 - len(values) - before)
     values, variances = (np.pad(a, padding, constant_values=np.nan) for a in (values, variances))
     binned = Binned.with_flow(edges, values, variances, "values" if is_mean else "counts")
-    binned.discrete = discrete
+    binned.discrete, binned.title = discrete, _title(histogram)
     return binned
+
+
+def _title(histogram: Any) -> str:
+    """Return a ROOT object's title or a `hist` object's label, or else the axis labels."""
+    if hasattr(histogram, "member"):
+        name, title = histogram.member("fName"), histogram.member("fTitle")
+        x, y = (histogram.member(axis).member("fTitle") for axis in ("fXaxis", "fYaxis"))
+    else:
+        name, title = getattr(histogram, "name", None), getattr(histogram, "label", None)
+        x, y = getattr(histogram.axes[0], "label", None), None
+    # hist and uproot make up these labels for an axis that has none.
+    blank = (None, name, "Axis 0", "xaxis")
+    labels = {"Title": title, "XLabel": x, "YLabel": y}
+    return title_from({key: str(text) for key, text in labels.items() if text not in blank})
 
 
 def _if_counts(values: Floats) -> Floats:

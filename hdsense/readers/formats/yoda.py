@@ -45,7 +45,7 @@ def read_yoda(path: Path) -> Sheet:
             except UnusableError as reason:
                 sheet.left_out[key[0]] = str(reason)
             else:
-                binned.ours = _exported(block)
+                binned.ours, binned.title = _exported(block), block.title
                 binned.kind = binned.ours.get("kind", binned.kind)
                 sheet.add(binned.ours.get("key", key[0]), key[1], binned)
     _take_up_export(sheet, counters)

@@ -3,16 +3,19 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
+import yaml
 
 from hdsense.common.errors import HDSenseError
 from hdsense.histograms.model import Floats
+from hdsense.readers.formats.plot_files import title_from
 from hdsense.readers.sheet import Binned, Counter, Kind, UnusableError, mean_and_variance
 
 _MARK = re.compile(r"\n[# \t]*(BEGIN|END) +YODA_(\S+?)(?:_V(\d+))?(?=\s)[ \t]*([^\n]*)")
 _END_OF_HEAD = re.compile(r"\n---[ \t]*\n")
+_LABEL = re.compile(r"\n(Title|XLabel|YLabel)[=:][ \t]*(\S.*(?:\n[ \t]+[^\s\d+.-].*)*)")
 _FLOWS = {"underflow": 0, "overflow": -1}
 _NUMBER_START = frozenset("0123456789+-.")
 
@@ -50,6 +53,12 @@ class Block:
     def annotations(self) -> dict[str, str]:
         """Its keys and values as text, edges and masks included."""
         return self._parts[0]
+
+    @property
+    def title(self) -> str:
+        """Its Title, or else its axis labels."""
+        labels = _LABEL.findall(self.body)
+        return _title_of(tuple(labels), self.version > 1) if labels else ""
 
     @property
     def is_histogram(self) -> bool:
@@ -160,6 +169,22 @@ class Block:
         if kind == "counts":
             binned.set_flow(-1, values[0], variances[0])
         return binned
+
+
+@lru_cache(maxsize=2**14)
+def _title_of(labels: tuple[tuple[str, str], ...], is_yaml: bool) -> str:
+    texts = {key: _unquoted(text.strip()) if is_yaml else text for key, text in labels}
+    # HEPData puts the table's DOI in place of a title.
+    return title_from({key: text for key, text in texts.items() if not text.startswith("doi:")})
+
+
+def _unquoted(text: str) -> str:
+    if text[0] in "'\"":
+        try:
+            return str(yaml.load(text, yaml.BaseLoader))
+        except yaml.YAMLError:
+            return text.strip("'\"")
+    return "" if text == "~" else text
 
 
 def _estimates(table: Floats) -> tuple[Floats, Floats]:
