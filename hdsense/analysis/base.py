@@ -3,20 +3,27 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, ClassVar, TypeVar, get_args
 
-import boost_histogram as bh
 import numpy as np
 
+from hdsense.analysis.axes import ONE_BIN, Axis, own_axis
 from hdsense.analysis.booking import Booking, Filler, Fills, Per
 from hdsense.analysis.events import Events
+from hdsense.analysis.quotients import Counter, Mean, Profile, Ratio
+from hdsense.analysis.record import owners
+from hdsense.analysis.reference import FindAxis, References
 from hdsense.analysis.single_event import Event
 from hdsense.common.errors import did_you_mean
 
 T = TypeVar("T", bool, int, float, str)
 
-MOST_BINS = 10_000
+Name = str | tuple[int, int, int]
+
+_ACCEPTED = "_events"
+_TABLE = re.compile(r"d\d+-x\d+-y\d+")
 _NAME = re.compile(r"[A-Za-z0-9][\w.+-]*", re.ASCII)
 _SWITCHES = {"on": True, "true": True, "yes": True, "1": True}
 _SWITCHES |= {"off": False, "false": False, "no": False, "0": False}
@@ -57,14 +64,24 @@ class Analysis(Plugin):
         self._given = options
         self._options: dict[str, Option] = {}
         self._fillers: dict[str, Filler] = {}
+        self._denominators: dict[str, Filler] = {}
+        self._areas: dict[str, str] = {}
+        self._means: set[str] = set()
+        self._tables: dict[str, Axis | None] = {}
+        self._find_axis: FindAxis | None = None
+        self._warnings: dict[str, None] = {}
+        self._vetoed = np.zeros(0, bool)
+        self._current_event: int | None = None
 
     def init(self) -> None:
         """Read options and book observables."""
 
     def analyze(self, events: Events) -> None:
         """Fill the observables for a batch of events."""
+        fillers = [*self._fillers.values(), *self._denominators.values()]
         for index in range(len(events)):
-            for filler in self._fillers.values():
+            self._current_event = index
+            for filler in fillers:
                 filler._current_event = index
             self.analyze_event(Event(events, index))
 
@@ -85,50 +102,178 @@ class Analysis(Plugin):
         return value
 
     def book(
-        self, name: str, axis: Any, *, per: Per = "event", label: str = "", fine: bool = True
+        self,
+        name: Name,
+        axis: Any = None,
+        *,
+        per: Per = "event",
+        label: str = "",
+        fine: bool = True,
+        normalise: str | Counter | None = None,
+        scale: float = 1.0,
     ) -> Filler:
-        """Book an observable on a `hist` or boost-histogram axis, or on a list of edges.
+        """Book a histogram.
 
         Args:
-            name: Unique within the analysis.
-            axis: Book finely; the ranking merges bins to quantiles.
+            name: Unique within the analysis. As in Rivet, (3, 1, 1) stands for "d03-x01-y01".
+            axis: A `hist` or boost-histogram axis, edges, or (low, high) pairs with gaps between.
+                Book finely; the ranking merges bins to quantiles. Without an axis, the bins
+                are those of the published table `name`.
             per: What one entry is. A pair observable counts as one entry for each event.
             label: For figures; may hold mathtext between dollar signs.
-            fine: False keeps these bins in the ranking, as for a published measurement.
+            fine: False keeps these bins in the ranking, as published bins always are.
+            normalise: Divide by the "events" that pass the vetoes, by the "area" of all entries
+                whether in a bin or not, or by a counter.
+            scale: Multiplies a normalised histogram.
         """
-        if not _NAME.fullmatch(name) or name in self._fillers:
-            raise ValueError(
-                f"{name!r} is booked twice"
-                if name in self._fillers
-                else f"{name!r} is no name for an observable: use letters, digits, _ . + and -"
-            )
-        if per not in get_args(Per):
-            raise ValueError(f"per must be one of {', '.join(get_args(Per))}, not {per!r}")
-        if isinstance(axis, bh.axis.IntCategory | bh.axis.StrCategory):
-            raise ValueError(f"{name} has a category axis; use Integer")
-        edges = np.array(getattr(axis, "edges", axis), np.float64)
-        rising = edges.ndim == 1 and np.isfinite(edges).all() and np.all(np.diff(edges) > 0)
-        if not rising or not 1 < len(edges) <= MOST_BINS + 1:
-            raise ValueError(f"{name} needs an axis with 1 to {MOST_BINS:,} finite, rising bins")
-        discrete = isinstance(axis, bh.axis.Integer | bh.axis.Boolean)
-        self._fillers[name] = Filler(Booking(name, edges, per, label, discrete, fine))
-        return self._fillers[name]
+        booking = self._booking(name, axis, per, label, scale)
+        denominator = None
+        if isinstance(normalise, Counter):
+            denominator = normalise._filler.booking.name
+        elif normalise == "events":
+            denominator = self._book_denominator(_ACCEPTED).booking.name
+        elif normalise == "area":
+            denominator = self._book_denominator(f"_area_{booking.name}").booking.name
+            self._areas[booking.name] = denominator
+        elif normalise is not None:
+            raise ValueError(f'normalise must be "events", "area" or a counter, not {normalise!r}')
+        elif scale != 1:
+            raise ValueError(f"{booking.name} can only be scaled if it is normalised")
+        fine = fine and booking.usable is None
+        self._fillers[booking.name] = Filler(replace(booking, fine=fine, denominator=denominator))
+        return self._fillers[booking.name]
+
+    def book_counter(self, name: str) -> Counter:
+        """Book a count of some events, such as those with b quarks, for `normalise`."""
+        self._require_new(name)
+        if f"_count_{name}" in self._denominators:
+            raise ValueError(f"{name!r} is booked twice")
+        return Counter(self._book_denominator(f"_count_{name}"))
+
+    def book_mean(
+        self, name: Name, *, per: Per = "event", label: str = "", scale: float = 1.0
+    ) -> Mean:
+        """Book the mean of a value. A yield per event is the mean of each event's count.
+
+        A name such as (19, 1, 1) or "d19-x01-y01" is that of a published table with one row.
+        """
+        axis = None if _TABLE.fullmatch(_spelled(name)) else ONE_BIN.edges
+        profile = self.book_profile(name, axis, per=per, label=label, scale=scale)
+        if (rows := len(profile._sums.booking.edges) - 1) > 1:
+            raise ValueError(f"the table {_spelled(name)} has {rows} bins: use book_profile")
+        self._means.add(_spelled(name))
+        return Mean(profile)
+
+    def book_profile(
+        self,
+        name: Name,
+        axis: Any = None,
+        *,
+        per: Per = "event",
+        label: str = "",
+        scale: float = 1.0,
+    ) -> Profile:
+        """Book the mean of y in bins of x. The arguments are those of `book`."""
+        return Profile(*self._book_quotient(self._booking(name, axis, per, label, scale), True))
+
+    def book_ratio(
+        self,
+        name: Name,
+        axis: Any = None,
+        *,
+        per: Per = "event",
+        label: str = "",
+        scale: float = 1.0,
+    ) -> Ratio:
+        """Book the ratio of two histograms, bin by bin. The arguments are those of `book`."""
+        return Ratio(*self._book_quotient(self._booking(name, axis, per, label, scale), False))
+
+    def veto(self, where: Any = True) -> None:
+        """Take events out of all observables and counters, whatever they have filled.
+
+        In `analyze`, `where` has one value for each event. In `analyze_event`, call `veto()`.
+        """
+        if self._current_event is not None:
+            self._vetoed[self._current_event] |= bool(where)
+            return
+        vetoed = np.asarray(where)
+        if vetoed.dtype != bool or vetoed.shape not in ((), self._vetoed.shape):
+            raise ValueError(f"veto needs true or false for each of the {len(self._vetoed)} events")
+        self._vetoed |= vetoed
+
+    def warn(self, text: str) -> None:
+        """Warn of the events that a run starts with. Its file and rankings repeat the warning."""
+        self._warnings[text] = None
 
     @classmethod
     def try_on(
-        cls, events: Events | Iterable[Iterable[Sequence[float]]], **options: object
-    ) -> dict[str, list[list[float]]]:
+        cls,
+        events: Events | Iterable[Iterable[Sequence[float]]],
+        *,
+        data: Any = None,
+        **options: object,
+    ) -> dict[str, list[list[Any]]]:
         """Run on a few events, for a test. Return each observable's values, event by event.
 
-        Events are as for `Events.from_particles`.
+        Events are as for `Events.from_particles`. A profile gives pairs [x, y], and a ratio both
+        NAME and NAME/denominator. Only pair observables need `data` for their published bins.
         """
         analysis = cls(**options)
-        analysis._initialise()
+        sources = data if isinstance(data, list | tuple) else [data]
+        analysis._initialise(None if data is None else References(sources).find)
         batch = events if isinstance(events, Events) else Events.from_particles(events)
-        return {
-            name: [part.tolist() for part in np.split(fills.values, fills.offsets[1:-1])]
-            for name, fills in analysis._process(batch).items()
-        }
+        filled, found = analysis._process(batch), {}
+        for name, filler in analysis._fillers.items():
+            fills, denominator = filled[name], filled.get(f"_denominator_{name}")
+            if denominator and filler._averages and name not in analysis._means:
+                fills = replace(fills, values=np.stack([denominator.values, fills.values], axis=1))
+            found[name] = _by_event(fills)
+            if denominator and not filler._averages:
+                found[f"{name}/denominator"] = _by_event(denominator)
+        return found
+
+    def _require_new(self, name: str) -> None:
+        if name in self._fillers:
+            raise ValueError(f"{name!r} is booked twice")
+        if not _NAME.fullmatch(name):
+            raise ValueError(
+                f"{name!r} is no name for an observable: use letters, digits, _ . + and -"
+            )
+
+    def _booking(self, given: Name, axis: Any, per: Per, label: str, scale: float) -> Booking:
+        self._require_new(name := _spelled(given))
+        if per not in get_args(Per):
+            raise ValueError(f"per must be one of {', '.join(get_args(Per))}, not {per!r}")
+        if not (math.isfinite(scale) and scale > 0):
+            raise ValueError(f"the scale of {name} must be a positive number, not {scale!r}")
+        if axis is None:
+            self._tables[name] = self._find_axis(self.name, name) if self._find_axis else ONE_BIN
+        bins = (self._tables[name] or ONE_BIN) if axis is None else own_axis(name, axis)
+        return Booking(
+            name,
+            bins.edges,
+            per,
+            label,
+            bins.discrete,
+            fine=False,
+            usable=bins.usable,
+            title=bins.title,
+            factor=float(scale),
+            table=bins.table,
+        )
+
+    def _book_denominator(self, name: str) -> Filler:
+        booking = Booking(name, ONE_BIN.edges, "event", "", False, False, auxiliary=True)
+        return self._denominators.setdefault(name, Filler(booking))
+
+    def _book_quotient(self, booking: Booking, averages: bool) -> tuple[Filler, Filler]:
+        booking = replace(booking, usable=Axis(booking.edges, booking.usable).inner)
+        name = f"_denominator_{booking.name}"
+        below = replace(booking, name=name, title="", factor=1.0, auxiliary=True, table="")
+        above = replace(booking, kind="values", denominator=name)
+        self._denominators[name] = Filler(below)
+        self._fillers[booking.name] = Filler(above, averages=averages)
+        return self._fillers[booking.name], self._denominators[name]
 
     @property
     def _label(self) -> str:
@@ -136,7 +281,9 @@ class Analysis(Plugin):
         changed = {key: o.value for key, o in self._options.items() if o.value != o.default}
         return self.name + "".join(f":{key}={_written(changed[key])}" for key in sorted(changed))
 
-    def _initialise(self) -> None:
+    def _initialise(self, find_axis: FindAxis | None = None) -> None:
+        """Without `find_axis`, one bin stands in for each published table."""
+        self._find_axis = find_axis
         self.init()
         known = {name.lower() for name in self._options}
         for key in self._given:
@@ -148,14 +295,41 @@ class Analysis(Plugin):
         if not self._fillers:
             raise ValueError("it books no observable in init")
 
+    @cached_property
+    def _stored(self) -> dict[str, Booking]:
+        """The observables whose tables exist, and then the denominators that they need."""
+        found = {n: f.booking for n, f in self._fillers.items() if self._tables.get(n, ONE_BIN)}
+        needed = {booking.denominator for booking in found.values()}
+        return found | {n: f.booking for n, f in self._denominators.items() if n in needed}
+
     def _process(self, events: Events) -> dict[str, Fills]:
-        for filler in self._fillers.values():
-            filler._begin(len(events))
+        self._vetoed, self._current_event = np.zeros(len(events), bool), None
+        fillers = self._fillers | self._denominators
+        for filler in fillers.values():
+            filler._begin(self._vetoed)
         events._start_random_stream(self._label)
         # Empty events make 0/0 a daily matter; a NaN that is filled is caught where it is.
         with np.errstate(invalid="ignore", divide="ignore"):
             self.analyze(events)
-        return {name: filler._finish() for name, filler in self._fillers.items()}
+        found = {name: filler._finish() for name, filler in fillers.items()}
+        found[_ACCEPTED] = Fills.of_totals(1.0 * ~self._vetoed)
+        for name, area in self._areas.items():
+            own = found[name]
+            totals = np.bincount(owners(own.offsets), own.weights, len(events))
+            found[area] = Fills.of_totals(totals.astype(np.float64))
+        for name, booking in self._stored.items():
+            if booking.usable is not None:
+                own = found[name]
+                found[name] = replace(own, weights=own.weights * booking.usable[own.slots])
+        return found
+
+
+def _spelled(name: Name) -> str:
+    return "d{:02d}-x{:02d}-y{:02d}".format(*name) if isinstance(name, tuple) else name
+
+
+def _by_event(fills: Fills) -> list[list[Any]]:
+    return [part.tolist() for part in np.split(fills.values, fills.offsets[1:-1])]
 
 
 def _converted(name: str, given: object, default: T) -> T:

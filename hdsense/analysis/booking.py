@@ -7,10 +7,18 @@ import awkward as ak
 import numpy as np
 from numpy.typing import NDArray
 
-from hdsense.analysis.kernels.pairs import pair_angle_contents
+from hdsense.analysis.kernels.pairs import PAIR_CONTENTS
 from hdsense.analysis.particles import flat, flat_momenta
 from hdsense.analysis.record import offsets_of, owners
-from hdsense.histograms.model import TRUTH, Floats, Integers, observable_key, slot_centres
+from hdsense.histograms.model import (
+    TRUTH,
+    Booleans,
+    DetectorNuisance,
+    Floats,
+    Integers,
+    observable_key,
+    slot_centres,
+)
 
 Per = Literal["event", "jet", "particle", "pair"]
 
@@ -26,6 +34,17 @@ class Booking:
     discrete: bool
     fine: bool
     detector: str = TRUTH
+    kind: Literal["counts", "values"] = "counts"
+    usable: Booleans | None = None
+    """As in `Observable`, like the next four. Nothing is kept in a slot that is not usable."""
+    title: str = ""
+    denominator: str | None = None
+    factor: float = 1.0
+    auxiliary: bool = False
+    table: str = ""
+    """The published table that it takes its bins from."""
+    nuisance: DetectorNuisance | None = None
+    """The uncertainty that its detector is shifted by."""
 
     @property
     def key(self) -> str:
@@ -46,13 +65,20 @@ class Fills:
     """Each event's sum of weight × value."""
     values: Floats
 
+    @classmethod
+    def of_totals(cls, totals: Floats) -> "Fills":
+        """Return the fills of a single bin, to which each event adds its total."""
+        filled = totals != 0
+        slots, amounts = np.ones(filled.sum(), np.int64), totals[filled]
+        return cls(offsets_of(filled), slots, amounts, 1.0 * filled, totals, amounts)
+
 
 class Filler:
     """What `Analysis.book` returns."""
 
-    def __init__(self, booking: Booking) -> None:
-        self.booking = booking
-        self._begin(0)
+    def __init__(self, booking: Booking, *, averages: bool = False) -> None:
+        self.booking, self._averages = booking, averages
+        self._begin(np.zeros(0, bool))
 
     def fill(self, values: Any, *, weight: Any = 1.0, where: Any = True) -> None:
         """Fill one value, or one list of values, for each event.
@@ -60,42 +86,51 @@ class Filler:
         `weight` multiplies an entry; the generator's weights are applied for you. Entries that
         are None, or for which `where` is false, are skipped. Both broadcast like `values`.
         """
-        if self._current_event is not None:
-            if np.isscalar(values) and np.isscalar(weight):
-                if where:
-                    self._singles.append((self._current_event, values, weight))
-                return
-            values, weight, kept = (a.ravel() for a in np.broadcast_arrays(values, weight, where))
-            event = np.full(len(values), self._current_event)
-        else:
-            event, values, weight, kept = self._flattened(values, weight, where)
-        kept = kept.astype(bool)
-        self._add(event[kept], values[kept], weight[kept])
+        if self._current_event is None or not (np.isscalar(values) and np.isscalar(weight)):
+            self._add(*self._entries(values, weight, where=where))
+        elif where:
+            self._singles.append((self._current_event, values, weight))
 
     def fill_pair_angles(
-        self, particles: ak.Array, *, weight: Any = 1.0, where: Any = True
+        self, particles: ak.Array, *, weight: Any = 1.0, where: Any = True, variable: str = "angle"
     ) -> None:
         """Fill the angle between every two `particles`, with the product of their weights.
 
-        `where` selects events.
+        `where` selects events. The axis is the "angle" in radians or its "cosine"; "asymmetry"
+        is the cosine, with the pairs at the opposite cosine subtracted.
         """
+        if variable not in PAIR_CONTENTS:
+            raise ValueError(
+                f"variable must be one of {', '.join(PAIR_CONTENTS)}, not {variable!r}"
+            )
         if self._current_event is not None:
             raise ValueError("fill_pair_angles takes a batch: use it in analyze")
         offsets, momenta = flat_momenta(particles)
-        _, _, weights, kept = self._flattened(particles.px, weight, where)
-        weights = np.where(kept, weights, 0.0)
+        event, _, weights, kept = self._flattened(particles.px, weight, where)
+        weights = np.where(kept.astype(bool) & ~self._vetoed[event], weights, 0.0)
         self._require_finite(np.concatenate([weights, momenta.ravel()]), "momentum or weight")
-        contents = pair_angle_contents(offsets, momenta, weights, self.booking.edges)
+        contents = PAIR_CONTENTS[variable](offsets, momenta, weights, self.booking.edges)
         event, slots = np.nonzero(contents)
         self._parts.append(
             (event, slots, slot_centres(self.booking.edges, False)[slots], contents[event, slots])
         )
 
-    def _begin(self, events: int) -> None:
-        self._events = events
+    def _begin(self, vetoed: Booleans) -> None:
+        """Start a batch. The analysis marks events in `vetoed` as it goes."""
+        self._vetoed, self._events = vetoed, len(vetoed)
         self._current_event: int | None = None
         self._singles: list[tuple[int, Any, Any]] = []
         self._parts: list[tuple[Integers, Integers, Floats, Floats]] = []
+
+    def _entries(self, *arguments: Any, where: Any) -> tuple[NDArray[Any], ...]:
+        """Return the event of each entry that is kept, and each argument for those entries."""
+        if self._current_event is None:
+            event, *columns, kept = self._flattened(*arguments, where)
+        else:
+            *columns, kept = (each.ravel() for each in np.broadcast_arrays(*arguments, where))
+            event = np.full(len(kept), self._current_event)
+        kept = kept.astype(bool) & ~self._vetoed[event]
+        return tuple(column if kept.all() else column[kept] for column in (event, *columns))
 
     def _flattened(self, *arguments: Any) -> tuple[NDArray[Any], ...]:
         """Return the event of each entry, and then each argument with one item for each entry."""
@@ -121,7 +156,13 @@ class Filler:
         ]
         return (event, *columns)
 
-    def _add(self, event: Integers, values: NDArray[Any], weights: NDArray[Any]) -> None:
+    def _add(
+        self,
+        event: Integers,
+        values: NDArray[Any],
+        weights: NDArray[Any],
+        averaged: NDArray[Any] | None = None,
+    ) -> None:
         values, weights = values.astype(np.float64), weights.astype(np.float64)
         if np.isnan(values).any():
             raise ValueError(
@@ -130,21 +171,27 @@ class Filler:
         self._require_finite(weights, "weight")
         edges = self.booking.edges
         slots = np.searchsorted(edges, values, side="right")
-        finite = np.nan_to_num(values, posinf=edges[-1], neginf=edges[0])
-        self._parts.append((event, slots, finite, weights))
+        if averaged is not None:
+            values = averaged.astype(np.float64)
+        elif np.isinf(values).any():
+            values = np.nan_to_num(values, posinf=edges[-1], neginf=edges[0])
+        self._parts.append((event, slots, values, weights))
 
-    def _require_finite(self, numbers: Floats, what: str) -> None:
+    def _require_finite(self, numbers: NDArray[Any], what: str) -> None:
         if not np.isfinite(numbers).all():
             raise ValueError(f"{self.booking.name} was filled with a NaN or infinite {what}")
 
     def _finish(self) -> Fills:
         if self._singles or not self._parts:
-            event, values, weights = np.array(self._singles, np.float64).reshape(-1, 3).T
+            singles = np.array(self._singles, np.float64).reshape(-1, 3)
+            event, values, weights = singles[~self._vetoed[singles[:, 0].astype(np.int64)]].T
             self._add(event.astype(np.int64), values, weights)
         columns = [np.concatenate(column) for column in zip(*self._parts, strict=True)]
         if len(self._parts) > 1:
             order = np.argsort(columns[0], kind="stable")
             columns = [column[order] for column in columns]
+        if self._vetoed.any():
+            columns = [column[~self._vetoed[columns[0]]] for column in columns]
         event, slots, values, weights = columns
         counts = np.bincount(event, minlength=self._events)
         if self.booking.per == "event" and counts.max(initial=0) > 1:
@@ -154,7 +201,8 @@ class Filler:
             )
         shares = np.minimum(counts, 1) if self.booking.per == "pair" else counts
         moments = np.bincount(event, weights * values, self._events).astype(np.float64)
-        self._begin(0)
+        self._begin(np.zeros(0, bool))
+        weights = weights * values if self._averages else weights
         return Fills(offsets_of(counts), slots, weights, shares.astype(np.float64), moments, values)
 
 

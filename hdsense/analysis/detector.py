@@ -6,17 +6,25 @@ from hdsense.analysis.base import Plugin
 from hdsense.analysis.events import Events
 from hdsense.analysis.particles import flat, flat_momenta
 from hdsense.analysis.record import Record
+from hdsense.histograms.model import DetectorNuisance
 
 
 class Detector(Plugin):
     """Subclass, and return from `apply` the particles that are seen."""
+
+    _shifted: tuple["Detector", ...] = ()
+    """For each uncertain property, this detector with that property off by one error."""
+    _nuisance: DetectorNuisance | None = None
+    """Set on those shifted detectors."""
 
     def apply(self, events: Events) -> ak.Array:
         """Return lists with `pid`, `px`, `py`, `pz` and `E`. Draw from `events.random` alone."""
         raise NotImplementedError("it does not define apply")
 
     def _observe(self, events: Events) -> Events:
-        events._start_random_stream(f"detector {self.name}")
+        # With the same random numbers, a small shift changes few particles and has little noise.
+        unshifted = self._nuisance.detector if self._nuisance else self.name
+        events._start_random_stream(f"detector {unshifted}")
         seen = self.apply(events)
         if not isinstance(seen, ak.Array) or len(seen) != len(events) or seen.ndim != 2:
             raise ValueError("apply must return one list of particles for each event")

@@ -1,5 +1,7 @@
 """Detectors that a TOML file describes."""
 
+import re
+from copy import deepcopy
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,9 +15,10 @@ from hdsense.analysis.detector import Detector
 from hdsense.analysis.events import Events
 from hdsense.analysis.particles import flat, flat_momenta, four_vectors
 from hdsense.analysis.record import offsets_of
+from hdsense.common.card_syntax import NUMBER
 from hdsense.common.errors import HDSenseError, did_you_mean
-from hdsense.common.text import read_toml
-from hdsense.histograms.model import Booleans, Floats
+from hdsense.common.text import read_text, read_toml
+from hdsense.histograms.model import Booleans, DetectorNuisance, Floats
 
 _GROUPS = ("all", "charged", "neutral", "hadrons", "charged hadrons", "neutral hadrons", "photons")
 _RANGES = tuple(
@@ -28,6 +31,22 @@ _STEPS = {
     "cut": (),
     "identification": ("seen_as", "probabilities"),
 }
+_NOT_NUMBERS = ("name", "particles", "seen_as", "probabilities")
+_UNCERTAIN = re.compile(
+    rf"\s*(?P<value>{NUMBER.pattern})\s*(?:±|\+/?-)\s*(?P<error>{NUMBER.pattern})\s*"
+)
+
+_Rules = list[tuple[str, dict[str, Any]]]
+
+
+@dataclass(frozen=True)
+class _Uncertainty:
+    """The error on one number of a description."""
+
+    rule: int
+    keys: tuple[Any, ...]
+    """The way to the number within its rule."""
+    error: float
 
 
 @dataclass
@@ -59,7 +78,7 @@ class _Particles:
 
 
 class _DescribedDetector(Detector):
-    def __init__(self, name: str, rules: list[tuple[str, dict[str, Any]]]) -> None:
+    def __init__(self, name: str, rules: _Rules) -> None:
         self.name, self.rules = name, rules  # type: ignore[misc]
 
     def apply(self, events: Events) -> ak.Array:
@@ -118,8 +137,9 @@ def _identify(
 
 def read_detector(path: Path) -> Detector:
     """Read and check a description."""
-    document = {key.lower(): value for key, value in read_toml(path).items()}
-    rules = []
+    document = {key.lower(): value for key, value in _read(path).items()}
+    rules: _Rules = []
+    uncertain: dict[str, list[_Uncertainty]] = {}
     for key in set(document) - {*_STEPS, "description"}:
         raise HDSenseError(
             f"{path}: there is no step {key!r}.{did_you_mean(key, _STEPS)} "
@@ -131,23 +151,77 @@ def read_detector(path: Path) -> Detector:
             rule = {k.lower(): v for k, v in table.items()} if isinstance(table, dict) else None
             if rule and isinstance(rule.get("particles"), str):
                 rule["particles"] = rule["particles"].strip().lower()
+            errors = _take_errors(rule or {})
             if problem := _problem(step, rule):
                 raise HDSenseError(f"{path}, [[{step}]] number {number}: {problem}.")
+            for keys, error in errors.items():
+                words = [(rule or {}).get("name", f"{step} {number}").strip()]
+                name = " ".join(words + [str(key) for key in keys if len(errors) > 1])
+                uncertain.setdefault(name, []).append(_Uncertainty(len(rules), keys, error))
             rules.append((step, rule or {}))
     if not rules:
         raise HDSenseError(f"{path} describes no step. There are: {', '.join(_STEPS)}.")
-    return _DescribedDetector(path.stem, rules)
+    detector = _DescribedDetector(path.stem, rules)
+    detector._shifted = tuple(_shifted(path, rules, *each) for each in uncertain.items())
+    return detector
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        return read_toml(path)
+    except HDSenseError as error:
+        if path.is_file() and re.search(r"(?m)^[^#\"'\n]*(±|\+/?-)", read_text(path)):
+            raise HDSenseError(
+                f'{error} So does a number with an error: "0.98 ± 0.005".'
+            ) from error
+        raise
+
+
+def _take_errors(table: Any, keys: tuple[Any, ...] = ()) -> dict[tuple[Any, ...], float]:
+    """Replace each "0.98 ± 0.005" in a rule by its value, and return the errors by their keys."""
+    found: dict[tuple[Any, ...], float] = {}
+    for key in table if isinstance(table, dict) else range(len(table)):
+        if isinstance(table[key], dict | list):
+            found |= _take_errors(table[key], (*keys, key))
+            continue
+        match = _UNCERTAIN.fullmatch(str(table[key])) if key != "name" else None
+        if match and 0 <= (error := float(match["error"])) < np.inf:
+            table[key] = float(match["value"])
+            found |= {(*keys, key): error} if error else {}
+    return found
+
+
+def _shifted(path: Path, rules: _Rules, name: str, moved: list[_Uncertainty]) -> Detector:
+    """Move the numbers of one name up by their errors, or down where a probability would pass 1."""
+    for sign in (1, -1):
+        changed = deepcopy(rules)
+        for each in moved:
+            table = changed[each.rule][1]
+            for key in each.keys[:-1]:
+                table = table[key]
+            table[each.keys[-1]] += sign * each.error
+        if not any(_problem(step, rule) for step, rule in changed):
+            detector = _DescribedDetector(f"{path.stem} ({name} shifted)", changed)
+            detector._nuisance = DetectorNuisance(name, path.stem, detector.name)
+            return detector
+    raise HDSenseError(
+        f"{path}: the error of {name!r} is too large. The value is out of range both with the "
+        "error added and with it subtracted."
+    )
 
 
 def _problem(step: str, rule: dict[str, Any] | None) -> str | None:
     if rule is None:
         return f"write [[{step}]] on a line of its own, with its keys below"
-    known = ("particles", *_RANGES, *_STEPS[step])
+    known = ("name", "particles", *_RANGES, *_STEPS[step])
     for key, value in rule.items():
         if key not in known:
             return f"unknown key {key!r}.{did_you_mean(key, known)} There are: {', '.join(known)}"
-        if key not in ("particles", "seen_as", "probabilities") and not _numbers([value], np.inf):
-            return f"{key} must be a number, zero or more, not {value!r}"
+        if key == "name" and not (isinstance(value, str) and value.strip()):
+            return f"name must be text in quotes, not {value!r}"
+        if key not in _NOT_NUMBERS and not _numbers([value], np.inf):
+            form = ' (an error goes as "0.98 ± 0.005")' if isinstance(value, str) else ""
+            return f"{key} must be a number, zero or more, not {value!r}{form}"
     kind = rule.get("particles", "all")
     if kind not in _GROUPS and not _pdg_ids(kind):
         return f"particles must be a list of PDG ids or one of: {', '.join(_GROUPS)}; not {kind!r}"

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from hdsense.analysis import jets, species
 from hdsense.analysis.kernels import shapes
+from hdsense.analysis.kernels.clustering import resolutions
 from hdsense.analysis.kernels.subjettiness import subjettiness
 from hdsense.analysis.kernels.thrust import thrust
 from hdsense.analysis.particles import flat, flat_momenta, four_vectors, jagged
@@ -199,8 +200,11 @@ class Events:
 
     def durham_resolutions(self, particles: ak.Array | None = None, *, most: int = 5) -> Floats:
         """Column n − 1 holds y_{n,n+1}, at which the Durham algorithm goes from n + 1 jets to n."""
-        settings = (self._or_visible(particles), most)
-        return self._once("durham", settings, lambda: jets.durham_resolutions(*settings))
+        return self._resolutions(particles, most, jade=False)
+
+    def jade_resolutions(self, particles: ak.Array | None = None, *, most: int = 5) -> Floats:
+        """As `durham_resolutions`, for the JADE algorithm with four-momenta added."""
+        return self._resolutions(particles, most, jade=True)
 
     def subjettiness(self, jets: ak.Array, *, most: int = 3, radius: float = 1) -> list[ak.Array]:
         """τ_1 to τ_most of each jet about exclusive-kT axes, with p_T relative to the jet axis."""
@@ -224,6 +228,12 @@ class Events:
         offsets, _ = flat(particles.px)
         event = owners(offsets)
         return jagged(offsets, uniform(mixed(keys[event], np.arange(len(event)) - offsets[event])))
+
+    def _resolutions(self, particles: ak.Array | None, most: int, jade: bool) -> Floats:
+        def compute() -> Floats:
+            return resolutions(*self._flat(particles), most, jade)
+
+        return self._once("resolutions", (particles, most, jade), compute)
 
     def _start_random_stream(self, name: str) -> None:
         self._random_stream, self._random_calls = name, 0

@@ -11,7 +11,6 @@ from hdsense.analysis.particles import flat_momenta, four_vectors, jagged
 from hdsense.analysis.record import offsets_of, owners
 from hdsense.common.errors import did_you_mean
 from hdsense.common.silence import captured_output
-from hdsense.histograms.model import Floats
 
 # FastJet's name, and the exponent of the generalised kT algorithm where it needs one.
 _ALGORITHMS: dict[str, tuple[Any, ...]] = {
@@ -67,15 +66,3 @@ def inclusive_jets(
         sums[kept],
         {"constituents": jagged(kept_offsets, members).layout},
     )
-
-
-def durham_resolutions(particles: ak.Array, most: int) -> Floats:
-    """Return y_{n,n+1} for n from 1 to `most`, as (events, most); 0 with n particles or fewer."""
-    fastjet = _fastjet()
-    offsets, momenta = flat_momenta(particles)
-    # The bindings cannot make ee_kt_algorithm, which has no radius. Past R = π the generalised
-    # kT algorithm is the same, with distances smaller by 2 (3 + cos R).
-    definition = fastjet.JetDefinition(fastjet.ee_genkt_algorithm, 1.5 * np.pi, 1.0)
-    sequence = fastjet.ClusterSequence(four_vectors(offsets, momenta, {}), definition)
-    found = [ak.to_numpy(sequence.exclusive_ymerge_max(n)) for n in range(1, most + 1)]
-    return 6 * np.nan_to_num(np.stack(found, axis=1))

@@ -19,8 +19,9 @@ from hdsense.analysis.detector import Detector
 from hdsense.analysis.detector_file import read_detector
 from hdsense.analysis.events import Events
 from hdsense.analysis.record import Record
+from hdsense.analysis.reference import FindAxis, References
 from hdsense.analysis.registry import FILE_MODULE_PREFIX, Registry, discover, plugins_in
-from hdsense.common.errors import HDSenseError
+from hdsense.common.errors import HDSenseError, listing
 from hdsense.common.shipped import shipped_folder
 from hdsense.histograms.model import TRUTH, observable_key
 
@@ -38,22 +39,33 @@ class Pipeline:
         self,
         analyses: list[tuple[type[Analysis], dict[str, object]]],
         detectors: list[Detector | None],
+        find_axis: FindAxis | None = None,
     ) -> None:
-        self._detectors = detectors
-        self.warnings: list[str] = []
+        """Without `find_axis` no published table is read, which serves to list what is booked."""
+        shifted = [each for detector in detectors if detector for each in detector._shifted]
+        self._detectors = [*detectors, *shifted]
         self.analyses: dict[str, Analysis] = {}
         for plugin, options in analyses:
             with blaming(f"The analysis {plugin.name}"):
                 analysis = plugin(**options)
-                analysis._initialise()
+                analysis._initialise(find_axis)
             if type(self.analyses.setdefault(analysis._label, analysis)) is not plugin:
                 raise HDSenseError(f"Two analyses are named {plugin.name}. Rename one.")
-        self.bookings: list[Booking] = [
-            replace(filler.booking, name=f"{label}/{name}", detector=_name(detector))
-            for detector in detectors
+        self._placed = {
+            (_name(detector), label): _placed(analysis, detector)
+            for detector in self._detectors
             for label, analysis in self.analyses.items()
-            for name, filler in analysis._fillers.items()
-        ]
+        }
+        self.bookings = [booking for each in self._placed.values() for booking in each.values()]
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the analyses have warned of in the events so far."""
+        sources: dict[str, list[str]] = {}
+        for label, analysis in self.analyses.items():
+            for text in analysis._warnings:
+                sources.setdefault(text, []).append(label)
+        return [f"{', '.join(labels)}: {text}" for text, labels in sources.items()]
 
     def process(self, record: Record) -> dict[str, Fills]:
         """Return what each observable is filled with, by its key."""
@@ -63,9 +75,40 @@ class Pipeline:
                 events = truth if detector is None else detector._observe(truth)
             for label, analysis in self.analyses.items():
                 with blaming(f"The analysis {label}"):
-                    for name, fills in analysis._process(events).items():
-                        found[observable_key(f"{label}/{name}", _name(detector))] = fills
+                    filled = analysis._process(events)
+                for name, booking in self._placed[_name(detector), label].items():
+                    found[booking.key] = filled[name]
         return found
+
+
+def _placed(analysis: Analysis, detector: Detector | None) -> dict[str, Booking]:
+    """Give an analysis's bookings the names that they have in a histogram set."""
+    label, found = analysis._label, {}
+    for name, booking in analysis._stored.items():
+        # Rivet's path: the table's, with any options after the name of the analysis.
+        record = booking.table.rpartition("/")[0]
+        folder = record + label.removeprefix(analysis.name) if record else label
+        denominator = booking.denominator and f"{label}/{booking.denominator}"
+        found[name] = replace(
+            booking,
+            name=f"{folder}/{name}",
+            detector=_name(detector),
+            denominator=denominator and observable_key(denominator, _name(detector)),
+            nuisance=detector._nuisance if detector else None,
+        )
+    return found
+
+
+def _missing_tables(analyses: dict[str, Analysis]) -> list[str]:
+    """Return a warning for each analysis that finds only some of its tables."""
+    warnings = []
+    for label, analysis in analyses.items():
+        if missing := [name for name, axis in analysis._tables.items() if axis is None]:
+            lack = f"The data of {label} have no table {listing(missing, 6)}"
+            if not analysis._stored:
+                raise HDSenseError(f"{lack}, so it has nothing to book. `hdsense ls` lists them.")
+            warnings.append(f"{lack}. These observables are not booked.")
+    return warnings
 
 
 @dataclass(frozen=True)
@@ -74,7 +117,7 @@ class AnalysisPlan:
 
     shipment: bytes
     description: dict[str, Any]
-    """What must agree between jobs: names, options and fingerprints of users' code."""
+    """What must agree between jobs: names, options, and fingerprints of code and tables."""
     warnings: tuple[str, ...]
 
     @classmethod
@@ -84,24 +127,29 @@ class AnalysisPlan:
         detectors: Sequence[DetectorSpec] = (),
         data: Sequence[Any] = (),
     ) -> "AnalysisPlan":
-        """Find the plugins, and check their options and bookings."""
+        """Find the plugins, and check their options and bookings. `data` has published bins."""
         registry = discover()
         chosen = [each for spec in analyses for each in _analyses(spec, registry)]
         seen_by = [_detector(spec, registry) for spec in detectors] or [None]
         names = [_name(detector) for detector in seen_by]
         if len(set(names)) < len(names):
             raise HDSenseError(f"Detectors need different names, but are {', '.join(names)}.")
-        running = Pipeline(chosen, seen_by).analyses
-        description = {
+        references = References(data)
+        running = Pipeline(chosen, seen_by, references.find).analyses
+        warnings = (*registry.broken, *_missing_tables(running))
+        description: dict[str, Any] = {
             "analyses": {label: _fingerprint(each) for label, each in running.items()},
             "detectors": {_name(each): each and _fingerprint(each) for each in seen_by},
         }
+        if references.found:
+            description["published bins of"] = references.fingerprints()
         classes = [plugin for plugin, _ in chosen] + [type(each) for each in seen_by if each]
-        return cls(_shipped((chosen, seen_by), classes), description, tuple(registry.broken))
+        return cls(_shipped((chosen, seen_by, references.found), classes), description, warnings)
 
     def build(self) -> Pipeline:
         """Make a pipeline in this process."""
-        return Pipeline(*cloudpickle.loads(self.shipment))
+        chosen, seen_by, axes = cloudpickle.loads(self.shipment)
+        return Pipeline(chosen, seen_by, lambda analysis, table: axes[analysis, table])
 
 
 def _name(detector: Detector | None) -> str:
@@ -159,7 +207,8 @@ def _in_file(path: Path, kind: type[Plugin]) -> list[type[Plugin]]:
 def _fingerprint(plugin: Plugin) -> str:
     """Identify the code behind a plugin, so that a changed one is never resumed or merged."""
     module = sys.modules.get(type(plugin).__module__)
-    text = repr(getattr(plugin, "rules", ""))
+    described = [plugin, *getattr(plugin, "_shifted", ())]
+    text = "".join(repr(getattr(each, "rules", "")) for each in described)
     if module and module.__name__.startswith(FILE_MODULE_PREFIX):
         text = Path(str(module.__file__)).read_text(errors="replace")
     elif not hasattr(plugin, "rules"):

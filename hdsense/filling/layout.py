@@ -9,9 +9,11 @@ from hdsense.analysis.booking import Booking, Fills
 from hdsense.analysis.record import offsets_of
 from hdsense.common.errors import HDSenseError
 from hdsense.histograms.binning import quantile_groups, tail_refined_levels
-from hdsense.histograms.model import Integers
+from hdsense.histograms.model import Booleans, Integers
 
 MOST_COVARIANCE_ROWS = 2048
+# Published errors belong to published bins, which are therefore merged only as a last resort.
+MOST_ROWS_WITH_PUBLISHED_BINS = 3072
 MOST_CELLS = 16_000_000
 _BLOCK_COUNTS = (32, 16, 8)
 _COARSE_BINS = (30, 20, 12, 8)
@@ -25,7 +27,8 @@ class Layout:
     bookings: list[Booking]
     blocks: int
     groups: dict[str, Integers] | None
-    """Each slot's coarse bin, by observable key; None if no covariance is kept."""
+    """Each slot's coarse bin, by observable key; None if no covariance is kept.
+    A shifted detector has none."""
 
     @classmethod
     def from_pilot(
@@ -39,12 +42,27 @@ class Layout:
                 f"{slots:,} bins at {points} points are too many: their product is limited to "
                 f"{MOST_CELLS // _BLOCK_COUNTS[-1]:,}. Book fewer bins, or vary less at once."
             )
-        for size in _COARSE_BINS:
-            groups = {b.key: _coarse_groups(b, pilot[b.key], size) for b in bookings}
-            if sum(each.max() + 1 for each in groups.values()) <= MOST_COVARIANCE_ROWS:
+        measured = [booking for booking in bookings if booking.nuisance is None]
+        published = any(booking.usable is not None for booking in measured)
+        most_rows = MOST_ROWS_WITH_PUBLISHED_BINS if published else MOST_COVARIANCE_ROWS
+        attempts = [(size, slots) for size in _COARSE_BINS]
+        attempts += [(_COARSE_BINS[-1], size) for size in _COARSE_BINS if published]
+        for size, most_published in attempts:
+            groups = {
+                b.key: _coarse_groups(b, pilot[b.key], size)
+                if b.usable is None
+                else _published_groups(b.usable, most_published)
+                for b in measured
+            }
+            if sum(each.max() + 1 for each in groups.values()) <= most_rows:
+                if most_published < slots:
+                    warnings.append(
+                        f"Correlations are kept for at most {most_rows} bins, so there the bins "
+                        f"of each table or profile are merged to about {most_published}."
+                    )
                 return cls(bookings, blocks, groups)
         warnings.append(
-            f"{len(bookings)} observables need more than {MOST_COVARIANCE_ROWS} coarse bins, so "
+            f"{len(measured)} observables need more than {most_rows} coarse bins, so "
             "their correlations are not kept. HDSense ranks them; --method joint cannot."
         )
         return cls(bookings, blocks, None)
@@ -53,6 +71,20 @@ class Layout:
     def starts(self) -> Integers:
         """Where each observable's slots start, and where the last one's end."""
         return offsets_of(np.array([len(booking.edges) + 1 for booking in self.bookings]))
+
+    @cached_property
+    def by_key(self) -> dict[str, Booking]:
+        """The bookings."""
+        return {booking.key: booking for booking in self.bookings}
+
+
+def _published_groups(usable: Booleans, most: int) -> Integers:
+    """Keep the bins, or merge them evenly but never across a gap. Empty slots join a neighbour."""
+    bins = np.flatnonzero(usable)
+    even = np.arange(len(bins)) * min(most, len(bins)) // len(bins)
+    starts = np.zeros(len(usable), np.int64)
+    starts[bins[1:]] = (np.diff(even) > 0) | (np.diff(bins) > 1)
+    return np.cumsum(starts)
 
 
 def _coarse_groups(booking: Booking, fills: Fills, size: int) -> Integers:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hdsense.analysis.booking import Fills
+from hdsense.analysis.booking import Booking, Fills
 from hdsense.analysis.jit import kernel
 from hdsense.common.errors import HDSenseError
 from hdsense.filling.layout import Layout
@@ -16,6 +16,8 @@ class Tally:
         slots, observables = int(layout.starts[-1]), len(layout.bookings)
         self.blocks = np.zeros((layout.blocks, slots, columns))
         self.variances = np.zeros((slots, columns))
+        self.covariances = np.zeros((slots, columns))
+        """Of each slot with its denominator."""
         self.entries = np.zeros((observables, columns))
         self.moments = np.zeros((observables, columns))
         self.block_weights = np.zeros((layout.blocks, columns))
@@ -39,10 +41,14 @@ class Tally:
         weights, blocks = np.ascontiguousarray(weights, np.float64), numbers % layout.blocks
         # Taking one block after the other keeps its sums in the processor's cache.
         order = np.argsort(blocks, kind="stable")
+        denominators: dict[str | None, Floats] = {None: np.zeros((len(weights), 0))}
         for index, booking in enumerate(layout.bookings):
             own = fills[booking.key]
-            entries = (own.offsets, own.slots + layout.starts[index], own.weights)
-            _add(*entries, order, blocks, weights, self.blocks, self.variances)
+            entries = (own.offsets, own.slots, own.weights, layout.starts[index])
+            if booking.denominator not in denominators:
+                denominators[booking.denominator] = _denominators(layout, booking, fills)
+            sums = (self.blocks, self.variances, self.covariances)
+            _add(*entries, denominators[booking.denominator], order, blocks, weights, *sums)
             self.entries[index] += own.counts @ weights
             self.moments[index] += own.moments @ weights
         np.add.at(self.block_weights, blocks, weights)
@@ -61,6 +67,13 @@ class Tally:
                     # A matrix times its own transpose costs half of any other product.
                     scaled = contents[rows] * np.sqrt(sign * weights[rows])[:, None]
                     self.products[fold] += sign * (scaled.T @ scaled)
+
+
+def _denominators(layout: Layout, booking: Booking, fills: dict[str, Fills]) -> Floats:
+    """Return what each event adds to a denominator: (events, slots), or (events, 1) for all."""
+    below = layout.by_key[str(booking.denominator)]
+    slots = np.arange(len(below.edges) + 1)
+    return coarse_contents({below.key: slots * (len(below.edges) > 2)}, fills)
 
 
 def coarse_contents(groups: dict[str, Integers], fills: dict[str, Fills]) -> Floats:
@@ -84,14 +97,17 @@ def _add(
     offsets: Integers,
     slots: Integers,
     amounts: Floats,
+    start: int,
+    denominators: Floats,
     order: Integers,
     blocks: Integers,
     weights: Floats,
     sums: Floats,
     variances: Floats,
+    covariances: Floats,
 ) -> None:
     """An event's entries in one bin fluctuate together, so they are summed before squaring."""
-    held = np.zeros(len(variances))
+    held, width = np.zeros(len(variances)), denominators.shape[1]
     for event in order:
         for entry in range(offsets[event], offsets[event + 1]):
             held[slots[entry]] += amounts[entry]
@@ -99,8 +115,14 @@ def _add(
         for entry in range(offsets[event], offsets[event + 1]):
             slot = np.uint64(slots[entry])
             amount, held[slot] = held[slot], 0.0
-            if amount != 0:
+            if amount == 0:
+                continue
+            place = slot + np.uint64(start)
+            for column in range(weights.shape[1]):
+                weighted = amount * weights[np.uint64(event), column]
+                sums[block, place, column] += weighted
+                variances[place, column] += weighted * weighted
+            if width:
+                product = amount * denominators[event, min(slots[entry], width - 1)]
                 for column in range(weights.shape[1]):
-                    weighted = amount * weights[np.uint64(event), column]
-                    sums[block, slot, column] += weighted
-                    variances[slot, column] += weighted * weighted
+                    covariances[place, column] += product * weights[np.uint64(event), column] ** 2

@@ -13,7 +13,16 @@ from hdsense.histograms.model import Covariance, HistogramSet, Observable, Param
 Routes = Sequence[tuple[int, int]]
 """Pairs of a sample's weight column and a point that it counts toward."""
 
-_SUMS = ("blocks", "variances", "entries", "moments", "block_weights", "squared_weights", "events")
+_SUMS = (
+    "blocks",
+    "variances",
+    "covariances",
+    "entries",
+    "moments",
+    "block_weights",
+    "squared_weights",
+    "events",
+)
 
 
 class Totals:
@@ -70,6 +79,15 @@ class Totals:
                 entries=sums.entries[index].copy(),
                 moments=sums.moments[index].copy(),
                 blocks=blocks,
+                kind=booking.kind,
+                usable=None if booking.usable is None else booking.usable.copy(),
+                title=booking.title,
+                denominator=booking.denominator,
+                factor=booking.factor,
+                auxiliary=booking.auxiliary,
+                covariances_with_denominator=(
+                    sums.covariances[slots].T.copy() if booking.denominator else None
+                ),
             )
         counted = zip(
             points, sums.events, sums.block_weights.sum(axis=0), sums.squared_weights, strict=True
@@ -88,6 +106,7 @@ class Totals:
             covariance,
             list(warnings),
             provenance=provenance,
+            nuisances=list(dict.fromkeys(b.nuisance for b in layout.bookings if b.nuisance)),
         )
 
     @classmethod
@@ -101,6 +120,8 @@ class Totals:
             assert observable.blocks is not None
             sums.blocks[:, slots] = observable.blocks.transpose(0, 2, 1)
             sums.variances[slots] = observable.variances.T
+            if observable.covariances_with_denominator is not None:
+                sums.covariances[slots] = observable.covariances_with_denominator.T
             sums.entries[index], sums.moments[index] = observable.entries, observable.moments
         sums.block_weights[:] = hset.block_weights
         sums.squared_weights[:] = [point.sum_weights2 for point in hset.points]

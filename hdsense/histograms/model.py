@@ -179,14 +179,19 @@ class HistogramSet:
         return names.index(name)
 
     def histogram(self, observable: str, point: str | None = None) -> "hist.Hist":
-        """Return one observable at one point (by default the first) as a `hist.Hist`."""
+        """Return one observable at one point (by default the first) as a `hist.Hist`.
+
+        A normalised distribution, mean or ratio comes divided by its denominator.
+        """
         import hist
+
+        from hdsense.histograms.ratios import finalised
 
         if observable not in self.observables:
             hint = did_you_mean(observable, self.observables)
             raise HDSenseError(f"There is no observable {observable!r}.{hint}")
         row = 0 if point is None else self.point_index(point)
-        return hist.Hist(boost_histogram_of(self.observables[observable], row))
+        return hist.Hist(boost_histogram_of(finalised(self, self.observables[observable]), row))
 
 
 @dataclass

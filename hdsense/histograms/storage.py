@@ -26,6 +26,7 @@ from hdsense.histograms.model import (
     Point,
     boost_histogram_of,
 )
+from hdsense.histograms.ratios import finalised
 
 FORMAT_VERSION = 2
 
@@ -77,9 +78,13 @@ def write(hset: HistogramSet, path: Path) -> None:
             numbers.extend({"value": piece})
             checksum = _checksum(piece, checksum)
         file[_CHECKSUM] = str(checksum)
-        for key, folder in zip(hset.observables, folders, strict=True):
-            named = zip(hset.points, leaves, strict=True)
-            file.update({f"{folder}/{leaf}": _titled(hset, key, point) for point, leaf in named})
+        for observable, folder in zip(hset.observables.values(), folders, strict=True):
+            if not observable.auxiliary:
+                shown = finalised(hset, observable)
+                named = enumerate(zip(hset.points, leaves, strict=True))
+                file.update(
+                    {f"{folder}/{leaf}": _titled(shown, row, p) for row, (p, leaf) in named}
+                )
 
 
 def _checksum(numbers: Floats, start: int) -> int:
@@ -87,9 +92,9 @@ def _checksum(numbers: Floats, start: int) -> int:
     return zlib.crc32(np.ascontiguousarray(numbers, "<f8").data, start)
 
 
-def _titled(hset: HistogramSet, key: str, point: Point) -> Any:
-    histogram = boost_histogram_of(hset.observables[key], hset.point_index(point.name))
-    histogram.title = f"{key} at {point.name}"
+def _titled(observable: Observable, row: int, point: Point) -> Any:
+    histogram = boost_histogram_of(observable, row)
+    histogram.title = f"{observable.key} at {point.name}"
     return histogram
 
 

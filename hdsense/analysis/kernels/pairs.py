@@ -16,6 +16,33 @@ def pair_angle_contents(
     """Return (events, slots): Σ over pairs i < j of wᵢ wⱼ, by the angle between them."""
     # −cos θ rises with θ. Back-to-back pairs belong in a last bin that ends at π.
     limits = np.where(edges <= 0, -2.0, np.where(edges >= math.pi - 1e-9, 2.0, -np.cos(edges)))
+    return _contents(offsets, momenta, weights, limits)
+
+
+def pair_cosine_contents(
+    offsets: Integers, momenta: Floats, weights: Floats, edges: Floats
+) -> Floats:
+    """As `pair_angle_contents`, with `edges` in cos θ."""
+    limits = np.where(edges >= 1, -2.0, np.where(edges <= -1, 2.0, -edges))
+    return _contents(offsets, momenta, weights, limits[::-1])[:, ::-1]
+
+
+def pair_asymmetry_contents(
+    offsets: Integers, momenta: Floats, weights: Floats, edges: Floats
+) -> Floats:
+    """Return the contents at cos θ less those at −cos θ."""
+    mirrored = pair_cosine_contents(offsets, momenta, weights, -edges[::-1])[:, ::-1]
+    return pair_cosine_contents(offsets, momenta, weights, edges) - mirrored
+
+
+PAIR_CONTENTS = {
+    "angle": pair_angle_contents,
+    "cosine": pair_cosine_contents,
+    "asymmetry": pair_asymmetry_contents,
+}
+
+
+def _contents(offsets: Integers, momenta: Floats, weights: Floats, limits: Floats) -> Floats:
     cell_starts = np.arange(_LOOKUP_CELLS + 2) * 2 / _LOOKUP_CELLS - 1 - 1e-9
     first_slots = np.searchsorted(limits, cell_starts, side="right")
     return _fill(offsets, momenta, weights, np.append(limits, np.inf), first_slots)
