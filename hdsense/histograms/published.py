@@ -23,6 +23,17 @@ class PublishedTable:
     title: str = ""
     simulated: bool = False
     """Whether these are a simulation's histograms, taken as pseudo-data."""
+    sum_weights: float | None = None
+    """Only for pseudo-data that are raw sums of weights: what divides them to give heights per
+    event. NaN if the file does not say."""
+    bin_by_bin: bool = False
+    """The file gives no edges. `low` holds each bin's index, from 0, among the observable's."""
+    aliases: tuple[str, ...] = ()
+    """Other names that a map may call it by, such as HEPData's "Table 1"."""
+    origin: str = ""
+    """The file that it came from."""
+    notes: list[str] = field(default_factory=list)
+    """What the reader did to it."""
 
 
 @dataclass
@@ -35,6 +46,8 @@ class PublishedMatrix:
     covariance: Floats
     replaces: tuple[str, ...] | None = None
     """The error sources that it stands for; None if it is the total."""
+    note: str = ""
+    """How it was tied to its tables."""
 
 
 @dataclass
@@ -46,3 +59,7 @@ class PublishedData:
     left_out: dict[str, str] = field(default_factory=dict)
     """Tables that could not be used, each with the reason."""
     warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    """How the sources were read."""
+    same_analysis: dict[str, str] = field(default_factory=dict)
+    """An analysis's other name, where a file says that its _S and _I names are the same."""

@@ -1,0 +1,1 @@
+"""Published measurements and pseudo-data: all that `--data` takes."""

@@ -1,0 +1,83 @@
+"""Rivet's names: analyses, their paths, and where their reference data are kept."""
+
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from hdsense.common.errors import HDSenseError, listing
+from hdsense.common.text import read_text
+
+SEARCH_PATHS = ("RIVET_DATA_PATH", "RIVET_REF_PATH", "RIVET_ANALYSIS_PATH")
+NUMBERED_ANALYSIS = re.compile(r"([A-Za-z][A-Za-z0-9]*_\d{4})_([SI])(\d+)")
+"""Experiment and year, then the paper's number in SPIRES or INSPIRE."""
+
+_PAPER_NUMBER = re.compile(r"^(Spires|Inspire)ID: *['\"]?(\d+)", re.MULTILINE)
+
+
+def split_path(name: str) -> tuple[str, str]:
+    """Return a path's analysis, without options and "" if it has none, and the rest."""
+    analysis, slash, rest = name.removeprefix("/REF/").lstrip("/").partition("/")
+    return (analysis.partition(":")[0], rest) if slash else ("", analysis)
+
+
+def stem_of(file_name: str) -> str:
+    """Return a file's name without the endings of its format and its compression."""
+    endings = r"(\.(yoda1?|ya?ml|json|csv|zip|tar|tgz|gz|bz2|xz|zst))+$"
+    return re.sub(endings, "", file_name, flags=re.IGNORECASE)
+
+
+def other_names(analysis: str, folders: Iterable[Path]) -> dict[str, str]:
+    """Pair the _S and _I names of `analysis`, both ways, if a Rivet .info file gives both."""
+    if not (numbered := NUMBERED_ANALYSIS.fullmatch(analysis)):
+        return {}
+    for folder in folders:
+        for file in sorted(folder.glob(f"{numbered[1]}_*.info")):
+            try:
+                numbers = dict(_PAPER_NUMBER.findall(read_text(file)))
+            except HDSenseError:
+                continue
+            names = [f"{numbered[1]}_{index[0]}{number}" for index, number in numbers.items()]
+            if len(names) == 2 and analysis in names:
+                return {names[0]: names[1], names[1]: names[0]}
+    return {}
+
+
+def search_folders() -> list[Path]:
+    """Return the folders in which Rivet looks for reference data."""
+    listed = (os.environ.get(variable, "").split(os.pathsep) for variable in SEARCH_PATHS)
+    return list(dict.fromkeys(Path(each).expanduser() for row in listed for each in row if each))
+
+
+def look_up(analysis: str) -> Path:
+    """Return the reference data of an analysis, from the first folder that has them."""
+    folders = search_folders()
+    names = dict.fromkeys([analysis, *other_names(analysis, folders)])
+    for folder in folders:
+        for name in names:
+            for ending in (".yoda", ".yoda.gz"):
+                if os.path.isfile(folder / (name + ending)):
+                    return folder / (name + ending)
+    raise HDSenseError(_where_to_get(analysis, folders))
+
+
+def _where_to_get(analysis: str, folders: list[Path]) -> str:
+    searched = (
+        f"{analysis}.yoda is in no folder of RIVET_DATA_PATH ({listing(map(str, folders))})"
+        if folders
+        else "RIVET_DATA_PATH is not set"
+    )
+    message = f"There is no file or folder {analysis}, and {searched}. "
+    numbered = NUMBERED_ANALYSIS.fullmatch(analysis)
+    if numbered:
+        alike = sorted(
+            {f.name for folder in folders for f in folder.glob(f"{numbered[1]}_*.yoda*")}
+        )
+        message += f"Of that experiment and year there are: {listing(alike)}. " * bool(alike)
+    record = f"/record/ins{numbered[3]}" if numbered and numbered[2] == "I" else ""
+    return message + (
+        "Reference data come with Rivet (https://gitlab.com/hepcedar/rivet, under analyses/; "
+        "`rivet-config --datadir` shows an installed copy) and from HEPData "
+        f"(https://www.hepdata.net{record}, download as YODA). "
+        "Give that file as the data, or add its folder to RIVET_DATA_PATH."
+    )
