@@ -56,7 +56,7 @@ def look_up(analysis: str) -> Path:
     for folder in folders:
         for name in names:
             for ending in (".yoda", ".yoda.gz"):
-                if os.path.isfile(folder / (name + ending)):
+                if (folder / (name + ending)).is_file():
                     return folder / (name + ending)
     raise HDSenseError(_where_to_get(analysis, folders))
 
