@@ -7,6 +7,7 @@ from hdsense.analysis.jit import kernel
 from hdsense.common.errors import HDSenseError
 from hdsense.filling.layout import Layout
 from hdsense.histograms.model import FOLDS, Floats, Integers
+from hdsense.histograms.triangles import packed, unpacked
 
 
 class Tally:
@@ -23,7 +24,8 @@ class Tally:
         self.block_weights = np.zeros((layout.blocks, columns))
         self.squared_weights = np.zeros(columns)
         self.events = np.zeros(columns)
-        self.products: Floats | None = None
+        self.triangles: Floats | None = None
+        """`products`, packed."""
 
     def fill(
         self,
@@ -57,16 +59,22 @@ class Tally:
         if covariance and layout.groups is not None:
             self._add_products(coarse_contents(layout.groups, fills), weights[:, 0], blocks)
 
+    @property
+    def products(self) -> Floats | None:
+        """(FOLDS, rows, rows): Σ w x xᵀ over the coarse contents x of each event."""
+        return None if self.triangles is None else unpacked(self.triangles)
+
     def _add_products(self, contents: Floats, weights: Floats, blocks: Integers) -> None:
-        if self.products is None:
-            self.products = np.zeros((FOLDS, contents.shape[1], contents.shape[1]))
-        for fold in range(FOLDS):
+        size = contents.shape[1]
+        if self.triangles is None:
+            self.triangles = np.zeros((FOLDS, size * (size + 1) // 2))
+        for fold, triangle in enumerate(self.triangles):
             for sign in (1, -1):
                 rows = (blocks % FOLDS == fold) & (sign * weights > 0)
                 if rows.any():
                     # A matrix times its own transpose costs half of any other product.
                     scaled = contents[rows] * np.sqrt(sign * weights[rows])[:, None]
-                    self.products[fold] += sign * (scaled.T @ scaled)
+                    triangle += sign * packed(scaled.T @ scaled)
 
 
 def _denominators(layout: Layout, booking: Booking, fills: dict[str, Fills]) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 from hdsense.filling.layout import Layout
 from hdsense.filling.tally import Tally
 from hdsense.histograms.model import Covariance, HistogramSet, Observable, Parameter, Point
+from hdsense.histograms.triangles import packed
 
 Routes = Sequence[tuple[int, int]]
 """Pairs of a sample's weight column and a point that it counts toward."""
@@ -45,9 +46,10 @@ class Totals:
                 if unchanged
                 else (part.reshape(-1, len(routing)) @ routing).reshape(total.shape)
             )
-        if tally.products is not None:
-            earlier = self._sums.products
-            self._sums.products = tally.products + (0 if earlier is None else earlier)
+        if tally.triangles is not None and self._sums.triangles is not None:
+            self._sums.triangles += tally.triangles
+        elif tally.triangles is not None:
+            self._sums.triangles = tally.triangles.copy()
 
     def add_totals(self, other: "Totals") -> None:
         """Add the sums of other events."""
@@ -93,8 +95,8 @@ class Totals:
             points, sums.events, sums.block_weights.sum(axis=0), sums.squared_weights, strict=True
         )
         covariance = None
-        if layout.groups is not None and sums.products is not None:
-            covariance = Covariance(points[0].name, layout.groups, sums.products.copy())
+        if layout.groups is not None and (products := sums.products) is not None:
+            covariance = Covariance(points[0].name, layout.groups, products)
         return HistogramSet(
             parameters,
             [
@@ -126,5 +128,5 @@ class Totals:
         sums.block_weights[:] = hset.block_weights
         sums.squared_weights[:] = [point.sum_weights2 for point in hset.points]
         sums.events[:] = [point.events for point in hset.points]
-        sums.products = hset.covariance.products.copy() if hset.covariance else None
+        sums.triangles = packed(hset.covariance.products) if hset.covariance else None
         return totals

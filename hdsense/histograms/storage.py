@@ -15,7 +15,6 @@ import uproot
 from hdsense.common.errors import HDSenseError
 from hdsense.common.output import atomic_path
 from hdsense.histograms.model import (
-    FOLDS,
     SUMS,
     Covariance,
     DetectorNuisance,
@@ -27,6 +26,7 @@ from hdsense.histograms.model import (
     boost_histogram_of,
 )
 from hdsense.histograms.ratios import finalised
+from hdsense.histograms.triangles import packed, unpacked
 
 FORMAT_VERSION = 2
 
@@ -43,8 +43,7 @@ def write(hset: HistogramSet, path: Path) -> None:
     for index, observable in enumerate(hset.observables.values()):
         arrays |= {f"{index}/{name}": getattr(observable, name) for name in _ARRAYS}
     if hset.covariance:
-        rows, columns = np.triu_indices(hset.covariance.products.shape[1])
-        arrays["products"] = hset.covariance.products[:, rows, columns]
+        arrays["products"] = packed(hset.covariance.products)
         arrays |= {f"groups/{key}": groups for key, groups in hset.covariance.groups.items()}
     arrays = {name: array for name, array in arrays.items() if array is not None}
     folders = _distinct(_safe(key) for key in hset.observables)
@@ -197,11 +196,7 @@ def _histogram_set(metadata: dict[str, Any], numbers: Floats) -> HistogramSet:
             for name, array in arrays.items()
             if name.startswith("groups/")
         }
-        size = sum(each.max() + 1 for each in groups.values())
-        products = np.zeros((FOLDS, size, size))
-        rows, columns = np.triu_indices(size)
-        products[:, rows, columns] = products[:, columns, rows] = arrays["products"]
-        covariance = Covariance(metadata["covariance_point"], groups, products)
+        covariance = Covariance(metadata["covariance_point"], groups, unpacked(arrays["products"]))
     return HistogramSet(
         [Parameter(**parameter) for parameter in metadata["parameters"]],
         [Point(**{k: v for k, v in p.items() if k != "histogram"}) for p in metadata["points"]],
