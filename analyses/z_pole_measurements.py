@@ -163,6 +163,8 @@ class Aleph1996(_ZPole):
         self.spectra = self.book_tables(spectra | {17: "xi"}, "particle")
         # The table gives the probability of each even number, in a bin two units wide.
         self.multiplicity = self.book((18, 1, 1), normalise="events", scale=2)
+        if len(widths := np.diff(self.multiplicity.booking.edges)) > 1 and not all(widths == 2):
+            raise ValueError("d18-x01-y01 must have bins two units wide, as in Rivet 3's data")
         self.mean_multiplicity = self.book_mean((19, 1, 1))
         self.central = {y: self.book_mean((20 + i, 1, 1)) for i, y in enumerate((0.5, 1, 1.5, 2))}
         self.photons = self.book((28, 1, 1), per="particle", normalise="events")

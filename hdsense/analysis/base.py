@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, TypeVar, get_args
@@ -14,7 +14,7 @@ from hdsense.analysis.booking import Booking, Filler, Fills, Per
 from hdsense.analysis.events import Events
 from hdsense.analysis.quotients import Counter, Mean, Profile, Ratio
 from hdsense.analysis.record import owners
-from hdsense.analysis.reference import FindAxis, References
+from hdsense.analysis.reference import published_axes
 from hdsense.analysis.single_event import Event
 from hdsense.common.errors import did_you_mean
 
@@ -68,7 +68,7 @@ class Analysis(Plugin):
         self._areas: dict[str, str] = {}
         self._means: set[str] = set()
         self._tables: dict[str, Axis | None] = {}
-        self._find_axis: FindAxis | None = None
+        self._published: Mapping[str, Axis] | None = None
         self._warnings: dict[str, None] = {}
         self._vetoed = np.zeros(0, bool)
         self._current_event: int | None = None
@@ -219,8 +219,12 @@ class Analysis(Plugin):
         NAME and NAME/denominator. Only pair observables need `data` for their published bins.
         """
         analysis = cls(**options)
-        sources = data if isinstance(data, list | tuple) else [data]
-        analysis._initialise(None if data is None else References(sources).find)
+        analysis._initialise()
+        if data is not None:
+            sources = data if isinstance(data, list | tuple) else [data]
+            axes = published_axes(map(analysis._path, analysis._tables), sources)
+            analysis = cls(**options)
+            analysis._initialise(axes)
         batch = events if isinstance(events, Events) else Events.from_particles(events)
         filled, found = analysis._process(batch), {}
         for name, filler in analysis._fillers.items():
@@ -247,7 +251,8 @@ class Analysis(Plugin):
         if not (math.isfinite(scale) and scale > 0):
             raise ValueError(f"the scale of {name} must be a positive number, not {scale!r}")
         if axis is None:
-            self._tables[name] = self._find_axis(self.name, name) if self._find_axis else ONE_BIN
+            axes = self._published
+            self._tables[name] = ONE_BIN if axes is None else axes.get(self._path(name))
         bins = (self._tables[name] or ONE_BIN) if axis is None else own_axis(name, axis)
         return Booking(
             name,
@@ -281,9 +286,14 @@ class Analysis(Plugin):
         changed = {key: o.value for key, o in self._options.items() if o.value != o.default}
         return self.name + "".join(f":{key}={_written(changed[key])}" for key in sorted(changed))
 
-    def _initialise(self, find_axis: FindAxis | None = None) -> None:
-        """Without `find_axis`, one bin stands in for each published table."""
-        self._find_axis = find_axis
+    def _path(self, table: str) -> str:
+        """Return Rivet's path of a table. A class named as in Rivet keeps its capitals."""
+        capitals = self.name.upper()
+        return f"/{capitals if type(self).__name__ == capitals else self.name}/{table}"
+
+    def _initialise(self, published: Mapping[str, Axis] | None = None) -> None:
+        """Without the `published` bins, by path, one bin stands in for each table."""
+        self._published = published
         self.init()
         known = {name.lower() for name in self._options}
         for key in self._given:

@@ -19,10 +19,6 @@ class MissingHistoryError(HDSenseError):
     """An analysis needs more of the events than their final state."""
 
 
-class MissingDataError(HDSenseError):
-    """An analysis books from published tables that are not at hand."""
-
-
 def is_library(file: str) -> bool:
     """Whether a source file is part of Python, of hdsense or of an installed package."""
     # Spack, LCG views and `pip install --user` keep packages outside the interpreter's folders.
@@ -58,8 +54,6 @@ def blaming(who: str) -> Iterator[None]:
     """Report whatever goes wrong inside as a failure of `who`."""
     try:
         yield
-    except MissingDataError:
-        raise
     except HistoryNeededError as error:
         raise MissingHistoryError(
             f"{who} needs {error}, and these events hold only the final state "

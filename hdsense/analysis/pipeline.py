@@ -4,7 +4,7 @@ import hashlib
 import inspect
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from types import ModuleType
@@ -12,6 +12,7 @@ from typing import Any
 
 import cloudpickle
 
+from hdsense.analysis.axes import Axis
 from hdsense.analysis.base import Analysis, Plugin
 from hdsense.analysis.blame import blaming, is_library
 from hdsense.analysis.booking import Booking, Fills
@@ -19,7 +20,7 @@ from hdsense.analysis.detector import Detector
 from hdsense.analysis.detector_file import read_detector
 from hdsense.analysis.events import Events
 from hdsense.analysis.record import Record
-from hdsense.analysis.reference import FindAxis, References
+from hdsense.analysis.reference import fingerprint, published_axes
 from hdsense.analysis.registry import FILE_MODULE_PREFIX, Registry, discover, plugins_in
 from hdsense.common.errors import HDSenseError, listing
 from hdsense.common.shipped import shipped_folder
@@ -39,16 +40,16 @@ class Pipeline:
         self,
         analyses: list[tuple[type[Analysis], dict[str, object]]],
         detectors: list[Detector | None],
-        find_axis: FindAxis | None = None,
+        published: Mapping[str, Axis] | None = None,
     ) -> None:
-        """Without `find_axis` no published table is read, which serves to list what is booked."""
+        """Without the `published` bins, by path, it serves only to list what is booked."""
         shifted = [each for detector in detectors if detector for each in detector._shifted]
         self._detectors = [*detectors, *shifted]
         self.analyses: dict[str, Analysis] = {}
         for plugin, options in analyses:
             with blaming(f"The analysis {plugin.name}"):
                 analysis = plugin(**options)
-                analysis._initialise(find_axis)
+                analysis._initialise(published)
             if type(self.analyses.setdefault(analysis._label, analysis)) is not plugin:
                 raise HDSenseError(f"Two analyses are named {plugin.name}. Rename one.")
         self._placed = {
@@ -134,22 +135,23 @@ class AnalysisPlan:
         names = [_name(detector) for detector in seen_by]
         if len(set(names)) < len(names):
             raise HDSenseError(f"Detectors need different names, but are {', '.join(names)}.")
-        references = References(data)
-        running = Pipeline(chosen, seen_by, references.find).analyses
+        running = Pipeline(chosen, seen_by).analyses
+        paths = [each._path(table) for each in running.values() for table in each._tables]
+        axes = published_axes(paths, data)
+        running = Pipeline(chosen, seen_by, axes).analyses if paths else running
         warnings = (*registry.broken, *_missing_tables(running))
         description: dict[str, Any] = {
             "analyses": {label: _fingerprint(each) for label, each in running.items()},
             "detectors": {_name(each): each and _fingerprint(each) for each in seen_by},
         }
-        if references.found:
-            description["published bins of"] = references.fingerprints()
+        if axes:
+            description["published bins of"] = {p: fingerprint(axis) for p, axis in axes.items()}
         classes = [plugin for plugin, _ in chosen] + [type(each) for each in seen_by if each]
-        return cls(_shipped((chosen, seen_by, references.found), classes), description, warnings)
+        return cls(_shipped((chosen, seen_by, axes), classes), description, warnings)
 
     def build(self) -> Pipeline:
         """Make a pipeline in this process."""
-        chosen, seen_by, axes = cloudpickle.loads(self.shipment)
-        return Pipeline(chosen, seen_by, lambda analysis, table: axes[analysis, table])
+        return Pipeline(*cloudpickle.loads(self.shipment))
 
 
 def _name(detector: Detector | None) -> str:

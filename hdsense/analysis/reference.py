@@ -1,79 +1,68 @@
 """The published tables from which analyses take their bins."""
 
 import hashlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 from hdsense.analysis.axes import Axis, axis_of_ranges
-from hdsense.analysis.blame import MissingDataError
 from hdsense.common.errors import HDSenseError
 from hdsense.histograms.model import HistogramSet
 from hdsense.histograms.published import PublishedTable
 
-FindAxis = Callable[[str, str], Axis | None]
-"""Given an analysis and a table such as "d01-x01-y01", the bins; None if the data lack it."""
+
+def published_axes(paths: Iterable[str], sources: Sequence[Any] = ()) -> dict[str, Axis]:
+    """Return the bins of those tables, such as "/ANALYSIS/d01-x01-y01", that the data have.
+
+    An analysis of which `sources` hold no table is looked up in RIVET_DATA_PATH.
+    """
+    paths = list(dict.fromkeys(paths))
+    tables = _matched(paths, sources) if sources and paths else {}
+    found = {_analysis_of(path) for path in tables}
+    for analysis in dict.fromkeys(map(_analysis_of, paths)):
+        if analysis in found:
+            continue
+        try:
+            tables |= _matched([p for p in paths if _analysis_of(p) == analysis], [analysis])
+        except HDSenseError as error:
+            given = " The data that were given have none of its tables." if sources else ""
+            raise HDSenseError(
+                f"The analysis {analysis} takes its bins from published data (--data), which do "
+                f"not come with hdsense.{given} {error}"
+            ) from error
+    return {path: _axis(path, table) for path, table in tables.items()}
 
 
-class References:
-    """Looks for an analysis's tables in the given data, and then in RIVET_DATA_PATH."""
-
-    def __init__(self, sources: Sequence[Any] = ()) -> None:
-        self._given = _read(*sources) if sources else {}
-        self._tables: dict[str, dict[str, PublishedTable]] = {}
-        self.found: dict[tuple[str, str], Axis | None] = {}
-        """The answer to each request so far: all that a worker needs."""
-
-    def find(self, analysis: str, name: str) -> Axis | None:
-        """See `FindAxis`."""
-        if analysis not in self._tables:
-            self._tables[analysis] = _of(analysis, self._given) or _looked_up(analysis)
-        axis = None
-        if table := self._tables[analysis].get(name):
-            axis = axis_of_ranges(table.name, table.low, table.high)
-            axis = replace(axis, table=table.name, title=table.title)
-        self.found[analysis, name] = axis
-        return axis
-
-    def fingerprints(self) -> dict[str, str]:
-        """Identify the bins of each table that was booked, gaps included."""
-        return {
-            axis.table: hashlib.sha256(
-                repr((axis.edges.tolist(), axis.inner.tolist())).encode()
-            ).hexdigest()[:12]
-            for axis in self.found.values()
-            if axis
-        }
+def fingerprint(axis: Axis) -> str:
+    """Identify bins and gaps, which must agree for events to be added."""
+    return hashlib.sha256(repr((axis.edges.tolist(), axis.inner.tolist())).encode()).hexdigest()[
+        :12
+    ]
 
 
 def booked_records(hset: HistogramSet) -> list[str]:
     """Return the publications in whose tables a run has booked observables."""
-    paths = [each.name.split("/") for each in hset.observables.values()]
-    return list(dict.fromkeys(path[1].partition(":")[0] for path in paths if not path[0]))
+    names = [each.name for each in hset.observables.values()]
+    return list(dict.fromkeys(_analysis_of(name) for name in names if name.startswith("/")))
 
 
-def _read(*sources: Any) -> dict[str, PublishedTable]:
+def _analysis_of(path: str) -> str:
+    return path.split("/")[1].partition(":")[0]
+
+
+def _matched(paths: list[str], sources: Sequence[Any]) -> dict[str, PublishedTable]:
     # Workers never read data, and are spared the loading of its parsers.
     from hdsense.readers.published.loading import read_published
+    from hdsense.readers.published.matching import match_tables
 
-    return read_published(*sources).tables
-
-
-def _of(analysis: str, tables: Mapping[str, PublishedTable]) -> dict[str, PublishedTable]:
-    start = f"/{analysis.lower()}/"
-    return {name[len(start) :]: t for name, t in tables.items() if name.lower().startswith(start)}
+    return match_tables(read_published(*sources, analyses=paths), paths).tables
 
 
-def _looked_up(analysis: str) -> dict[str, PublishedTable]:
+def _axis(path: str, table: PublishedTable) -> Axis:
+    place = f"The table {table.name}" + (f" of {table.origin}" if table.origin else "")
+    if table.bin_by_bin:
+        raise HDSenseError(f"{place} has no bin edges to book from. Give the data as YODA.")
     try:
-        found, cause = _of(analysis, _read(analysis)), ""
-    except HDSenseError as error:
-        found, cause = {}, f" ({error})"
-    if not found:
-        raise MissingDataError(
-            f"The analysis {analysis} takes its bins from published data, which do not come with "
-            f"hdsense. Get {analysis}.yoda from Rivet 3 (https://gitlab.com/hepcedar/rivet, under "
-            "analyses/), and give it as data (--data) or put its folder in RIVET_DATA_PATH."
-            f"{cause}"
-        )
-    return found
+        return replace(axis_of_ranges(place, table.low, table.high), table=path, title=table.title)
+    except ValueError as error:
+        raise HDSenseError(f"{error}.") from error

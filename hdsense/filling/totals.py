@@ -8,7 +8,14 @@ import numpy as np
 
 from hdsense.filling.layout import Layout
 from hdsense.filling.tally import Tally
-from hdsense.histograms.model import Covariance, HistogramSet, Observable, Parameter, Point
+from hdsense.histograms.model import (
+    Covariance,
+    HistogramSet,
+    Observable,
+    Parameter,
+    Point,
+    Production,
+)
 from hdsense.histograms.triangles import packed
 
 Routes = Sequence[tuple[int, int]]
@@ -109,6 +116,7 @@ class Totals:
             list(warnings),
             provenance=provenance,
             nuisances=list(dict.fromkeys(b.nuisance for b in layout.bookings if b.nuisance)),
+            production=Production.recorded_in(provenance),
         )
 
     @classmethod

@@ -43,9 +43,11 @@ def merge(
                 sources[source] = path
             _add(total, job, path)
             advance(1)
-    if total.provenance.pop("parts", None):
+    if total.production.parts:
         total.warnings.append("Per-event tables and kept events stay with the files of the jobs.")
-    total.provenance["merged"] = True
+    total.production.parts = []
+    total.provenance.pop("parts", None)
+    total.provenance |= total.production.as_provenance() | {"merged": True}
     if output is not None:
         storage.write(total, Path(output))
     return total
@@ -53,7 +55,7 @@ def merge(
 
 def setup_of(hset: HistogramSet) -> dict[str, Any]:
     """Return all that must agree for events to be added."""
-    return hset.provenance.get("setup", {}) | {
+    return hset.production.setup | {
         "points": {point.name: point.values for point in hset.points},
         "bins of": {
             key: f"{len(o.edges) - 1} up to {o.edges[-1]:g}, sum {o.edges.sum():.10g}"
@@ -74,8 +76,8 @@ def differences(first: Any, second: Any, name: str = "") -> Iterator[str]:
 
 
 def _sources(hset: HistogramSet) -> list[str]:
-    seeds = [f"seed {seed}" for seed in hset.provenance.get("seeds", [])]
-    files = [f"event file {digest}" for digest in hset.provenance.get("event_files", {})]
+    seeds = [f"seed {seed}" for seed in hset.production.seeds]
+    files = [f"event file {digest}" for digest in hset.production.event_files]
     return seeds + files
 
 
@@ -100,11 +102,12 @@ def _add(total: HistogramSet, job: HistogramSet, path: Path) -> None:
         total.points[row] = replace(point, **counted)
     _add_covariance(total, job, path)
     total.warnings = list(dict.fromkeys(total.warnings + job.warnings))
+    total.notes = list(dict.fromkeys(total.notes + job.notes))
+    total.production.seeds += job.production.seeds
+    total.production.event_files |= job.production.event_files
     ours, theirs = total.provenance, job.provenance
-    for name in {"seeds", "events", "failed_events"} & set(ours) & set(theirs):
+    for name in {"events", "failed_events"} & set(ours) & set(theirs):
         ours[name] += theirs[name]
-    if "event_files" in theirs:
-        ours["event_files"] = ours.get("event_files", {}) | theirs["event_files"]
     ours["finished"] = ours.get("finished", True) and theirs.get("finished", True)
 
 

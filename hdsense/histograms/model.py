@@ -4,7 +4,8 @@ Arrays over bins always carry the underflow first and the overflow last, so `n` 
 `n + 1` edges and `n + 2` slots.
 """
 
-from dataclasses import dataclass, field
+from copy import deepcopy
+from dataclasses import asdict, dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Literal
 
 import boost_histogram as bh
@@ -144,6 +145,30 @@ class DetectorNuisance:
 
 
 @dataclass
+class Production:
+    """What decides whether sums of events may be added, and where their parts are."""
+
+    setup: dict[str, Any] = field(default_factory=dict)
+    """Settings, analyses and detectors, which must agree."""
+    seeds: list[int] = field(default_factory=list)
+    event_files: dict[str, str] = field(default_factory=dict)
+    """Paths by fingerprint. Like a seed, none may count twice."""
+    parts: list[dict[str, Any]] = field(default_factory=list)
+    """The kind and file name of each part."""
+
+    @classmethod
+    def recorded_in(cls, provenance: dict[str, Any]) -> "Production":
+        """Copy the entries of the same names, as a file holds them."""
+        return cls(
+            **{f.name: deepcopy(provenance[f.name]) for f in fields(cls) if f.name in provenance}
+        )
+
+    def as_provenance(self) -> dict[str, Any]:
+        """Return the entries that are not empty."""
+        return {name: value for name, value in asdict(self).items() if value}
+
+
+@dataclass
 class HistogramSet:
     """Everything that a ranking needs, whichever generator or file it came from."""
 
@@ -158,10 +183,11 @@ class HistogramSet:
     left_out: dict[str, str] = field(default_factory=dict)
     """Objects of the input that are not among the observables, each with the reason."""
     provenance: dict[str, Any] = field(default_factory=dict)
-    """Plain JSON values: source, card, versions, seeds, failed events."""
+    """For people to read, as plain JSON values: source, card, versions, seeds, failed events."""
     notes: list[str] = field(default_factory=list)
     """How the input was read, for the ranking to repeat."""
     nuisances: list[DetectorNuisance] = field(default_factory=list)
+    production: Production = field(default_factory=Production)
 
     def __repr__(self) -> str:
         return (

@@ -46,7 +46,7 @@ def remove_unlisted_parts(file: Path, listed: list[dict[str, Any]]) -> None:
 
 def read_parts(file: Path, hset: HistogramSet, kind: str) -> Iterator[Arrays]:
     """Yield the parts of one kind, one at a time."""
-    names = [entry["name"] for entry in hset.provenance.get("parts", []) if entry["kind"] == kind]
+    names = [entry["name"] for entry in hset.production.parts if entry["kind"] == kind]
     if not names:
         what, flag = (
             ("per-event table", "--table") if kind == "table" else ("events", "--keep-events")

@@ -23,6 +23,7 @@ from hdsense.histograms.model import (
     Observable,
     Parameter,
     Point,
+    Production,
     boost_histogram_of,
 )
 from hdsense.histograms.ratios import finalised
@@ -63,7 +64,7 @@ def write(hset: HistogramSet, path: Path) -> None:
         "arrays": {name: array.shape for name, array in arrays.items()},
         "warnings": hset.warnings,
         "left_out": hset.left_out,
-        "provenance": hset.provenance,
+        "provenance": hset.provenance | hset.production.as_provenance(),
         "notes": hset.notes,
         "nuisances": [asdict(nuisance) for nuisance in hset.nuisances],
     }
@@ -208,4 +209,5 @@ def _histogram_set(metadata: dict[str, Any], numbers: Floats) -> HistogramSet:
         metadata["provenance"],
         metadata.get("notes", metadata["provenance"].get("notes", [])),
         [DetectorNuisance(**nuisance) for nuisance in metadata.get("nuisances", [])],
+        Production.recorded_in(metadata["provenance"]),
     )

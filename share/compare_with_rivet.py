@@ -1,0 +1,64 @@
+"""Hold our ALEPH 1996 histograms against Rivet's, bin by bin.
+
+python share/compare_with_rivet.py CARD YODA DATA [EVENTS]
+
+CARD is a Pythia card, YODA what Rivet's ALEPH_1996_S3486095 made of its events, and DATA the
+reference file of that analysis. Our events are independent, so χ²/bins should be near 1.
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+from scipy.stats import chi2
+
+import hdsense
+from hdsense.histograms.ratios import finalised
+from hdsense.readers.published.loading import read_published
+
+ANALYSIS = "ALEPH_1996_S3486095"
+LEAST_ENTRIES = 20
+LEAST_PROBABILITY = 0.001
+
+
+def main(card: Path, yoda: Path, data: Path, events: int) -> None:
+    theirs = read_published(yoda).tables
+    hset = hdsense.run(
+        card,
+        events=events,
+        analyses=ANALYSIS,
+        data=data,
+        vary="StringPT:sigma,weights",
+        seed=1,
+        workers=0,
+        progress=False,
+    )
+    counted = hdsense.load(yoda).points[0].events
+    print(f"{events:,} events against Rivet's {counted:,.0f}")
+    print("table         bins  χ²/bins  probability  largest pull  ours / Rivet's")
+    for name, observable in hset.observables.items():
+        if name not in theirs:
+            continue
+        ours = finalised(hset, observable)
+        widths = np.diff(ours.edges)[ours.usable[1:-1]] if ours.kind == "counts" else 1.0
+        heights = ours.values[0, ours.usable] / widths
+        errors = np.sqrt(ours.variances[0, ours.usable]) / widths
+        # Rivet's errors take the particles of an event as independent. Ours, scaled, do not.
+        pulls = (heights - theirs[name].values) / np.where(errors > 0, errors, np.inf)
+        pulls /= np.sqrt(1 + events / counted)
+        pulls = pulls[observable.values[0, ours.usable] * counted / events >= LEAST_ENTRIES]
+        if not len(pulls):
+            continue
+        probability = chi2.sf(pulls @ pulls, len(pulls))
+        ratio = np.sum(heights * widths) / np.sum(theirs[name].values * widths)
+        print(
+            f"{name.rpartition('/')[2]}{len(pulls):7}{np.mean(pulls**2):9.2f}{probability:13.3f}"
+            f"{pulls[np.abs(pulls).argmax()]:14.1f}{ratio:16.3f}"
+            + ("  differs" if probability < LEAST_PROBABILITY else "")
+        )
+
+
+if __name__ == "__main__":
+    if len(sys.argv) < 4:
+        sys.exit(__doc__)
+    main(*map(Path, sys.argv[1:4]), int(float(sys.argv[4])) if len(sys.argv) > 4 else 100_000)
