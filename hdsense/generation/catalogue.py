@@ -9,7 +9,7 @@ from hdsense.analysis.pipeline import Pipeline, shipped_detectors
 from hdsense.analysis.registry import Found, discover
 from hdsense.common.errors import HDSenseError
 from hdsense.common.text import read_text, read_toml
-from hdsense.generation.card import shipped_cards
+from hdsense.generation.pythia.card import shipped_cards
 
 
 def catalogue() -> tuple[str, list[str]]:

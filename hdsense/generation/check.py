@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 from hdsense.analysis.pipeline import AnalysisSpec, several
 from hdsense.common.errors import HDSenseError, listing
 from hdsense.common.progress import say
-from hdsense.generation.card import read_card
 from hdsense.generation.gradient_check import Slope, Verdict, compare
 from hdsense.generation.manager import run
-from hdsense.generation.pythia import initialised
-from hdsense.generation.trust import DIRECT_TWINS, KEY_OF, scale_weight_lines
-from hdsense.generation.variations import Variation, plan_variations
+from hdsense.generation.pythia.card import read_card
+from hdsense.generation.pythia.instance import initialised
+from hdsense.generation.pythia.variations import Variation, plan_variations
+from hdsense.generation.pythia.weights import DIRECT_TWINS, KEY_OF, scale_weight_lines
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdsense.common.errors import HDSenseError
-from hdsense.generation.card import ListedVariation
-from hdsense.generation.variations import Variation
+from hdsense.generation.pythia.card import ListedVariation
+from hdsense.generation.pythia.variations import Variation
 from hdsense.histograms.model import Parameter, Point
 
 _SPHERE_POINTS = 150

@@ -19,12 +19,12 @@ from hdsense.common.output import require_writable
 from hdsense.common.progress import progress_bar, say
 from hdsense.filling.provenance import library_versions
 from hdsense.filling.totals import Totals
-from hdsense.generation.card import Card, read_card
-from hdsense.generation.executors import Executor, make_executor
 from hdsense.generation.preparation import Prepared, prepare
-from hdsense.generation.rounds import State, generate
-from hdsense.generation.stopping import deferred_signals
-from hdsense.generation.tasks import Job
+from hdsense.generation.pythia.card import Card, read_card
+from hdsense.generation.workers.executors import Executor, make_executor
+from hdsense.generation.workers.rounds import State, generate
+from hdsense.generation.workers.stopping import deferred_signals
+from hdsense.generation.workers.tasks import Job
 from hdsense.histograms import storage
 from hdsense.histograms.merge import differences, setup_of
 from hdsense.histograms.model import HistogramSet

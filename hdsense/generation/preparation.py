@@ -19,13 +19,19 @@ from hdsense.analysis.pipeline import (
 from hdsense.common.errors import HDSenseError
 from hdsense.filling.layout import Layout
 from hdsense.filling.provenance import fingerprint
-from hdsense.generation import pythia
-from hdsense.generation.card import Card
 from hdsense.generation.design import make_design
-from hdsense.generation.generator import Generator, Recipe
-from hdsense.generation.settings import real_value
-from hdsense.generation.trust import DIRECT_TWINS, SAFE_Z_HEAD, is_scale_factor, scale_weight_lines
-from hdsense.generation.variations import plan_variations
+from hdsense.generation.pythia.card import Card
+from hdsense.generation.pythia.generator import Generator, Recipe
+from hdsense.generation.pythia.instance import VERSION as PYTHIA_VERSION
+from hdsense.generation.pythia.instance import initialised
+from hdsense.generation.pythia.settings import real_value
+from hdsense.generation.pythia.variations import plan_variations
+from hdsense.generation.pythia.weights import (
+    DIRECT_TWINS,
+    SAFE_Z_HEAD,
+    is_scale_factor,
+    scale_weight_lines,
+)
 
 # Events for each seed, and in the pilot: with lepton beams, and with the far slower others.
 _SEGMENT = {True: 512, False: 32}
@@ -61,7 +67,7 @@ def prepare(
     """Start Pythia, plan the variations, and try the analyses on a few events."""
     lhe = _les_houches_file(card)
     lines = list(card.lines) + ([f"Beams:LHEF = {lhe}"] if lhe else [])
-    instance = pythia.initialised(lines, card.name)
+    instance = initialised(lines, card.name)
     info = instance.infoPython()
     leptons = all(11 <= abs(pid) <= 16 for pid in (info.idA(), info.idB()))
     default = LEPTON_ANALYSES if leptons else HADRON_ANALYSES
@@ -88,7 +94,7 @@ def prepare(
     size = min(_PILOT[leptons and not lhe], run_design.dealt(0, available) if available else 10**9)
     layout, history = _pilot(recipe, plan, size, card.warnings)
     setup = plan.description | {
-        "Pythia": pythia.VERSION,
+        "Pythia": PYTHIA_VERSION,
         "setting": _by_key([line for line in lines if not line.startswith("Beams:LHEF =")]),
         "method for": {parameter.name: parameter.method for parameter in run_design.parameters},
     }

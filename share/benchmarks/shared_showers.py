@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pythia8mc
 
-from hdsense.generation.card import read_card
-from hdsense.generation.pythia import initialised
+from hdsense.generation.pythia.card import read_card
+from hdsense.generation.pythia.instance import initialised
 
 COUNTED = ("n_ch", "n_baryon", "n_str")
 

@@ -24,10 +24,10 @@ import hdsense
 from hdsense.analysis.events import Events
 from hdsense.analysis.jets import _fastjet
 from hdsense.filling.tally import Tally
-from hdsense.generation.card import read_card
-from hdsense.generation.generator import Generator, _weight_lines
 from hdsense.generation.preparation import Prepared, prepare
-from hdsense.generation.pythia import initialised
+from hdsense.generation.pythia.card import read_card
+from hdsense.generation.pythia.generator import Generator, _weight_lines
+from hdsense.generation.pythia.instance import initialised
 
 BATCH = 2048
 

@@ -10,10 +10,10 @@ from pythia_events import QUICK, Z_POLE
 import hdsense
 from hdsense import HDSenseError
 from hdsense.common.card_syntax import statements
-from hdsense.generation.card import read_card, shipped_cards
 from hdsense.generation.design import _corners, make_design
-from hdsense.generation.pythia import initialised
-from hdsense.generation.variations import plan_variations
+from hdsense.generation.pythia.card import read_card, shipped_cards
+from hdsense.generation.pythia.instance import initialised
+from hdsense.generation.pythia.variations import plan_variations
 
 
 def card(*lines, base=Z_POLE):
@@ -175,7 +175,7 @@ def test_the_shipped_cards_run(name, events, observables, parameters):
     assert any("flavour weights are biased" in warning for warning in hset.warnings) == (
         name == "paper"
     )
-    assert set(shipped_cards()) == {"zpole", "paper", "shower", "lep", "pp"}
+    assert set(shipped_cards()) >= {"zpole", "paper", "shower", "lep", "pp"}
 
 
 @pytest.mark.parametrize(

@@ -10,9 +10,9 @@ from pythia_events import QUICK, Z_POLE, final_state, started
 
 import hdsense
 from hdsense import Analysis, Events, HDSenseError
-from hdsense.generation.card import read_card
-from hdsense.generation.generator import Generator, segment_seed
 from hdsense.generation.preparation import prepare
+from hdsense.generation.pythia.card import read_card
+from hdsense.generation.pythia.generator import Generator, segment_seed
 
 
 def recipe_of(card, vary=(), settings=(), **options):

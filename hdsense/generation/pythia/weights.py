@@ -3,8 +3,8 @@
 from collections.abc import Collection
 
 from hdsense.common.card_syntax import WEIGHT_KEYS
-from hdsense.generation.card import Card
-from hdsense.generation.settings import Settings
+from hdsense.generation.pythia.card import Card
+from hdsense.generation.pythia.settings import Settings
 
 SAFE_Z_HEAD = 2.0
 

@@ -12,7 +12,7 @@ from typing import Any, Protocol
 from hdsense.common.errors import HDSenseError
 from hdsense.common.progress import say
 from hdsense.filling.batches import Filled
-from hdsense.generation.tasks import Job, Task, Worker, do_task
+from hdsense.generation.workers.tasks import Job, Task, Worker, do_task
 
 MOST_WORKERS = 1024
 _ATTEMPTS = 3
@@ -90,7 +90,7 @@ class _Process:
         program = [
             "-P",
             "-m",
-            "hdsense.generation.worker_process",
+            "hdsense.generation.workers.process",
             str(theirs.fileno()),
             str(os.getpid()),
         ]

@@ -30,7 +30,7 @@ def main(descriptor: int, parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     _die_with(parent)
     from hdsense.common.errors import HDSenseError
-    from hdsense.generation.tasks import do_task
+    from hdsense.generation.workers.tasks import do_task
 
     gc.freeze()
     connection = Connection(descriptor)

@@ -12,8 +12,8 @@ from hdsense.analysis.pipeline import AnalysisPlan
 from hdsense.common.errors import HDSenseError
 from hdsense.filling.batches import Filled, fill_batches
 from hdsense.filling.layout import Layout
-from hdsense.generation import pythia
-from hdsense.generation.generator import Generator, Recipe, segment_seed
+from hdsense.generation.pythia.generator import Generator, Recipe, segment_seed
+from hdsense.generation.pythia.instance import VERSION as PYTHIA_VERSION
 
 # Analyses get several segments at once, which spreads the fixed cost of each array operation.
 _SEGMENTS_PER_BATCH = 4
@@ -42,7 +42,7 @@ class Job:
     seed: int
     history: bool
     keep: tuple[str, ...]
-    versions: tuple[str, str] = (__version__, pythia.VERSION)
+    versions: tuple[str, str] = (__version__, PYTHIA_VERSION)
 
     def describe(self, task: Task) -> str:
         """Say how to make a task's events again."""
@@ -58,9 +58,9 @@ class Worker:
     """Keeps a job's pipeline and generators between its tasks."""
 
     def __init__(self, job: Job) -> None:
-        if job.versions != (__version__, pythia.VERSION):
+        if job.versions != (__version__, PYTHIA_VERSION):
             raise HDSenseError(
-                f"A worker has hdsense {__version__} and Pythia {pythia.VERSION}, but the run has "
+                f"A worker has hdsense {__version__} and Pythia {PYTHIA_VERSION}, but the run has "
                 f"{' and '.join(job.versions)}. Install the same on all machines."
             )
         self.job = job

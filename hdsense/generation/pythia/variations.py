@@ -7,9 +7,9 @@ from typing import Any
 
 from hdsense.common.card_syntax import NUMBER, SHOWER_KEYS, WEIGHT_KEYS, Statement, shower_reference
 from hdsense.common.errors import HDSenseError, listing
-from hdsense.generation.card import Card, ListedVariation, split_words
-from hdsense.generation.settings import RealSetting, real_value
-from hdsense.generation.trust import (
+from hdsense.generation.pythia.card import Card, ListedVariation, split_words
+from hdsense.generation.pythia.settings import RealSetting, real_value
+from hdsense.generation.pythia.weights import (
     DIRECT_TWINS,
     KEY_OF,
     UNDAMPED,

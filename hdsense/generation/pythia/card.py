@@ -9,7 +9,7 @@ from hdsense.common.card_syntax import NUMBER, SHOWER_KEYS, WEIGHT_KEYS, Stateme
 from hdsense.common.errors import HDSenseError, did_you_mean, listing
 from hdsense.common.shipped import shipped_folder
 from hdsense.common.text import read_text
-from hdsense.generation.settings import Settings, read_number
+from hdsense.generation.pythia.settings import Settings, read_number
 
 OUR_KEYS = ("analysis", "vary", "detector", "by", "design", "subrun")
 _ALIASES = {"analyses": "analysis", "detectors": "detector"}

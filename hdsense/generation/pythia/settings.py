@@ -8,7 +8,7 @@ from typing import Any
 from hdsense.common.card_syntax import NUMBER, Statement
 from hdsense.common.errors import HDSenseError, did_you_mean
 from hdsense.common.silence import captured_output
-from hdsense.generation.pythia import VERSION, complaints, new_pythia
+from hdsense.generation.pythia.instance import VERSION, complaints, new_pythia
 
 _ON, _OFF = ("on", "true", "yes", "ok", "1"), ("off", "false", "no", "0")
 _PARTICLE_NUMBERS = {"m0": "m0", "mwidth": "mWidth", "tau0": "tau0"}

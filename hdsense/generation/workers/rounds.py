@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from hdsense.filling.totals import Totals
-from hdsense.generation.executors import Executor
-from hdsense.generation.tasks import Job, Task
+from hdsense.generation.workers.executors import Executor
+from hdsense.generation.workers.tasks import Job, Task
 from hdsense.histograms.parts import write_part
 
 _MOST_SEGMENTS_PER_TASK = 16

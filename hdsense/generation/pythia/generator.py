@@ -13,9 +13,9 @@ from hdsense.common.errors import HDSenseError
 from hdsense.common.silence import captured_output
 from hdsense.filling.batches import Batch
 from hdsense.generation.design import RunDesign
-from hdsense.generation.pythia import complaints, initialised
-from hdsense.generation.settings import real_value
-from hdsense.generation.trust import DIRECT_TWINS, KEY_OF
+from hdsense.generation.pythia.instance import complaints, initialised
+from hdsense.generation.pythia.settings import real_value
+from hdsense.generation.pythia.weights import DIRECT_TWINS, KEY_OF
 from hdsense.histograms.model import Floats, Integers
 
 _LARGEST_SEED = 900_000_000

@@ -1,0 +1,1 @@
+"""All that is particular to Pythia: cards, settings, weights and events."""
