@@ -1,11 +1,10 @@
 """A ranking as a table, and its advice as a Professor weight file."""
 
-import re
 from pathlib import Path
 
 import numpy as np
 
-from hdsense.common.output import write_text
+from hdsense.exporting.professor import write_weight_file
 from hdsense.exporting.spreadsheet import write_csv
 from hdsense.ranking.results import Ranking
 
@@ -46,11 +45,4 @@ def write_ranking_csv(ranking: Ranking, path: Path) -> None:
 def write_professor_weights(ranking: Ranking, path: Path) -> None:
     """Give the advised observables a weight of 1."""
     advised = ranking.selection().observables if ranking.advised else ()
-    lines = [f"{_pattern(name)}$ 1" for name in advised]
-    write_text(path, "\n".join(["# The observables that hdsense advises", *lines, ""]))
-
-
-def _pattern(name: str) -> str:
-    """Escape for a regular expression, without the characters that end a path in this format."""
-    escaped = re.sub(r"([.^$*+?{}\[\]\\|()])", r"\\\1", "/" + name.lstrip("/"))
-    return re.sub(r"[\s#@;]", lambda match: f"\\u{ord(match[0]):04x}", escaped)
+    write_weight_file(path, advised, [*ranking.observables, *ranking.left_out])
