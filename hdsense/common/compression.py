@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from hdsense.common.errors import HDSenseError
+from hdsense.common.output import note_input
 
 if sys.version_info >= (3, 14):
     from compression import zstd
@@ -35,6 +36,7 @@ def is_pipe(path: Path) -> bool:
 @contextmanager
 def open_decompressed(path: Path) -> Iterator[IO[bytes]]:
     """Open for reading bytes. This and the reading may raise any of `READ_ERRORS`."""
+    note_input(path)
     with path.open("rb") as raw:
         head = raw.peek(6)
         opener = next((o for mark, o in _OPENERS.items() if head.startswith(mark)), nullcontext)
