@@ -8,6 +8,7 @@ names an output in advance, so that a clash shows as soon as the input is opened
 import fcntl
 import os
 import secrets
+import stat
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -197,11 +198,11 @@ def _real(path: Path) -> Path:
 
 
 def _version(path: Path) -> _Version | None:
-    if not os.path.isfile(path):
-        return None
     try:
         status = path.stat()
-    except OSError:
+    except (OSError, ValueError):
+        return None
+    if not stat.S_ISREG(status.st_mode):
         return None
     return _Version((status.st_dev, status.st_ino), status.st_size, status.st_mtime_ns)
 
