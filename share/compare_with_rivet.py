@@ -1,9 +1,11 @@
 """Hold our ALEPH 1996 histograms against Rivet's, bin by bin.
 
-python share/compare_with_rivet.py CARD YODA DATA [EVENTS]
+python share/compare_with_rivet.py CARD YODA DATA [EVENTS [SETTING]...]
 
 CARD is a Pythia card, YODA what Rivet's ALEPH_1996_S3486095 made of its events, and DATA the
 reference file of that analysis. Our events are independent, so χ²/bins should be near 1.
+Settings are added to the card: for events of Pythia 8.315 or older, give
+StringFragmentation:stopMass=1.0, the default of those versions.
 """
 
 import sys
@@ -21,7 +23,7 @@ LEAST_ENTRIES = 20
 LEAST_PROBABILITY = 0.001
 
 
-def main(card: Path, yoda: Path, data: Path, events: int) -> None:
+def main(card: Path, yoda: Path, data: Path, events: int, settings: list[str]) -> None:
     theirs = read_published(yoda).tables
     hset = hdsense.run(
         card,
@@ -29,6 +31,7 @@ def main(card: Path, yoda: Path, data: Path, events: int) -> None:
         analyses=ANALYSIS,
         data=data,
         vary="StringPT:sigma,weights",
+        settings=settings,
         seed=1,
         workers=0,
         progress=False,
@@ -61,4 +64,5 @@ def main(card: Path, yoda: Path, data: Path, events: int) -> None:
 if __name__ == "__main__":
     if len(sys.argv) < 4:
         sys.exit(__doc__)
-    main(*map(Path, sys.argv[1:4]), int(float(sys.argv[4])) if len(sys.argv) > 4 else 100_000)
+    card, yoda, data = map(Path, sys.argv[1:4])
+    main(card, yoda, data, int(float(sys.argv[4])) if len(sys.argv) > 4 else 100_000, sys.argv[5:])
