@@ -18,10 +18,8 @@ SHORT_LIVED = (111, 310, 3112, 3122, 3222, 3312, 3322, 3334)
 SPECIES = {
     "pi+": (211,), "pi0": (111,), "K+": (321,), "K0": (130, 310), "eta": (221,), "eta'": (331,),
     "rho0": (113,), "omega": (223,), "phi": (333,), "K*+": (323,), "K*0": (313,),
-    "f0(980)": (9010221,), "f2": (225,), "K2*0": (315,),
-    "D+": (411,), "D0": (421,), "D*+": (413,), "B+ B0": (511, 521),
     "p": (2212,), "Lambda": (3122,), "Sigma0": (3212,), "Xi-": (3312,), "Omega-": (3334,),
-    "Delta++": (2224,), "Sigma*+-": (3114, 3224), "Xi*0": (3324,), "Lambda_b": (5122,),
+    "Sigma*+-": (3114, 3224), "Xi*0": (3324,),
 }  # fmt: skip
 
 
@@ -232,7 +230,7 @@ class Aleph2004(_ZPole):
 
 
 class Delphi1996(_ZPole):
-    """DELPHI: event shapes, jet rates and spectra of charged particles; yields of hadrons."""
+    """DELPHI: event shapes, jet rates, spectra and energy correlations of charged particles."""
 
     name = "DELPHI_1996_S3430090"
 
@@ -255,18 +253,6 @@ class Delphi1996(_ZPole):
         self.jade = [self.book((number, 1, 1), normalise="area") for number in (28, 30, 32)]
         self.correlations = self.book_tables({33: "cosine", 34: "asymmetry"}, "pair")
         self.mean_multiplicity = self.book_mean((35, 1, 1))
-        counted = {
-            36: ("pi+", "pi0", "K+", "K0", "eta", "eta'", "D+", "D0", "B+ B0"),
-            37: ("f0(980)",),
-            38: ("rho0", "K*+", "K*0", "phi", "D*+"),
-            39: ("f2", "K2*0"),
-            40: ("p", "Lambda", "Xi-", "Omega-", "Delta++", "Sigma*+-", "Xi*0", "Lambda_b"),
-        }
-        self.yields = {
-            species: self.book_mean((number, 1, column))
-            for number, listed in counted.items()
-            for column, species in enumerate(listed, start=1)
-        }
 
     def analyze(self, events: Events) -> None:
         self.select_hadronic(events)
@@ -288,8 +274,6 @@ class Delphi1996(_ZPole):
             correlation.fill_pair_angles(charged, weight=shares, variable=variable)
 
         self.mean_multiplicity.fill(ak.num(charged))
-        for species, mean in self.yields.items():
-            mean.fill(events.project(identified, species)["count"])
 
 
 class Opal1998(_ZPole):

@@ -1,10 +1,10 @@
-"""Hold our ALEPH 1996 histograms against Rivet's, bin by bin.
+"""Hold our histograms of published measurements against Rivet's, bin by bin.
 
 python share/compare_with_rivet.py CARD YODA DATA [EVENTS [SETTING]...]
 
-CARD is a Pythia card, YODA what Rivet's ALEPH_1996_S3486095 made of its events, and DATA the
-reference file of that analysis. Our events are independent, so χ²/bins should be near 1.
-Settings are added to the card: for events of Pythia 8.315 or older, give
+CARD is a Pythia card, YODA what Rivet made of its events, and DATA the folder of reference
+files. All analyses that both have are compared. Our events are independent, so χ²/bins should be
+near 1. Settings are added to the card: for events of Pythia 8.315 or older, give
 StringFragmentation:stopMass=1.0, the default of those versions.
 """
 
@@ -18,7 +18,13 @@ import hdsense
 from hdsense.histograms.ratios import finalised
 from hdsense.readers.published.loading import read_published
 
-ANALYSIS = "ALEPH_1996_S3486095"
+ANALYSES = (
+    "ALEPH_1996_S3486095",
+    "ALEPH_2004_S5765862",
+    "DELPHI_1996_S3430090",
+    "OPAL_1998_S3780481",
+    "SLD_2002_S4869273",
+)
 LEAST_ENTRIES = 20
 LEAST_PROBABILITY = 0.001
 
@@ -28,7 +34,7 @@ def main(card: Path, yoda: Path, data: Path, events: int, settings: list[str]) -
     hset = hdsense.run(
         card,
         events=events,
-        analyses=ANALYSIS,
+        analyses=[each for each in ANALYSES if any(each in name for name in theirs)],
         data=data,
         vary="StringPT:sigma,weights",
         settings=settings,
@@ -38,7 +44,7 @@ def main(card: Path, yoda: Path, data: Path, events: int, settings: list[str]) -
     )
     counted = hdsense.load(yoda).points[0].events
     print(f"{events:,} events against Rivet's {counted:,.0f}")
-    print("table         bins  χ²/bins  probability  largest pull  ours / Rivet's")
+    print(f"{'':38}bins  χ²/bins  probability  largest pull  ours / Rivet's")
     for name, observable in hset.observables.items():
         if name not in theirs:
             continue
@@ -55,7 +61,7 @@ def main(card: Path, yoda: Path, data: Path, events: int, settings: list[str]) -
         probability = chi2.sf(pulls @ pulls, len(pulls))
         ratio = np.sum(heights * widths) / np.sum(theirs[name].values * widths)
         print(
-            f"{name.rpartition('/')[2]}{len(pulls):7}{np.mean(pulls**2):9.2f}{probability:13.3f}"
+            f"{name:35}{len(pulls):7}{np.mean(pulls**2):9.2f}{probability:13.3f}"
             f"{pulls[np.abs(pulls).argmax()]:14.1f}{ratio:16.3f}"
             + ("  differs" if probability < LEAST_PROBABILITY else "")
         )

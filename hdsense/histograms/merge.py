@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from hdsense.common.errors import HDSenseError, listing
-from hdsense.common.output import require_writable
+from hdsense.common.output import allow_update, guarding_files, require_writable
 from hdsense.common.progress import progress_bar
 from hdsense.histograms import storage
 from hdsense.histograms.model import SUMS, HistogramSet
 
 
+@guarding_files
 def merge(
     *inputs: str | PathLike[str],
     output: str | PathLike[str] | None = None,
@@ -25,6 +26,7 @@ def merge(
     if not inputs:
         raise HDSenseError("Give the files to merge.")
     if output is not None:
+        allow_update(Path(output))
         require_writable(Path(output), overwrite=overwrite)
     paths = [Path(each) for each in inputs]
     total = storage.read(paths[0])

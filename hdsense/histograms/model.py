@@ -110,6 +110,9 @@ class Observable:
     """Only a denominator: never ranked, listed or exported."""
     covariances_with_denominator: Floats | None = None
     """(points, slots). Σ w² n d over events that add n to the slot and d to its denominator."""
+    gaps: Booleans | None = None
+    """(slots,). Slots that are no bins of the source, unlike a bin that is only empty or NaN.
+    If None, all that are not usable."""
 
     @property
     def key(self) -> str:

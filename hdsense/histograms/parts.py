@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hdsense.common.errors import HDSenseError
-from hdsense.common.output import atomic_path
+from hdsense.common.output import atomic_path, note_input
 from hdsense.histograms.model import EventTable, HistogramSet
 
 FORMAT_VERSION = 1
@@ -18,8 +18,10 @@ Arrays = dict[str, NDArray[Any]]
 
 
 def parts_folder(file: Path) -> Path:
-    """Return the folder that belongs to a histogram file."""
-    return file.with_suffix(".parts")
+    """Return the folder that belongs to a histogram file, and to no file of another name."""
+    if file.suffix == ".root":
+        return file.with_suffix(".parts")
+    return file.with_name(f"{file.name}.hdsense.parts")
 
 
 def write_part(
@@ -54,6 +56,9 @@ def read_parts(file: Path, hset: HistogramSet, kind: str) -> Iterator[Arrays]:
         raise HDSenseError(f"{file} has no {what} with it. Make it with {flag}.")
     for name in names:
         path = parts_folder(file) / Path(name).name
+        if not path.exists() and (in_format_1 := file.with_suffix(".parts") / path.name).exists():
+            path = in_format_1
+        note_input(path)
         try:
             with np.load(path, allow_pickle=False) as stored:
                 arrays = dict(stored)

@@ -31,9 +31,8 @@ def finalised(hset: HistogramSet, observable: Observable) -> Observable:
         total_variances,
         np.zeros(1) if shared is None else shared,
     )
-    usable = np.isfinite(ratios).all(axis=0)
-    if observable.usable is not None:
-        usable &= observable.usable
+    booked = np.ones(ratios.shape[1], bool) if observable.usable is None else observable.usable
+    usable = booked & np.isfinite(ratios).all(axis=0)
     if observable.kind == "values":
         usable &= (totals**2 > _LEAST_EFFECTIVE_EVENTS * total_variances).all(axis=0)
         usable[[0, -1]] = False
@@ -42,6 +41,7 @@ def finalised(hset: HistogramSet, observable: Observable) -> Observable:
         values=np.where(usable, observable.factor * ratios, 0.0),
         variances=np.where(usable, observable.factor**2 * variances, 0.0),
         usable=usable,
+        gaps=~booked if observable.gaps is None else observable.gaps,
         finalised=True,
         denominator=None,
         factor=1.0,

@@ -13,7 +13,7 @@ import numpy as np
 import uproot
 
 from hdsense.common.errors import HDSenseError
-from hdsense.common.output import atomic_path
+from hdsense.common.output import atomic_path, note_input
 from hdsense.histograms.model import (
     SUMS,
     Covariance,
@@ -35,7 +35,8 @@ _METADATA = "hdsense/metadata"
 _CHECKSUM = "hdsense/checksum"
 _SCALARS = ("name", "kind", "per", "label", "detector", "discrete", "fine", "finalised", "note")
 _SCALARS_SINCE_FORMAT_2 = ("title", "denominator", "factor", "auxiliary")
-_ARRAYS = ("edges", "usable", *SUMS)
+_MASKS = ("usable", "gaps")
+_ARRAYS = ("edges", *_MASKS, *SUMS)
 
 
 def write(hset: HistogramSet, path: Path) -> None:
@@ -127,6 +128,7 @@ def _distinct(names: Iterable[str]) -> list[str]:
 @contextmanager
 def opened_root_file(path: Path) -> Iterator[Any]:
     """Open any ROOT file, turning whatever a damaged one raises into a message."""
+    note_input(path)
     try:
         with path.open("rb") as stream:
             if stream.read(4) != b"root":
@@ -185,8 +187,7 @@ def _histogram_set(metadata: dict[str, Any], numbers: Floats) -> HistogramSet:
     observables = {}
     for index, described in enumerate(metadata["observables"]):
         fields = {name: arrays.get(f"{index}/{name}") for name in _ARRAYS}
-        if fields["usable"] is not None:
-            fields["usable"] = fields["usable"].astype(bool)
+        fields |= {name: mask.astype(bool) for name in _MASKS if (mask := fields[name]) is not None}
         names = _SCALARS + (_SCALARS_SINCE_FORMAT_2 if metadata["format_version"] > 1 else ())
         observable = Observable(**{name: described[name] for name in names}, **fields)  # type: ignore[arg-type]
         observables[observable.key] = observable
