@@ -2,7 +2,7 @@
 
 import secrets
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from os import PathLike
 from pathlib import Path
@@ -19,7 +19,7 @@ from hdsense.analysis.pipeline import (
     several,
 )
 from hdsense.common.errors import HDSenseError
-from hdsense.common.output import require_apart, require_writable
+from hdsense.common.output import guarding_files, require_apart, require_writable
 from hdsense.common.progress import progress_bar
 from hdsense.filling.arrays import array_batches
 from hdsense.filling.batches import Batch, fill_batches
@@ -29,7 +29,7 @@ from hdsense.filling.layout import Layout
 from hdsense.filling.provenance import library_versions
 from hdsense.filling.totals import Routes, Totals
 from hdsense.histograms import storage
-from hdsense.histograms.model import HistogramSet, Parameter, Point
+from hdsense.histograms.model import HistogramSet, Parameter, Point, Production
 from hdsense.histograms.parts import read_parts, remove_unlisted_parts, write_part
 from hdsense.readers.objects import checked_points
 from hdsense.readers.points.placing import place
@@ -37,6 +37,7 @@ from hdsense.readers.points.point_names import read_names
 
 Analyses = AnalysisSpec | Sequence[AnalysisSpec]
 Detectors = DetectorSpec | Sequence[DetectorSpec]
+Data = str | PathLike[str] | Sequence[str | PathLike[str]]
 
 
 @dataclass
@@ -49,13 +50,17 @@ class _Source:
     provenance: dict[str, Any]
     default_analyses: Sequence[str]
     warnings: list[str]
+    """Complete only when the batches have been read."""
     left_out: dict[str, str]
+    production: Production = field(default_factory=Production)
 
 
+@guarding_files
 def analyze(
     *files: str | PathLike[str],
     analyses: Analyses = (),
     detectors: Detectors = (),
+    data: Data = (),
     manifest: str | PathLike[str] | None = None,
     events: int | None = None,
     seed: int = 1,
@@ -70,6 +75,7 @@ def analyze(
     Args:
         files: With named weights, or one or more for each point; or one file of `run`.
         analyses: As for `run`, like `detectors`, `table`, `output`, `overwrite` and `progress`.
+        data: Published tables, for analyses that take their bins from them.
         manifest: Says which weight or file is which point, where names do not.
         events: The most to read from each HepMC file.
         seed: For detectors and random numbers.
@@ -78,13 +84,17 @@ def analyze(
     paths = [Path(file) for file in files]
     if not paths:
         raise HDSenseError("Give the event files to analyse.")
+    if events is not None and not (events >= 1 and events % 1 == 0):
+        raise HDSenseError(f"The number of events must be a whole number from 1, not {events}.")
     if output is not None:
         require_apart([Path(output)], paths)
         require_writable(Path(output), overwrite=overwrite)
     elif table:
         raise HDSenseError("table needs an output file.")
     if not storage.is_ours(paths[0]):
-        source = _from_hepmc(paths, None if manifest is None else Path(manifest), events, seed)
+        source = _from_hepmc(
+            paths, Path(manifest) if manifest else None, events and int(events), seed
+        )
     elif len(paths) > 1 or manifest or events:
         raise HDSenseError(
             "Kept events are analysed whole, one run at a time, without -n or --manifest."
@@ -92,12 +102,11 @@ def analyze(
     else:
         source = _from_kept(paths[0])
     path = None if output is None else Path(output)
-    hset = _fill(
-        source, analyses, detectors, like and Path(like), path if table else None, progress
-    )
+    plan = _plan(analyses or source.default_analyses, detectors, data)
+    hset = _fill(source, plan, Path(like) if like else None, path if table else None, progress)
     if path:
         storage.write(hset, path)
-        remove_unlisted_parts(path, hset.provenance["parts"])
+        remove_unlisted_parts(path, hset.production.parts)
     return hset
 
 
@@ -107,6 +116,7 @@ def analyze_arrays(
     *,
     analyses: Analyses = (),
     detectors: Detectors = (),
+    data: Data = (),
     sqrt_s: float | None = None,
     seed: int = 1,
 ) -> HistogramSet:
@@ -118,7 +128,7 @@ def analyze_arrays(
             array, or a mapping of arrays in which pid 0 is padding. Weights are by name, and
             include "nominal".
         points: Each weight's parameter values, unless its name gives them, as "a=0.7" does.
-        analyses: As for `run`, like `detectors`.
+        analyses: As for `run`, like `detectors` and `data`.
         sqrt_s: By default each event's invariant mass.
         seed: For detectors and random numbers.
     """
@@ -145,7 +155,8 @@ def analyze_arrays(
     source = _Source(
         parameters, list(placed.values()), batches(), {"source": "arrays"}, LEPTON_ANALYSES, [], {}
     )
-    return _fill(source, analyses, detectors, None, None, progress=False)
+    plan = _plan(analyses or source.default_analyses, detectors, data)
+    return _fill(source, plan, None, None, progress=False)
 
 
 def _from_hepmc(paths: list[Path], manifest: Path | None, most: int | None, seed: int) -> _Source:
@@ -157,18 +168,26 @@ def _from_hepmc(paths: list[Path], manifest: Path | None, most: int | None, seed
         ]
         raise HDSenseError(f"{twice[0]} and {twice[1]} hold the same events.")
     found = find_points(files, manifest)
-    warnings = found.warnings + [
-        f"{f.path} states no units. GeV is assumed." for f in files if not f.states_units
-    ]
-    batches = (
-        (batch, list(enumerate(route.values())))
-        for file, route in found.routes
-        for batch in file.batches(list(route), (seed, file.fingerprint), most)
-    )
-    provenance = {"source": "HepMC", "event_files": dict(zip(prints, map(str, paths), strict=True))}
+    warnings = list(found.warnings)
+
+    def batches() -> Iterator[tuple[Batch, Routes]]:
+        for file, route in found.routes:
+            for batch in file.batches(list(route), (seed, file.fingerprint), most):
+                yield batch, list(enumerate(route.values()))
+            warnings.extend(file.warnings)
+
+    provenance = {"source": "HepMC"}
+    production = Production(event_files=dict(zip(prints, map(str, paths), strict=True)))
     default = LEPTON_ANALYSES if files[0].has_lepton_beams else HADRON_ANALYSES
     return _Source(
-        found.parameters, found.points, batches, provenance, default, warnings, found.left_out
+        found.parameters,
+        found.points,
+        batches(),
+        provenance,
+        default,
+        warnings,
+        found.left_out,
+        production,
     )
 
 
@@ -178,33 +197,32 @@ def _from_kept(path: Path) -> _Source:
         (Batch.from_arrays(part), part["routes"].tolist())
         for part in read_parts(path, run, "events")
     )
-    kept = ("source", "card", "setup", "seeds", "failed_events", "event_files")
+    kept = ("source", "card", "failed_events")
     provenance = {key: value for key, value in run.provenance.items() if key in kept}
     return _Source(
         run.parameters,
         run.points,
         batches,
         provenance,
-        list(run.provenance["setup"]["analyses"]),
+        list(run.production.setup.get("analyses", ())),
         run.warnings,
         {},
+        run.production,
     )
+
+
+def _plan(analyses: Analyses, detectors: Detectors, data: Data) -> AnalysisPlan:
+    return AnalysisPlan.resolve(several(analyses), several(detectors), several(data))
 
 
 def _fill(
     source: _Source,
-    analyses: Analyses,
-    detectors: Detectors,
-    like: Any,
+    plan: AnalysisPlan,
+    like: Path | None,
     table_beside: Path | None,
     progress: bool,
 ) -> HistogramSet:
-    plan = AnalysisPlan.resolve(several(analyses) or source.default_analyses, several(detectors))
-    pipeline, warnings, token = (
-        plan.build(),
-        [*source.warnings, *plan.warnings],
-        secrets.token_hex(4),
-    )
+    pipeline, warnings, token = plan.build(), list(plan.warnings), secrets.token_hex(4)
     batches = iter(source.batches)
     first = next(batches, None)
     if first is None:
@@ -229,13 +247,11 @@ def _fill(
                 )
             count += len(batch.numbers)
             advance(len(batch.numbers))
-    setup = source.provenance.get("setup", {}) | plan.description
-    provenance = source.provenance | {
-        "setup": setup,
-        "versions": library_versions(),
-        "events": count,
-        "parts": parts,
-    }
+    warnings = list(dict.fromkeys([*source.warnings, *warnings, *pipeline.warnings]))
+    setup = source.production.setup | plan.description
+    production = replace(source.production, setup=setup, parts=parts)
+    provenance = source.provenance | production.as_provenance()
+    provenance |= {"versions": library_versions(), "events": count}
     hset = totals.histogram_set(source.parameters, source.points, provenance, warnings)
     hset.left_out = source.left_out
     return hset

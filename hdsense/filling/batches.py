@@ -89,7 +89,7 @@ def _table(layout: Layout, fills: dict[str, Fills], batch: Batch) -> Arrays:
             features[own.counts > 0, 0] = own.values
         else:
             slots = np.arange(len(booking.edges) + 1)
-            groups = slots if layout.groups is None else layout.groups[booking.key]
+            groups = (layout.groups or {}).get(booking.key, slots)
             merged = groups * min(_TABLE_BINS, groups.max() + 1) // (groups.max() + 1)
             features = coarse_contents({booking.key: merged}, fills)
         arrays[f"features{index}"] = features.astype(np.float32)

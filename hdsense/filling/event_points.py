@@ -35,6 +35,11 @@ def find_points(files: list[HepMCFile], manifest: Path | None) -> EventPoints:
     if not parameters:
         found = _by_weights(files)
         if len(files) > 1 and not found.parameters:
+            if len({frozenset(file.weight_names) for file in files}) > 1 and found.warnings:
+                raise HDSenseError(
+                    f"The event files have no variation in common. {found.warnings[0]} "
+                    "Analyse them apart, or give their points in a manifest."
+                )
             advice = offer_draft([(str(file.path), None) for file in files])
             raise HDSenseError(
                 "Nothing says at which parameter values the event files were made. "
@@ -83,19 +88,39 @@ def _nominal_column(file: HepMCFile) -> int:
 
 
 def _by_weights(files: list[HepMCFile]) -> EventPoints:
+    """Use the weights that all files have. Each may name its nominal in its own way."""
     first = files[0]
-    _nominal_column(first)
-    named = read_names(first.weight_names, str(first.path))
+    nominals = [file.weight_names[_nominal_column(file)] for file in files]
+    variations = [
+        set(file.weight_names) - {nominal} for file, nominal in zip(files, nominals, strict=True)
+    ]
+    common = set.intersection(*variations)
+    names = [name for name in first.weight_names if name in common or name == nominals[0]]
+    named = read_names(names, str(first.path))
     parameters, points = place(named, str(first.path), reweighted=True)
     routes = [
-        (file, {_column(file, name): row for row, name in enumerate(points)}) for file in files
+        (
+            file,
+            {
+                _column(file, nominal if name == nominals[0] else name): row
+                for row, name in enumerate(points)
+            },
+        )
+        for file, nominal in zip(files, nominals, strict=True)
     ]
-    found = EventPoints(
-        parameters,
-        list(points.values()),
-        routes,
-        {f"[{n}]": why for n, why in named.left_out.items()},
-    )
+    left_out = {f"[{name}]": why for name, why in named.left_out.items()}
+    found = EventPoints(parameters, list(points.values()), routes, left_out)
+    if partial := sorted(set.union(*variations) - common):
+        lacking = sorted(
+            str(file.path)
+            for file, own in zip(files, variations, strict=True)
+            if not own.issuperset(partial)
+        )
+        left_out |= {f"[{name}]": "not every event file has it" for name in partial}
+        found.warnings.append(
+            f"These weights are not used, as not every file has them: {listing(partial)}. "
+            f"Some are missing from {listing(lacking, 3)}."
+        )
     if named.unread:
         advice = (
             ""
