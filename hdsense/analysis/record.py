@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hdsense.analysis.species import PDG_TABLE, ParticleTable
 from hdsense.histograms.model import Floats, Integers
 
 FINAL = 1
@@ -35,6 +36,7 @@ class Record:
     """|PDG id| of the quarks from the hard process; 0 if unknown."""
     has_history: bool
     """False if only final-state particles were kept."""
+    particle_table: ParticleTable = PDG_TABLE
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
@@ -52,7 +54,14 @@ class Record:
         """Return the final state alone."""
         rows = np.flatnonzero(self.status == FINAL)
         particles = (np.searchsorted(rows, self.offsets), self.pid[rows], self.momenta[rows])
-        return Record.of_final_state(*particles, self.sqrt_s, self.keys, self.flavour)
+        return self.with_final_state(*particles)
+
+    def with_final_state(
+        self, offsets: Integers, pid: NDArray[np.integer], momenta: Floats
+    ) -> "Record":
+        """Return the same events with other particles, and no history."""
+        record = Record.of_final_state(offsets, pid, momenta, self.sqrt_s, self.keys, self.flavour)
+        return replace(record, particle_table=self.particle_table)
 
     @staticmethod
     def concatenate(records: Sequence["Record"]) -> "Record":
