@@ -204,8 +204,9 @@ def _by_path(
         if analysis in same_analysis:
             spellings.append(f"{same_analysis[analysis]}/{rest}")
         # HEPData names a record by the INSPIRE number that ends the name of its analysis.
-        if (numbered := NUMBERED_ANALYSIS.fullmatch(analysis)) and numbered[2] == "I":
-            spellings.append(f"ins{numbered[3]}/{rest}")
+        for each in (analysis, same_analysis.get(analysis, "")):
+            if (numbered := NUMBERED_ANALYSIS.fullmatch(each)) and numbered[2] == "I":
+                spellings.append(f"ins{numbered[3]}/{rest}")
         if found := next((each for each in spellings if each in by_name), None):
             paired[name] = by_name[found]
     return paired
@@ -223,6 +224,9 @@ def _by_short_name(
     paired: dict[str, str] = {}
     for record, shorts in records.items():
         found = {name: shorts[short] for name in names if (short := split_path(name)[1]) in shorts}
+        found = {
+            name: each for name, each in found.items() if split_path(name)[0] == record
+        } or found
         analyses = list(dict.fromkeys(split_path(name)[0] for name in found))
         if len(analyses) > 1:
             warnings.append(
@@ -232,7 +236,7 @@ def _by_short_name(
             )
         elif found:
             paired |= found
-            if analyses[0]:
+            if analyses[0] not in ("", record):
                 warnings.append(
                     f"The data {record} name no analysis. They are taken as those of "
                     f"{analyses[0]}, which alone has observables called "
@@ -243,15 +247,20 @@ def _by_short_name(
 
 
 def _perhaps_renamed(matches: Matches) -> list[str]:
-    def numbered(names: list[str]) -> list[re.Match[str]]:
-        analyses = dict.fromkeys(split_path(name)[0] for name in names)
-        return list(filter(None, map(NUMBERED_ANALYSIS.fullmatch, analyses)))
+    def analyses(names: list[str]) -> list[str]:
+        return list(dict.fromkeys(split_path(name)[0] for name in names))
 
-    simulated = numbered(matches.unmatched_observables)
+    def may_be_one(published: str, simulated: str) -> bool:
+        first, second = map(NUMBERED_ANALYSIS.fullmatch, (published, simulated))
+        if first and second:
+            return first[1] == second[1] and first[2] != second[2]
+        return bool(re.fullmatch(r"ins\d+", published) and second and second[2] == "S")
+
+    paired = analyses(list(matches.tables)) + analyses([t.name for t in matches.tables.values()])
     return [
-        f"The data have {table[0]} and the simulation has {observable[0]}. If these are the old "
-        f'and new names of one analysis, say so in a data map: "{table[0]} {observable[0]}".'
-        for table in numbered(matches.unmatched_tables)
-        for observable in simulated
-        if table[1] == observable[1] and table[2] != observable[2]
+        f"The data have {published} and the simulation has {simulated}. If these are two names "
+        f'of one analysis, say so in a data map: "{published} {simulated}".'
+        for published in analyses(matches.unmatched_tables)
+        for simulated in analyses(matches.unmatched_observables)
+        if published not in paired and simulated not in paired and may_be_one(published, simulated)
     ]
