@@ -28,6 +28,8 @@ class PublishedTable:
     event. NaN if the file does not say."""
     bin_by_bin: bool = False
     """The file gives no edges. `low` holds each bin's index, from 0, among the observable's."""
+    bin_count: int | None = None
+    """For a table that goes bin by bin, how many it has, counting those without a value."""
     aliases: tuple[str, ...] = ()
     """Other names that a map may call it by, such as HEPData's "Table 1"."""
     origin: str = ""

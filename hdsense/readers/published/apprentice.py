@@ -39,14 +39,16 @@ def read_apprentice(content: dict[str, Any], source: str) -> PublishedData:
     data = PublishedData({})
     for name, rows in bins.items():
         low, high, values, errors = np.array([rows[index] for index in sorted(rows)]).T
-        # A bin with no value stays, without an error, since the number of bins must be known.
-        known = np.isfinite(values) & np.isfinite(errors)
+        if not (known := np.isfinite(values)).any():
+            data.left_out[name] = "it has no values"
+            continue
         data.tables[name] = PublishedTable(
             name,
-            low,
-            high,
-            np.where(known, values, 0.0),
-            np.where(known, np.abs(errors), 0.0),
+            low[known],
+            high[known],
+            values[known],
+            np.abs(errors[known]),
+            bin_count=None if has_edges else max(rows) + 1,
             record=split_path(name)[0] or source,
             bin_by_bin=not has_edges,
             origin=source,

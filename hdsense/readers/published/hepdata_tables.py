@@ -72,9 +72,8 @@ def measurement(written: HEPDataTable, index: int, name: str, warnings: list[str
         low, high = places, places + 1
         notes += ["its rows have no numbers for x, so it is matched bin by bin"] * (len(low) > 1)
     has_value, is_bounded = np.isfinite(column.values), np.isfinite(low) & np.isfinite(high)
-    # Rows that are matched by their order must all stay. Without an error, a row is not used.
-    rows = np.flatnonzero(is_bounded & (has_value | by_index))
-    if not (has_value & is_bounded).any():
+    rows = np.flatnonzero(is_bounded & has_value)
+    if not len(rows):
         raise UnusableError(
             f"its values are text, such as {column.text!r}" if column.text else "it has no values"
         )
@@ -93,10 +92,11 @@ def measurement(written: HEPDataTable, index: int, name: str, warnings: list[str
         name,
         low[rows],
         high[rows],
-        np.nan_to_num(column.values[rows]),
+        column.values[rows],
         np.zeros(len(rows)),
         title=_title(written, index, axis),
         bin_by_bin=by_index,
+        bin_count=len(low) if by_index else None,
         aliases=_aliases(written, index),
         origin=written.origin,
         notes=notes,

@@ -56,7 +56,9 @@ def read_published(*sources: Source, analyses: Iterable[str] | None = None) -> P
         before = collector.count
         others = collector.add(path)
         if collector.count > before or collector.notes:
-            skipped |= dict.fromkeys(map(str, others), "not a published table")
+            skipped |= dict.fromkeys(
+                map(str, others), "no published table, or not named by its submission.yaml"
+            )
         else:
             simulation_files += [_simulation_file(document) for document in others]
     data = joined([*collector.parts(), *simulated, *_pseudo_data(simulation_files)])

@@ -96,11 +96,12 @@ def with_edges_of(table: PublishedTable, observable: Observable) -> PublishedTab
         return table
     indices, bins = table.low.astype(int), np.arange(len(observable.edges) - 1)
     filled = bins if observable.usable is None else bins[observable.usable[1:-1]]
-    # YODA 1 does not count a gap as a bin, and YODA 2 does. Only the last index tells which.
-    counted = next((each for each in (filled, bins) if len(each) == indices.max() + 1), None)
+    count = table.bin_count or indices.max() + 1
+    # YODA 1 does not count a gap as a bin, and YODA 2 does. Only their number tells which.
+    counted = next((each for each in (filled, bins) if len(each) == count), None)
     if counted is None:
         raise HDSenseError(
-            f"{table.origin} gives no bin edges, and its {table.name} has {indices.max() + 1} "
+            f"{table.origin} gives no bin edges, and its {table.name} has {count} "
             f"bins where the simulation has {len(filled)}. Give these data as YODA."
         )
     places = counted[indices]

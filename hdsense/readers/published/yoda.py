@@ -62,6 +62,9 @@ def _table(block: Block, name: str, warnings: list[str]) -> PublishedTable:
     table.record = split_path(name)[0] or block.source
     if not len(table.values):
         raise UnusableError("it has no values")
+    if block.type.endswith("<S>") and len(binned.edges) > 2:
+        table.bin_by_bin, table.bin_count = True, len(binned.edges) - 1
+        table.notes.append("its rows have no numbers for x, so it is matched bin by bin")
     if block.type == "SCATTER2D":
         rows = _rows_of_bins(block, binned, table)
         warnings += set_errors(table, _breakdown(block, rows, warnings), table.errors)
