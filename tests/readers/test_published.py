@@ -86,6 +86,8 @@ def test_of_a_large_folder_only_the_wanted_analyses_are_read():
         data = read_published("rivet", analyses=[wanted])
         assert list(data.tables) == ["/LEP_1990_I7/x"]
         assert "29 of its 30" in data.notes[0]
+    run = write("run.yoda", block("HISTO1D_V2", "/B/y", "0 1 5 5 0 0 5"))
+    assert "mix measurements" in read_published("rivet", run, analyses=["LEP_1990_I7"]).warnings[0]
     with pytest.raises(HDSenseError, match="no measurement of OTHER"):
         read_published("rivet", analyses=["OTHER"])
 

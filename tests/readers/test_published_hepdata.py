@@ -4,6 +4,7 @@ import io
 import json
 import tarfile
 import zipfile
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +23,7 @@ FIRST, SECOND = "d01-x01-y01", "d02-x01-y01"
 
 
 def bins_of(edges):
-    return [{"low": low, "high": high} for low, high in zip(edges[:-1], edges[1:], strict=True)]
+    return [{"low": low, "high": high} for low, high in pairwise(edges)]
 
 
 def table(cells, bins, heading="x"):
@@ -67,7 +68,9 @@ def from_text(name, text):
 
 def numbers(data):
     tables = {
-        name: np.array([t.low, t.high, t.values, t.errors, *t.sources.values()]).tolist()
+        name: np.array(
+            [t.low, t.high, t.values, t.errors, *map(t.sources.get, sorted(t.sources))]
+        ).tolist()
         for name, t in data.tables.items()
     }
     return tables, [(list(m.rows), m.covariance.tolist(), m.replaces) for m in data.matrices]
@@ -154,7 +157,7 @@ def test_csv_blocks_are_the_dependent_variables_and_a_matrix_may_be_another_file
         ("a.yaml", "a: 1\nb: [\n", "line 3: this is not valid YAML"),
         ("a.yaml", "a: 1\na: 2\n", "stand only once"),
         ("a.yaml", "a: !!python/object/apply:os.getcwd []", "not plain data"),
-        ("a.yaml", "[" * 5000, "deeper than the limit of 30"),
+        ("a.yaml", "[" * 40 + "]" * 40, "deeper than the limit of 30"),
         ("a.yaml", "a: &a [*a]", r"\*a is not defined"),
         (
             "a.yaml",
@@ -280,6 +283,14 @@ def test_a_doubtful_matrix_is_left_out_with_a_warning(written, reason):
     assert not data.matrices
     assert reason in data.left_out["d04-x01-y01"]
     assert reason in data.warnings[0]
+
+
+def test_size_alone_does_not_tie_what_may_belong_to_another_table():
+    two_dimensional = matrix(np.ones((2, 2)), "Cross section", places=[(0, 0), (0, 1), (1, 1)])
+    assert not record(spectrum(), two_dimensional, matrix(CORRELATION, "Correlation")).matrices
+    for words, is_tied in (("Of Table 7.", False), ("As in Table 7 of the paper.", True)):
+        data = record(spectrum(), matrix(CORRELATION, "Correlation", description=words))
+        assert len(data.matrices) == is_tied
 
 
 def test_the_total_matrix_wins_and_parts_give_a_bare_table_its_errors():

@@ -25,11 +25,9 @@ _JSON_KEY = re.compile(r'"(dependent_variables|x_count|headers|data_tables|[^"\n
 
 
 def kind_of(document: Document) -> str | None:
-    """Return "archive", "yoda", "json", "yaml" or "csv", or None if it is no published data."""
+    """Return "yoda", "json", "yaml" or "csv", or None if it is no published data."""
     head = document.head()
-    if is_archive(head):
-        return "archive"
-    if head.startswith((b"root\0", b"PK")):
+    if head.startswith(b"root\0") or is_archive(head):
         return None
     # Without zero bytes and marks, any Unicode encoding shows its ASCII.
     letters = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
@@ -53,9 +51,11 @@ class Collector:
     wanted: set[str] | None = None
     """The analyses to read from a folder that holds many."""
     notes: list[str] = field(default_factory=list)
+    count: int = 0
+    """How many files of published data it has met, including those that it need not read."""
     _parts: list[PublishedData] = field(default_factory=list)
     _loose: list[tuple[Path, HEPDataTable]] = field(default_factory=list)
-    _seen: set[Path] = field(default_factory=set)
+    _read: set[Path] = field(default_factory=set)
 
     def add(self, path: Path) -> list[Document]:
         """Read the published data in a file or folder, and return the files that hold none."""
@@ -66,16 +66,12 @@ class Collector:
         """Return what each YODA file, Apprentice file and HEPData record holds."""
         return [*self._parts, *map(read_record, from_loose_tables(self._loose))]
 
-    @property
-    def count(self) -> int:
-        """How many files or records have given data so far."""
-        return len(self._parts) + len(self._loose)
-
     def _thinned(self, documents: list[Document], place: Path) -> list[Document]:
         named = [each for each in documents if _NAMED_LIKE_AN_ANALYSIS.fullmatch(each.path.name)]
         if self.wanted is None or len(named) <= MOST_ANALYSES_READ_UNASKED:
             return documents
         unwanted = {each.path for each in named if stem_of(each.path.name) not in self.wanted}
+        self.count += len(unwanted)
         self.notes.append(
             f"{place}: {len(unwanted):,} of its {len(named):,} YODA files are named after other "
             "analyses, and are not read."
@@ -88,32 +84,27 @@ class Collector:
         record_folders = {each.path.parent for each in indices}
         others = []
         for document in [*indices, *(each for each in documents if not _is_submission(each.path))]:
-            if not self._is_new(document):
-                continue
+            if _identity(document) in self._read:
+                self.count += 1
             # A submission names its tables. Whatever else lies beside it is a resource.
-            is_resource = document.path.parent in record_folders and document not in indices
-            if is_resource or not self._add_one(document, beside, others):
+            elif document.path.parent in record_folders and document not in indices:
+                others.append(document)
+            elif members := members_of(document):
+                others += self._add_all(self._thinned(members, document.path))
+            elif self._add_one(document, beside):
+                self._read.add(_identity(document))
+                self.count += 1
+            else:
                 others.append(document)
         return others
 
-    def _is_new(self, document: Document) -> bool:
-        path = document.path.resolve() if document.content is None else document.path
-        is_new = path not in self._seen
-        self._seen.add(path)
-        return is_new
-
-    def _add_one(
-        self, document: Document, beside: dict[Path, Document], others: list[Document]
-    ) -> bool:
+    def _add_one(self, document: Document, beside: dict[Path, Document]) -> bool:
         kind, source = kind_of(document), str(document)
-        if kind == "archive" and document.content is None:
-            others += self._add_all(self._thinned(in_archive(document.path), document.path))
-        elif kind == "yoda" and holds_measurements(text := document.text()):
+        if kind == "yoda" and holds_measurements(text := document.text()):
             self._parts.append(read_yoda_tables(text, source))
         elif kind == "csv":
-            self._add_table(
-                csv_as_table(document.text(plain_yaml.MOST_CHARACTERS), source), document
-            )
+            text = document.text(plain_yaml.MOST_CHARACTERS)
+            self._add_table(csv_as_table(text, source), document)
         elif kind in ("yaml", "json"):
             return self._add_structured(_parsed(document, kind), document, beside)
         else:
@@ -128,7 +119,7 @@ class Collector:
             on_disk = document.content is None and Path(name).name == name and path.is_file()
             if not (found := beside.get(path) or (Document(path) if on_disk else None)):
                 raise HDSenseError(f"{document} names the table {name}, which is not beside it.")
-            self._is_new(found)
+            self._read.add(_identity(found))
             return next(filter(None, _parsed(found, kind_of(found))), None)
 
         mappings = [each for each in contents if isinstance(each, dict)]
@@ -151,6 +142,16 @@ class Collector:
         table = parse_table(content, str(document))
         table.file_name = table.file_name or document.path.name
         self._loose.append((document.path, table))
+
+
+def members_of(document: Document) -> list[Document]:
+    """Return the data files in an archive. One that lies in another is not opened."""
+    is_open = document.content is None and is_archive(document.head())
+    return in_archive(document.path) if is_open else []
+
+
+def _identity(document: Document) -> Path:
+    return document.path.resolve() if document.content is None else document.path
 
 
 def _is_submission(path: Path) -> bool:

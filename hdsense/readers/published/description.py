@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from hdsense.common.columns import aligned, printable
-from hdsense.common.errors import listing
+from hdsense.common.errors import HDSenseError, listing
 from hdsense.histograms.published import PublishedData, PublishedTable
-from hdsense.readers.published.collecting import kind_of
+from hdsense.readers.published.collecting import kind_of, members_of
 from hdsense.readers.published.documents import Document, in_folder
 from hdsense.readers.published.loading import read_published
 from hdsense.readers.published.names import NUMBERED_ANALYSIS, search_folders
@@ -14,7 +14,11 @@ from hdsense.readers.published.names import NUMBERED_ANALYSIS, search_folders
 
 def describe_published(paths: list[Path]) -> tuple[str, list[str]] | None:
     """Return how the data were read, and the warnings; None if these are no published data."""
-    if not paths or not all(map(_is_published, paths)):
+    try:
+        if not paths or not all(map(_is_published, paths)):
+            return None
+    except (HDSenseError, OSError):
+        # What cannot even be looked at is for the readers of histograms to report.
         return None
     data = read_published(*paths)
     return printable(described(data)), data.warnings
@@ -92,4 +96,4 @@ def _holds_data(document: Document) -> bool:
     if kind == "yoda":
         starts = [line for line in document.head().split(b"\n") if b"BEGIN YODA_" in line]
         return bool(starts) and all(b"/REF/" in line for line in starts)
-    return kind is not None
+    return kind is not None or any(map(_holds_data, members_of(document)))

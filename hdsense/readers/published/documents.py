@@ -55,11 +55,8 @@ class Document:
 
 
 def is_archive(head: bytes) -> bool:
-    """Whether a file that starts so is a zip or tar archive, and not a spreadsheet."""
-    is_zip = head.startswith((b"PK\3\4", b"PK\5\6"))
-    return (is_zip and not re.search(rb"\[Content_Types\]|xl/w|_rels/", head)) or (
-        head[257:262] == b"ustar"
-    )
+    """Whether a file that starts so is a zip or tar archive."""
+    return head.startswith((b"PK\3\4", b"PK\5\6")) or head[257:262] == b"ustar"
 
 
 def in_folder(folder: Path) -> list[Document]:
@@ -88,7 +85,8 @@ def in_archive(path: Path) -> list[Document]:
         f"{path} holds more than the limit of {MOST_ARCHIVE_BYTES // 2**20} MB or {MOST_FILES:,} "
         "files. Unpack it, and give the files that you need."
     )
-    found, room = {}, MOST_ARCHIVE_BYTES
+    found: dict[Path, bytes] = {}
+    room = MOST_ARCHIVE_BYTES
     try:
         members = []
         for member in _members(read_bytes(path, MOST_ARCHIVE_BYTES)):

@@ -1,7 +1,9 @@
 """From errors as publications write them to one signed shift for each source."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping
+from itertools import count
 
 import numpy as np
 
@@ -10,6 +12,8 @@ from hdsense.histograms.published import PublishedTable
 
 UNLABELLED = "error"
 UNLISTED = "unlisted"
+MOST_ERRORS = 5_000_000
+"""In one table: its bins times its sources."""
 
 # Errors are printed to few digits, and asymmetric ones may be averaged before or after summing.
 _ROUNDING = 0.05
@@ -31,10 +35,8 @@ def distinct(labels: Iterable[str]) -> list[str]:
     labels = list(labels)
     if len(set(labels)) == len(labels):
         return labels
-    return [
-        f"{label}_{labels[: index + 1].count(label)}" if labels.count(label) > 1 else label
-        for index, label in enumerate(labels)
-    ]
+    uses, numbers = Counter(labels), {label: count(1) for label in labels}
+    return [f"{label}_{next(numbers[label])}" if uses[label] > 1 else label for label in labels]
 
 
 def set_errors(

@@ -11,7 +11,10 @@ from hdsense.readers.published.hepdata_model import number_in
 
 _KEYS = "name|table_doi|description|data_file|keyword[^:]*"
 _DESCRIBES = re.compile(rf"#: *({_KEYS}):(.*)")
-_SIGNS = re.compile(rf'^[" ]*#: *({_KEYS}):|\w \+[" ]*[,;\t].*\w -[" ]*([,;\t]|$)', re.MULTILINE)
+_SIGNS = re.compile(
+    rf'^[" ]*#: *({_KEYS}):|\b(stat|sys|err|unc|total)[^+]{{0,99}} \+[" ]*[,;\t].{{1,99}} [-–]',
+    re.IGNORECASE,
+)
 _EDGE = re.compile(r"(.*?) *\b(LOW|HIGH)", re.IGNORECASE)
 
 
@@ -110,9 +113,7 @@ def _variables(
             f"{source}, line {min(block.rows) - 1}: the headings must give the bins, then the "
             'value, then pairs of errors such as "stat +" and "stat -".'
         )
-    if stray := [
-        headings[i] for i in plain if i > measured[0] and headings[i][-2:] in (" +", " -")
-    ]:
+    if stray := [headings[i] for i in plain if headings[i][-2:] in (" +", " -")]:
         raise HDSenseError(f"{source}: the error column {stray[0]!r} lacks its other side.")
     rows = [
         _cells(row, line, block, measured[0], reader, source) for line, row in block.rows.items()

@@ -9,9 +9,7 @@ import numpy as np
 
 from hdsense.common.errors import HDSenseError
 from hdsense.histograms.model import Floats
-from hdsense.readers.published.error_sources import UNLABELLED, distinct
-
-MOST_ERROR_SOURCES = 2_000
+from hdsense.readers.published.error_sources import MOST_ERRORS, UNLABELLED, distinct
 
 _LARGEST = 1e60
 _MISSING = ("", "-", "--", "---", "~", "null", "none")
@@ -185,9 +183,6 @@ def _add_errors(column: Column, row: int, errors: list[dict[str, Any]], where: s
         scale = column.values[row] / 100 if is_relative else 1.0
         return 0.0 if math.isnan(number) else float(number * scale)
 
-    too_many = f"{where}: there are more than the limit of {MOST_ERROR_SOURCES:,} error sources."
-    if len(errors) > MOST_ERROR_SOURCES:
-        raise HDSenseError(too_many)
     labels = distinct(_text(error.get("label")) or UNLABELLED for error in errors)
     for label, error in zip(labels, errors, strict=True):
         pair = error.get("asymerror")
@@ -201,8 +196,10 @@ def _add_errors(column: Column, row: int, errors: list[dict[str, Any]], where: s
                 f"{where}: an error needs symerror, or asymerror with plus and minus."
             )
         if label not in column.sides:
-            if len(column.sides) == MOST_ERROR_SOURCES:
-                raise HDSenseError(too_many)
+            if (len(column.sides) + 1) * len(column.values) > MOST_ERRORS:
+                raise HDSenseError(
+                    f"{where}: it has more than the limit of {MOST_ERRORS:,} errors."
+                )
             column.sides[label] = np.zeros(len(column.values)), np.zeros(len(column.values))
         column.sides[label][0][row], column.sides[label][1][row] = down, up
 
@@ -213,7 +210,9 @@ def _variables_of_rows(content: dict[str, Any], place: str) -> dict[str, Any]:
     x, y = ([_entries(row, key, place) for row in rows] for key in "xy")
     if len({(len(xs), len(ys)) for xs, ys in zip(x, y, strict=True)}) > 1:
         raise HDSenseError(f"{place}: its rows differ in length.")
-    variables = [{"values": list(cells)} for side in (x, y) for cells in zip(*side, strict=True)]
+    variables: list[dict[str, Any]] = [
+        {"values": list(cells)} for side in (x, y) for cells in zip(*side, strict=True)
+    ]
     headings = [
         header.get("name")
         for header in _entries(content, "headers", place)

@@ -85,7 +85,8 @@ def read_record(record: Record) -> PublishedData:
     data = PublishedData({})
     if inspire and (numbered := NUMBERED_ANALYSIS.fullmatch(analysis)) and numbered[2] == "S":
         data.same_analysis[f"{numbered[1]}_I{inspire}"] = analysis
-    measured, matrices, origins = [], [], {}
+    measured, matrices, unusable_sizes = [], [], set()
+    origins: dict[str, str] = {}
     for written in record.tables:
         for column in range(len(written.columns)):
             short = short_name(written, column)
@@ -104,8 +105,9 @@ def read_record(record: Record) -> PublishedData:
                     measured[-1].table.record = prefix or stem
             except UnusableError as reason:
                 data.left_out[name] = str(reason)
+                unusable_sizes.add(len(written.columns[column].values))
     data.tables = {each.table.name: each.table for each in measured}
-    _add_matrices(data, matrices, measured)
+    _add_matrices(data, matrices, measured, unusable_sizes)
     return data
 
 
@@ -125,14 +127,17 @@ def _identify(record: Record, header: dict[str, Any]) -> None:
 
 
 def _add_matrices(
-    data: PublishedData, matrices: list[tuple[str, HEPDataTable, int]], measured: list[Measured]
+    data: PublishedData,
+    matrices: list[tuple[str, HEPDataTable, int]],
+    measured: list[Measured],
+    unusable_sizes: set[int],
 ) -> None:
     tied = {}
     for name, written, column in matrices:
         label = written.name or name
         label += f":{column + 1}" * (len(written.columns) > 1 and bool(written.name))
         try:
-            tied[name] = tie(square_matrix(written, column), measured, label)
+            tied[name] = tie(square_matrix(written, column), measured, label, unusable_sizes)
         except UnusableError as reason:
             data.left_out[name] = str(reason)
             data.warnings.append(f"{written.origin}: the matrix {label} is not used, as {reason}.")

@@ -55,7 +55,7 @@ def read_published(*sources: Source, analyses: Iterable[str] | None = None) -> P
     for path in dict.fromkeys(paths.values()):
         before = collector.count
         others = collector.add(path)
-        if collector.count > before or collector.notes:
+        if collector.count > before:
             skipped |= dict.fromkeys(
                 map(str, others), "no published table, or not named by its submission.yaml"
             )

@@ -149,7 +149,7 @@ def _by_map(data: PublishedData, names: list[str], mapping: DataMap) -> dict[str
 
 def _tables_called(name: str, data: PublishedData) -> list[str]:
     def spelling(text: str) -> tuple[str, str]:
-        return split_path(text.replace(" ", "").casefold())
+        return split_path(text.removeprefix("/REF").replace(" ", "").casefold())
 
     if name in data.tables:
         return [name]

@@ -79,7 +79,8 @@ def square_matrix(written: HEPDataTable, column: int) -> Matrix:
     np.fill_diagonal(correlation, 1.0)
     if not np.allclose(correlation, correlation.T, rtol=0, atol=_ROUNDING):
         raise UnusableError("it is not symmetric")
-    texts, notes = wording(written, column), []
+    texts = wording(written, column)
+    notes: list[str] = []
     correlation = _positive((correlation + correlation.T) / 2, notes)
     axis = Axis(
         first.heading, first.low[shown], first.high[shown], [first.labels[i] for i in shown]

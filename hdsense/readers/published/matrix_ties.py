@@ -21,6 +21,10 @@ _STATISTICAL = re.compile(r"(?<![a-z])stat", re.IGNORECASE)
 _TABLE_NUMBERS = re.compile(
     r"\btables? *(\d{1,6}(?: *(?:,|and|&|to|-|–)+ *(?:and +)?\d{1,6})*)", re.IGNORECASE
 )
+_TABLE_OF_THE_PAPER = re.compile(
+    rf"{_TABLE_NUMBERS.pattern} (of|in) (the |this )?(paper|article|publication|preprint|ref)",
+    re.IGNORECASE,
+)
 
 
 @dataclass
@@ -49,8 +53,13 @@ class _Span:
         )
 
 
-def tie(matrix: Matrix, measured: list[Measured], label: str) -> PublishedMatrix:
-    """Return the covariance of the one span of measurements that all evidence allows."""
+def tie(
+    matrix: Matrix, measured: list[Measured], label: str, unusable_sizes: set[int]
+) -> PublishedMatrix:
+    """Return the covariance of the one span of measurements that all evidence allows.
+
+    `unusable_sizes` are the numbers of rows of the record's measurements that are left out.
+    """
     named = _named(matrix, measured)
     spans = list(_spans(named or measured, len(matrix.correlation)))
     reasons = ["the tables that it names", "their size"] if named else ["its size"]
@@ -77,19 +86,29 @@ def tie(matrix: Matrix, measured: list[Measured], label: str) -> PublishedMatrix
             spans, reasons = kept, [*reasons, reason]
     if len(spans) > 1:
         raise UnusableError(f"it fits any of {listing(map(str, spans), 4)}, and names none")
-    if len(spans[0].members) > 1 and not {"its bins", "its diagonal"} & set(reasons):
+    is_weak = not {"its bins", "its diagonal"} & set(reasons)
+    if is_weak and not named and (_names_tables(matrix) or len(matrix.axis.low) in unusable_sizes):
+        raise UnusableError("it may be of a table that is absent or left out")
+    if is_weak and len(spans[0].members) > 1:
         _check_order(spans[0], matrix, named or measured)
         reasons[-1] += ", with the tables in the order " + ("named" if named else "of the record")
     return _covariance(spans[0], matrix, label, f"tied by {', '.join(reasons)}")
 
 
+def _words(matrix: Matrix) -> str:
+    """Return what is said of a matrix, without its own name and the tables of the paper."""
+    text = " ; ".join(wording(matrix.written, matrix.column)[:4])
+    text = _whole(matrix.written.name).sub("", text) if matrix.written.name else text
+    return _TABLE_NUMBERS.sub(_spelled_out, _TABLE_OF_THE_PAPER.sub("", text))
+
+
+def _names_tables(matrix: Matrix) -> bool:
+    return bool(matrix.written.related or _TABLE_NUMBERS.search(_words(matrix)))
+
+
 def _named(matrix: Matrix, measured: list[Measured]) -> list[Measured]:
     """Return the measurements that its words or links refer to, in that order."""
-    text = " ".join(wording(matrix.written, matrix.column)[:4])
-    if matrix.written.name:
-        text = _whole(matrix.written.name).sub("", text)
-    text = _TABLE_NUMBERS.sub(_spelled_out, text)
-    places = {}
+    text, places = _words(matrix), {}
     for index, each in enumerate(measured):
         name = each.written.name or f"Table {number_of(each.written)}"
         # A bare word, such as "x" or "Thrust", may stand in a description by chance.
@@ -214,6 +233,7 @@ def _sources_of(span: _Span, matrix: Matrix) -> tuple[str, ...] | None:
 
 def _covariance(span: _Span, matrix: Matrix, label: str, note: str) -> PublishedMatrix:
     notes = [note, *matrix.notes]
+    replaces: tuple[str, ...] | None
     if matrix.errors is not None and not span.errors(None).any():
         replaces = None if matrix.part in (None, "total") else (str(matrix.part),)
         notes.append("it gives its tables their errors")

@@ -9,7 +9,7 @@ from hdsense.common.errors import HDSenseError
 from hdsense.histograms.model import Floats, Integers
 from hdsense.histograms.published import PublishedData, PublishedTable
 from hdsense.readers.formats.yoda_blocks import Block, blocks
-from hdsense.readers.published.error_sources import UNLABELLED, distinct, set_errors
+from hdsense.readers.published.error_sources import MOST_ERRORS, UNLABELLED, distinct, set_errors
 from hdsense.readers.published.names import split_path
 from hdsense.readers.published.plain_yaml import parse_yaml
 from hdsense.readers.published.simulation import as_plotted
@@ -77,7 +77,7 @@ def _table(block: Block, name: str, warnings: list[str]) -> PublishedTable:
 
 def _rows_of_bins(block: Block, binned: Binned, table: PublishedTable) -> Integers:
     """Return the point behind each bin: points come in any order, and some have no value."""
-    x, left, right, y = block.numbers(6).T[:4]
+    x, left, right, y = block._table(block._parts[1], 6).T[:4]
     numbers = np.arange(len(x), dtype=float)
     placed = Binned.from_ranges(x - abs(left), x + abs(right), numbers, numbers, "plotted")
     rows = placed.values[binned.usable].astype(int)
@@ -98,7 +98,7 @@ def _listed_rows(block: Block, binned: Binned) -> Integers:
 
 
 def _labelled_columns(block: Block, rows: Integers) -> Sides:
-    errors = np.nan_to_num(block.numbers(1)[rows, 1:]).T
+    errors = np.nan_to_num(block._table(block._parts[1], 1)[rows, 1:]).T
     listed = parse_yaml(block.annotations.get("ErrorLabels", "[]"), _place(block))
     labels = listed[0] if listed and isinstance(listed[0], list) else []
     if len(labels) != len(errors) // 2:
@@ -121,7 +121,11 @@ def _breakdown(block: Block, rows: Integers, warnings: list[str]) -> Sides:
         sides: Sides = {}
         for place, row in enumerate(rows):
             for label, pair in (points.get(str(row)) or {}).items():
-                down, up = sides.setdefault(label, (np.zeros(len(rows)), np.zeros(len(rows))))
+                if label not in sides:
+                    sides[label] = np.zeros(len(rows)), np.zeros(len(rows))
+                if len(sides) * len(rows) > MOST_ERRORS:
+                    raise UnusableError(f"it has more than the limit of {MOST_ERRORS:,} errors")
+                down, up = sides[label]
                 down[place], up[place] = float(pair.get("dn") or 0), float(pair.get("up") or 0)
         if not np.isfinite(list(sides.values())).all():
             raise ValueError
