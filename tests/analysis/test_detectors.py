@@ -9,6 +9,7 @@ import hdsense
 from hdsense import Detector, Events, HDSenseError
 from hdsense.analysis.detector_file import read_detector
 from hdsense.analysis.pipeline import shipped_detectors
+from hdsense.histograms import storage
 
 COUNT = 20_000
 
@@ -19,7 +20,7 @@ def seen(detector, particle, count=COUNT):
 
 
 def described(text):
-    Path("detector.toml").write_text(text)
+    Path("detector.toml").write_text(text, "utf-8")
     return read_detector(Path("detector.toml"))
 
 
@@ -69,12 +70,61 @@ def test_acceptance_efficiency_and_smearing():
         ('[[cut]]\nparticles = "pions"', "list of PDG ids"),
         ("[[efficiency]]\nvalue = 90", "probability from 0 to 1"),
         ("[[identification]]\nseen_as = [211, 321]\nprobabilities.211 = [0.9, 0.2]", "add up to 1"),
+        ("[[efficiency]]\nvalue = 0.9 ± 0.1", 'a number with an error: "0.98 ± 0.005"'),
+        ('[[efficiency]]\nvalue = "0.9 ± 1%"', "an error goes as"),
+        ('[[efficiency]]\nvalue = "0.9 ± -0.01"', "an error goes as"),
+        ('[[efficiency]]\nvalue = "0.5 ± 0.6"', "error of 'efficiency 1' is too large"),
         ("", "describes no step"),
     ],
 )
 def test_mistakes_in_a_description(text, message):
     with pytest.raises(HDSenseError, match=f"detector.toml.*{message}"):
         described(text)
+
+
+@pytest.mark.parametrize(
+    ("written", "shift"),
+    [("0.9 ± 0.02", 0.02), ("0.9+-2e-2", 0.02), (" .9 +/- 0.02 ", 0.02), ("0.99 ± 0.02", -0.02)],
+)
+def test_an_error_gives_a_shifted_detector_with_the_same_random_numbers(written, shift):
+    detector = described(f'[[efficiency]]\nvalue = "{written}"')
+    (shifted,) = detector._shifted
+    central, moved = (np.diff(seen(each, (211, 1, 0, 0)).offsets) for each in (detector, shifted))
+    assert set(moved - central) == {0, np.sign(shift)}
+    assert np.mean(moved - central) == pytest.approx(shift, abs=0.003)
+
+
+def test_errors_of_one_name_move_together_and_others_apart():
+    detector = described(
+        '[[efficiency]]\nname = "tracking"\nmax_pt = 1\nvalue = "0.8 ± 0.1"\n'
+        '[[efficiency]]\nname = "tracking"\nmin_pt = 1\nvalue = "0.5 ± 0.25"\n'
+        '[[smearing]]\nconstant = "0.5 ± 0.25"\nstochastic = "1 ± 0"\n'
+        '[[identification]]\nseen_as = [211]\nmin_p = "1 ± 1"\nprobabilities.321 = ["0.5 ± 0.25"]'
+    )
+    shifted = {each._nuisance.name: [rule for _, rule in each.rules] for each in detector._shifted}
+    assert len(shifted) == 4
+    assert [rule["value"] for rule in shifted["tracking"][:2]] == [0.9, 0.75]
+    assert (shifted["smearing 1"][0]["value"], shifted["smearing 1"][2]["constant"]) == (0.8, 0.75)
+    assert shifted["identification 1 probabilities 321 0"][3]["probabilities"] == {"321": [0.75]}
+
+
+@pytest.mark.slow
+def test_a_run_stores_the_shifted_histograms_without_covariance_rows():
+    common = {"events": 600, "analyses": "multiplicities", "vary": "StringZ:aLund"} | QUICK
+    hdsense.run("zpole", detectors="tracking", output="a.root", table=True, **common)
+    hset = storage.read(Path("a.root"))
+    (nuisance,) = hset.nuisances
+    assert (nuisance.name, nuisance.detector) == ("tracking efficiency", "tracking")
+    central, moved = (
+        hset.observables[f"multiplicities/n_ch@{name}"] for name in ("tracking", nuisance.shifted)
+    )
+    assert moved.moments[0] / central.moments[0] - 1 == pytest.approx(0.005 / 0.98, abs=0.002)
+    assert central.key in hset.covariance.groups and moved.key not in hset.covariance.groups
+    described('[[efficiency]]\nvalue = "0.98 ± 0.005"')
+    hdsense.run("zpole", detectors="detector.toml", output="b.root", **common | {"events": 10})
+    described('[[efficiency]]\nvalue = "0.98 ± 0.01"')
+    with pytest.raises(HDSenseError, match="differ"):
+        hdsense.run("zpole", detectors="detector.toml", output="b.root", resume=True, **common)
 
 
 class _Half(Detector):
@@ -84,6 +134,7 @@ class _Half(Detector):
         return events.visible[events.random(events.visible) < 0.5]
 
 
+@pytest.mark.slow
 def test_one_sample_serves_several_detectors_reproducibly():
     common = {"events": 1500, "analyses": "multiplicities", "vary": "StringZ:aLund"} | QUICK
     both = hdsense.run("zpole", detectors=["truth", "paper", _Half], **common)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -54,3 +56,18 @@ def test_past_the_limits_bins_get_coarser_then_correlations_go_then_the_run_is_r
     assert "correlations are not kept" in warnings[0]
     with pytest.raises(HDSenseError, match="too many"):
         layout(300, points=100)
+
+
+@given(st.lists(st.booleans(), min_size=1, max_size=40).filter(any), st.sampled_from([1, 150]))
+def test_published_bins_stay_while_they_fit_and_never_merge_across_a_gap(measured, copies):
+    usable, warnings = np.array([False, *measured, False]), []
+    one = replace(booking("", len(measured)), usable=usable, fine=False)
+    bookings = [replace(one, name=str(index)) for index in range(copies)]
+    layout = Layout.from_pilot(bookings, {}, 3, warnings)
+    fits = copies * sum(measured) <= 3072
+    assert bool(warnings) != fits
+    if layout.groups is not None:
+        groups = layout.groups["0"]
+        assert (groups[usable].tolist() == list(range(sum(measured)))) == fits
+        for group in range(groups.max() + 1):
+            assert set(np.diff(np.flatnonzero(usable & (groups == group)))) <= {1}
