@@ -5,7 +5,6 @@ import awkward as ak
 from hdsense.analysis.base import Plugin
 from hdsense.analysis.events import Events
 from hdsense.analysis.particles import flat, flat_momenta
-from hdsense.analysis.record import Record
 from hdsense.histograms.model import DetectorNuisance
 
 
@@ -31,7 +30,4 @@ class Detector(Plugin):
         offsets, momenta = flat_momenta(seen)
         if not (abs(momenta) < float("inf")).all():
             raise ValueError("apply returned a NaN or infinite momentum")
-        truth, pid = events._record, flat(seen.pid)[1]
-        return Events(
-            Record.of_final_state(offsets, pid, momenta, truth.sqrt_s, truth.keys, truth.flavour)
-        )
+        return Events(events._record.with_final_state(offsets, flat(seen.pid)[1], momenta))

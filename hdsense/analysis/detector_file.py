@@ -54,11 +54,12 @@ class _Particles:
     pid: NDArray[Any]
     momenta: Floats
     seen: Booleans
+    table: species.ParticleTable
 
     def of_kind(self, kind: str | list[int]) -> Booleans:
         if isinstance(kind, list):
             return np.isin(np.abs(self.pid), np.abs(kind))
-        found = species.properties(self.pid)
+        found = self.table.properties(self.pid)
         words = {"all": True, "hadrons": found["is_hadron"], "photons": self.pid == 22}
         words |= {"charged": found["charge"] != 0, "neutral": found["charge"] == 0}
         return np.all(
@@ -83,8 +84,8 @@ class _DescribedDetector(Detector):
 
     def apply(self, events: Events) -> ak.Array:
         offsets, momenta = flat_momenta(events.visible)
-        state = _Particles(flat(events.visible.pid)[1].copy(), momenta, np.ones(len(momenta), bool))
-        true_pid = state.pid.copy()
+        true_pid, table = flat(events.visible.pid)[1], events._record.particle_table
+        state = _Particles(true_pid.copy(), momenta, np.ones(len(momenta), bool), table)
         for step, rule in self.rules:
             kind, inside = state.of_kind(rule.get("particles", "all")), state.in_range(rule)
             draws = flat(events.random(events.visible))[1]
@@ -121,7 +122,7 @@ def _identify(
     """Give each particle the identity and mass that it is taken for; the charge stays."""
     labels = np.abs(rule["seen_as"])
     masses = np.array([species.mass(int(label)) or 0.0 for label in labels])
-    label_charges = species.properties(labels)["charge"]
+    label_charges = state.table.properties(labels)["charge"]
     for pid, probabilities in rule["probabilities"].items():
         rows = np.flatnonzero(true_ids == abs(int(pid)))
         outcome = np.searchsorted(np.cumsum(probabilities), draws[rows], side="right")
@@ -129,7 +130,7 @@ def _identify(
         rows, outcome = rows[outcome < len(labels)], outcome[outcome < len(labels)]
         changed = labels[outcome] != np.abs(state.pid[rows])
         rows, outcome = rows[changed], outcome[changed]
-        opposite = species.properties(state.pid[rows])["charge"] * label_charges[outcome] < 0
+        opposite = state.table.properties(state.pid[rows])["charge"] * label_charges[outcome] < 0
         state.pid[rows] = np.where(opposite, -1, 1) * labels[outcome]
         square = (state.momenta[rows, :3] ** 2).sum(axis=1)
         state.momenta[rows, 3] = np.sqrt(square + masses[outcome] ** 2)

@@ -240,7 +240,7 @@ class Events:
 
     @cached_property
     def _properties(self) -> NDArray[Any]:
-        return species.properties(self._record.pid)
+        return self._record.particle_table.properties(self._record.pid)
 
     @cached_property
     def _is_final(self) -> NDArray[np.bool_]:

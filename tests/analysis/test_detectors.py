@@ -8,7 +8,7 @@ from pythia_events import QUICK
 import hdsense
 from hdsense import Detector, Events, HDSenseError
 from hdsense.analysis.detector_file import read_detector
-from hdsense.analysis.pipeline import shipped_detectors
+from hdsense.analysis.pipeline import AnalysisPlan, shipped_detectors
 from hdsense.histograms import storage
 
 COUNT = 20_000
@@ -120,11 +120,12 @@ def test_a_run_stores_the_shifted_histograms_without_covariance_rows():
     )
     assert moved.moments[0] / central.moments[0] - 1 == pytest.approx(0.005 / 0.98, abs=0.002)
     assert central.key in hset.covariance.groups and moved.key not in hset.covariance.groups
-    described('[[efficiency]]\nvalue = "0.98 ± 0.005"')
-    hdsense.run("zpole", detectors="detector.toml", output="b.root", **common | {"events": 10})
-    described('[[efficiency]]\nvalue = "0.98 ± 0.01"')
-    with pytest.raises(HDSenseError, match="differ"):
-        hdsense.run("zpole", detectors="detector.toml", output="b.root", resume=True, **common)
+
+
+def test_another_error_is_another_set_up():
+    detectors = (described(f'[[efficiency]]\nvalue = "0.9 ± {error}"') for error in (0.01, 0.02))
+    first, second = (AnalysisPlan.resolve(["control"], [each]).description for each in detectors)
+    assert first != second
 
 
 class _Half(Detector):

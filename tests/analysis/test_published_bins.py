@@ -2,13 +2,11 @@
 
 import math
 from collections import Counter
-from itertools import combinations
+from itertools import combinations, pairwise
 from pathlib import Path
 
 import numpy as np
 import pytest
-from hdsense.generation.card import read_card
-from hdsense.generation.generator import Generator
 from pythia_events import QUICK, Z_POLE, final_state, started, z_events
 
 import hdsense
@@ -16,7 +14,8 @@ from hdsense import Analysis, Events, HDSenseError
 from hdsense.analysis.pipeline import AnalysisPlan, Pipeline
 from hdsense.analysis.reference import booked_records
 from hdsense.analysis.registry import discover
-from hdsense.generation.preparation import prepare
+from hdsense.filling.batches import Batch
+from hdsense.histograms.parts import read_parts
 from hdsense.histograms.ratios import finalised
 
 ALEPH, DELPHI, OPAL = "ALEPH_1996_S3486095", "DELPHI_1996_S3430090", "OPAL_1998_S3780481"
@@ -112,7 +111,7 @@ def shipped(name):
 
 
 def test_shapes_and_spectra_of_an_event_known_in_closed_form():
-    """Tracks of ±20 GeV along z, ±6 along x and ±2 along y, and two photons that ALEPH 2004 sees."""
+    """Tracks of ±20 GeV along z, ±6 along x and ±2 along y."""
     pairs = [(0, 0, 20), (6, 0, 0), (0, 2, 0)]
     event = [(s * 211, *(s * c for c in p)) for p in pairs for s in (1, -1)]
     found = {name[:3]: rows[0] for name, rows in shipped(DELPHI).try_on([event]).items()}
@@ -139,7 +138,7 @@ def test_shapes_and_spectra_of_an_event_known_in_closed_form():
 @pytest.mark.slow
 def test_energy_correlations_and_jade_against_plain_loops():
     edges = np.linspace(-1, 1, 9)
-    ranges = list(zip(edges[:-1], edges[1:], strict=True))
+    ranges = list(pairwise(edges))
     data = write_tables(DELPHI, {"d33-x01-y01": ranges, "d34-x01-y01": ranges[:4]})
     events = Events.from_particles(z_events()[0][:6])
     filled = AnalysisPlan.resolve([DELPHI], data=[data]).build().process(events._record)
@@ -178,12 +177,14 @@ def test_lep_data_counts_what_pythias_own_record_holds(monkeypatch):
         (analysis,) = Pipeline([(shipped(name), {})], [None]).analyses.values()
         write_tables(name, {table: [(-50, 150)] for table in analysis._tables}, "rivet")
     monkeypatch.setenv("RIVET_DATA_PATH", "rivet")
-    prepared = prepare(read_card("lep_data", [], None), [], [], [], None, None)
-    assert len(prepared.recipe.design.parameters) == 13
-    generator, pipeline = Generator(prepared.recipe, 0), prepared.plan.build()
-    record = generator.events(1, 0, 150, history=True).record
-    filled = pipeline.process(record)
-    assert not pipeline.warnings
+    options = {"events": 200, "vary": "StringZ:aLund", "keep_events": True} | QUICK
+    hset = hdsense.run("lep_data", output="a.root", **options)
+    assert booked_records(hset) == [ALEPH, ALEPH_2004, DELPHI, OPAL, SLD]
+    assert not hset.warnings
+    (record,) = (Batch.from_arrays(a).record for a in read_parts(Path("a.root"), hset, "events"))
+
+    def total(key):
+        return hset.observables[key].values[0].sum()
 
     counts = Counter(np.abs(record.pid).tolist())
     species = {
@@ -192,15 +193,15 @@ def test_lep_data_counts_what_pythias_own_record_holds(monkeypatch):
         "d44-x01-y07": [223], "d44-x01-y11": [3122], "d44-x01-y12": [3212],
     }  # fmt: skip
     for table, pids in species.items():
-        assert filled[f"/{ALEPH}/{table}"].weights.sum() == sum(counts[pid] for pid in pids) > 0
+        assert total(f"/{ALEPH}/{table}") == sum(counts[pid] for pid in pids) > 0
     fast_etas = (record.pid == 221) & (record.momenta[:, 3] > 4.56)
-    assert filled[f"/{ALEPH}/d44-x01-y03"].weights.sum() == fast_etas.sum() < counts[221]
-    of_b = record.flavour == 5
-    in_b = filled[f"/{OPAL}/d03-x01-y01"]
-    assert (np.diff(in_b.offsets) > 0).tolist() == of_b.tolist()
-    denominators = {booking.key: booking.denominator for booking in pipeline.bookings}
-    assert filled[denominators[f"/{OPAL}/d03-x01-y01"]].weights.sum() == of_b.sum()
-    assert (filled[f"/{SLD}/d01-x01-y01"].counts[of_b] >= 2).all()
+    assert total(f"/{ALEPH}/d44-x01-y03") == fast_etas.sum() < counts[221]
+    of_b, in_b = record.flavour == 5, hset.observables[f"/{OPAL}/d03-x01-y01"]
+    tracks = np.isin(np.abs(record.pid), [11, 13, 211, 321, 2212]) & (record.status == 1)
+    mean = np.add.reduceat(1 * tracks, record.offsets[:-1])[of_b].mean()
+    for observable in (in_b, hset.observables[f"/{OPAL}/d09-x01-y03"]):
+        assert finalised(hset, observable).values[0, 1] == pytest.approx(mean)
+    assert 2 * of_b.sum() <= total(f"/{SLD}/d01-x01-y01") < 2.3 * of_b.sum()
 
 
 @pytest.mark.slow
