@@ -113,7 +113,11 @@ def test_yaml_json_and_csv_read_the_same(rows, separator):
         "headers": [{"name": "x", "colspan": 1}, {"name": "y", "colspan": 1}],
         "values": [{"x": [x], "y": [y]} for x, y in zip(bins, cells, strict=True)],
     }
-    lines = [["#: name: Table 1"], ["x", "x LOW", "x HIGH", "y", '"sys,a +"', '"sys,a -"']]
+    lines = [
+        ["A title"],
+        ["#: name: Table 1"],
+        ["x", "x LOW", "x HIGH", "y", '"sys,a +"', '"sys,a -"'],
+    ]
     lines += [[i + 0.5, i, i + 1, value, up, -down] for i, (value, up, down) in enumerate(rows)]
     csv = "\n".join(separator.join(map(str, line)) for line in lines)
     texts = {
@@ -151,6 +155,7 @@ def test_csv_blocks_are_the_dependent_variables_and_a_matrix_may_be_another_file
         ("a.csv", "x,y,stat +,stat -\n1,2,abc,-3", "line 2: 'abc' is not a number"),
         ("a.csv", "#: name: x\nx,y,stat +,stat -\n", "without rows"),
         ("a.csv", "#: name: x\nx,y,stat +\n1,2,3", "lacks its other side"),
+        ("a.csv", "x,y,stat +,stat -,remark\n1,2,3,-3,4", "'remark' is neither"),
         ("a.yaml", dump(table([{"value": 1}], bins_of([0, 1, 2]))), "from 1 to 2 values"),
         ("a.yaml", dump(table([{"value": 1, "errors": [{"symerror": "x"}]}], [{}])), "row 1 of y"),
         ("a.yaml", "dependent_variables: 3", "must be a list"),

@@ -52,7 +52,8 @@ def read_apprentice(content: dict[str, Any], source: str) -> PublishedData:
             record=split_path(name)[0] or source,
             bin_by_bin=not has_edges,
             origin=source,
-            notes=[] if has_edges else ["it has no edges, so it is matched bin by bin"],
+            notes=["it has no edges, so it is matched bin by bin"] * (not has_edges)
+            + ["rows without a value are left out"] * (not known.all()),
         )
     return data
 

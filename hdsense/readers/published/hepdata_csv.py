@@ -41,7 +41,8 @@ def csv_as_table(text: str, source: str) -> dict[str, Any]:
     table["dependent_variables"] = []
     for block in blocks:
         axes, columns = _variables(block, reader, source)
-        if table.setdefault("independent_variables", axes) != axes:
+        first = table.setdefault("independent_variables", axes)
+        if [axis["values"] for axis in first] != [axis["values"] for axis in axes]:
             raise HDSenseError(
                 f"{source}, line {min(block.rows)}: these rows have other bins than those above. "
                 "Save each table in a file of its own."
@@ -79,7 +80,7 @@ def _split(text: str, source: str) -> tuple[dict[str, Any], list[_Block]]:
         elif cells[0].startswith("#:"):
             qualifiers.append([cells[0][2:].strip(), *cells[1:]])
             is_open = False
-        elif cells[0].startswith("#"):
+        elif cells[0].startswith(("#", "```")) or not (is_open or described or any(cells[1:])):
             continue
         elif is_open and not _repeats_headings(cells, blocks[-1]):
             blocks[-1].rows[number] = cells
@@ -114,14 +115,25 @@ def _variables(
             'value, then pairs of errors such as "stat +" and "stat -".'
         )
     if stray := [headings[i] for i in plain if headings[i][-2:] in (" +", " -")]:
-        raise HDSenseError(f"{source}: the error column {stray[0]!r} lacks its other side.")
+        raise HDSenseError(
+            f"{source}: the error column {stray[0]!r} lacks its other side. Each error has two "
+            'columns, in the order "stat +", "stat -".'
+        )
     rows = [
         _cells(row, line, block, measured[0], reader, source) for line, row in block.rows.items()
     ]
-    measured = [index for index in plain if index >= measured[0]]
+    # A column of remarks that passed for a measurement would shift the numbers of those after it.
+    qualified = {i for cells in block.qualifiers for i, cell in enumerate(cells) if cell}
+    following = [index for index in plain if index > measured[0]]
+    if unknown := [headings[i] for i in following if i not in measured and i not in qualified]:
+        raise HDSenseError(
+            f"{source}: the column {unknown[0]!r} is neither an error nor a value with errors. "
+            "Remove it."
+        )
+    measured = [measured[0], *following]
     columns = []
-    for index, following in zip(measured, [*measured[1:], len(headings)], strict=True):
-        own = [i for i in errors if index < i < following]
+    for index, end in zip(measured, [*measured[1:], len(headings)], strict=True):
+        own = [i for i in errors if index < i < end]
         values = [
             {
                 "value": row[index],
