@@ -47,7 +47,9 @@ def decode(raw: bytes, source: str) -> str:
     if not text.isascii():
         for lookalike, plain in _LOOKALIKES.items():
             text = text.replace(lookalike, plain)
-    return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.removesuffix("\x1a")
 
 
 def read_text(path: Path, limit: int = MAX_TYPED_BYTES) -> str:

@@ -25,7 +25,7 @@ from hdsense.ranking.results import Ranking
 from hdsense.ranking.space import ParameterSpace, parameter_space
 from hdsense.ranking.summaries import JointInformation
 from hdsense.readers.formats.fisher_json import fisher_from_mapping, read_fisher
-from hdsense.readers.loading import load, require_variations
+from hdsense.readers.loading import load_rankable
 from hdsense.readers.professor import read_weight_file
 
 Source = str | PathLike[str] | HistogramSet | Mapping[str, Any]
@@ -123,8 +123,7 @@ def rank(
             pool = _not_empty(from_matrices(ready[1], chosen(list(ready[1])), planned))
             ranking = Ranker(pool, space, request, simulated_events=0).ranking()
             return replace(ranking, notes=ranking.notes + space.notes)
-        hset = load(*inputs)  # type: ignore[arg-type]
-        require_variations(hset)
+        hset = load_rankable(*inputs)  # type: ignore[arg-type]
         differentiator = Differentiator(hset, plan_regression(hset, at, linear=paper), rate=rate)
         space = space_of(differentiator.design.parameters)
         pool = measure(
@@ -224,7 +223,7 @@ def _rank_histograms(
         notes=[
             *ranking.notes,
             *design.notes,
-            *hset.provenance.get("notes", []),
+            *hset.notes,
             *dict.fromkeys(pool.notes),
             *space.notes,
         ],

@@ -10,12 +10,26 @@ import numpy as np
 from hdsense.common.errors import HDSenseError, listing
 from hdsense.histograms.model import Floats, HistogramSet, Observable, Parameter, Point
 from hdsense.readers.sheet import Binned, Counter, Sheet, UnusableError
-from hdsense.readers.treatment import decide, shares_events
+from hdsense.readers.treatment import (
+    decide,
+    divided_by_widths,
+    is_scaled,
+    only_bin,
+    shares_events,
+    with_all_variances,
+)
 
 _READ_AS = {
     "counts": "sums of weights",
     "density": "densities times bin widths",
     "values": "plain values",
+}
+_DIVIDED = "it was divided by them"
+_ESTIMATED = "some errors are estimated"
+_NOTES = {
+    _DIVIDED: "Read as divided by their bin widths, and multiplied back: {}. If they were not, "
+    'set [treat] to "counts" in a manifest.',
+    _ESTIMATED: "Errors that the input lacks are estimated from those that it gives: {}.",
 }
 _SAME_EVENTS_BELOW = 0.25
 EXPORTED_FIELDS = ("name", "per", "label", "detector", "discrete", "fine", "finalised", "note")
@@ -47,7 +61,7 @@ def assemble(
     hset = HistogramSet(parameters, points, {}, provenance={"source": source})
     for sheet in sheets:
         hset.left_out |= sheet.left_out
-    hset.warnings = _shortened([warning for sheet in sheets for warning in sheet.warnings])
+    hset.warnings = shortened([warning for sheet in sheets for warning in sheet.warnings])
     names = list(dict.fromkeys(name for each in contents for name in each.objects))
     for glob in treat or {}:
         if not any(fnmatchcase(name, glob) for name in names):
@@ -71,7 +85,10 @@ def assemble(
             and (below := (observable.values[:, 1:-1] < 0).any(axis=1)).any()
         ):
             negative.append(f"{name} in {contents[below.argmax()].source}")
-    hset.warnings += _shortened(mismatches)
+    hset.warnings += shortened(mismatches)
+    for mark, note in _NOTES.items():
+        if marked := [key for key, each in hset.observables.items() if mark in each.note]:
+            hset.notes.append(note.format(listing(marked)))
     if negative:
         hset.warnings.append(
             f"Negative bins: {listing(negative, 3)}. "
@@ -80,7 +97,9 @@ def assemble(
     return hset
 
 
-def _shortened(messages: list[str], most: int = 4) -> list[str]:
+def shortened(messages: list[str], most: int = 6) -> list[str]:
+    """Keep the first few of many warnings, and count the rest."""
+    messages = list(dict.fromkeys(messages))
     rest = len(messages) - most
     return messages[:most] + [f"{rest} more like these; `hdsense ls` lists the objects."] * (
         rest > 0
@@ -96,18 +115,24 @@ def _at_each_point(name: str, contents: list[Contents], templates: bool) -> list
         other = each.objects.get(name)
         if other is None and not (templates and holders[0] is contents[0]):
             raise _MismatchError(f"{each.source} lacks it")
-        if other and not _same_edges(first.edges, other.edges):
+        if other and not same_edges(first.edges, other.edges):
             raise _MismatchError(
                 f"its bins in {each.source} differ from those in {holders[0].source}"
             )
     # A template that is not there is the nominal exactly, without noise of its own.
-    unchanged = replace(first, variances=0 * first.variances)
+    unchanged = replace(first, variances=np.zeros(len(first.variances)))
     return [each.objects.get(name, first if each.point.base else unchanged) for each in contents]
 
 
-def _same_edges(first: Floats, other: Floats) -> bool:
-    return np.array_equal(first, other) or (
-        first.shape == other.shape and np.allclose(other, first, 1e-5, 1e-3 * np.diff(first).min())
+def same_edges(first: Floats, other: Floats) -> bool:
+    """Whether two axes agree to the digits that files give."""
+    return (
+        first is other
+        or first.tobytes() == other.tobytes()
+        or (
+            first.shape == other.shape
+            and np.allclose(other, first, 1e-5, 1e-3 * np.diff(first).min())
+        )
     )
 
 
@@ -122,15 +147,20 @@ def _stacked(
     values, variances = (
         np.array([getattr(each, a) for each in objects]) for a in ("values", "variances")
     )
-    widths = np.pad(np.diff(first.edges), 1, constant_values=1)
+    widths = np.concatenate([[1.0], np.diff(first.edges), [1.0]])
     if len({each.kind == "counts" for each in objects}) > 1:
         # Histograms in some files and densities in others: make densities of all.
         as_density = np.array(
             [widths if each.kind == "counts" else 1 + 0 * widths for each in objects]
         )
         values, variances, forced = values / as_density, variances / as_density**2, ["density"]
-    kind, why = decide(first.kind, values[:, inner], variances[:, inner], widths[inner])
-    kind, why = (forced[0], "as stated") if forced else (kind, why)
+    numbers = values[:, inner], variances[:, inner], widths[inner]
+    if forced:
+        kind, why = forced[0], "as stated"
+    elif first.kind == "counts" and first.maybe_density and divided_by_widths(*numbers):
+        kind, why = "density", _DIVIDED
+    else:
+        kind, why = decide(first.kind, *numbers)
     if kind == "values" and (variances > 0).any():
         # An empty bin of a profile is written as 0 ± 0, which is no value at all.
         usable &= ~((values == 0) & (variances == 0)).any(axis=0)
@@ -138,19 +168,21 @@ def _stacked(
             raise UnusableError("each of its bins is empty at some point")
     if kind == "density":
         values, variances = values * widths, variances * widths**2
-    if kind == "counts" and not np.isfinite(variances).any() and np.all(values % 1 == 0):
-        variances = np.abs(values)
-    if kind != "values" and len(inner) == 1 and not first.ours:
-        sums = (
-            np.array([[1.0 if first.finalised else point.sum_weights or 1.0] for point in points])
-            * widths
-        )
-        values, variances, kind, why = (
-            values / sums,
-            variances / sums**2,
-            "values",
-            "one bin has no shape",
-        )
+    is_partial = np.isnan(variances[:, inner]).any() and (variances[:, inner] > 0).any()
+    why = "; ".join(filter(None, (why, _ESTIMATED if is_partial else "")))
+    variances = with_all_variances(values, variances, usable, is_distribution=kind != "values")
+    finalised = kind == "values" or is_scaled(
+        values[:, inner],
+        variances[:, inner],
+        np.array([point.sum_weights or point.events or np.nan for point in points]),
+        stated=kind == "density" or any(each.finalised for each in objects),
+    )
+    if kind != "values" and not first.ours and (slot := only_bin(values, variances, inner)):
+        usable = usable if len(inner) == 1 else np.arange(len(usable)) == slot
+        sizes = [1.0 if finalised else point.sum_weights or point.events or 1.0 for point in points]
+        sums = np.outer(sizes, widths)
+        values, variances = values / sums, variances / sums**2
+        kind, why, finalised = "values", "one bin has no shape", True
     observable = Observable(
         name,
         first.edges.copy(),
@@ -158,10 +190,11 @@ def _stacked(
         np.where(usable, variances, 0.0),
         kind="values" if kind == "values" else "counts",
         discrete=first.discrete,
-        finalised=first.finalised or kind == "density",
+        finalised=finalised,
         usable=usable,
+        gaps=np.zeros(len(usable), bool) if first.gaps is None else first.gaps,
         title=next((each.title for each in objects if each.title), ""),
-        note=first.note or _READ_AS[kind] + (f" ({why})" if why else ""),
+        note=f"{_READ_AS[kind]} ({why})" if why else first.note or _READ_AS[kind],
     )
     if all(each.ours for each in objects):
         sums_of = {key: [each.ours.get(key) for each in objects] for key in ("entries", "moments")}

@@ -7,6 +7,7 @@ from hdsense.common.errors import listing
 from hdsense.histograms.model import HistogramSet
 from hdsense.readers.formats.fisher_json import read_fisher
 from hdsense.readers.loading import load
+from hdsense.readers.points.placing import points_note
 
 
 def describe(paths: list[Path]) -> tuple[str, list[str]]:
@@ -45,9 +46,8 @@ def describe(paths: list[Path]) -> tuple[str, list[str]]:
         ],
     }
     left_out = [f"Left out ({reason}): {listing(names, 50)}" for reason, names in reasons.items()]
-    return "\n\n".join(
-        [_as_text(sections), *left_out, *hset.provenance.get("notes", [])]
-    ), hset.warnings
+    notes = [note for note in hset.notes if note != points_note(hset)]
+    return "\n\n".join([_as_text(sections), *left_out, *notes]), hset.warnings
 
 
 def _points(hset: HistogramSet) -> list[list[str]]:

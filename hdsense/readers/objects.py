@@ -7,8 +7,9 @@ from typing import Any
 from hdsense.common.errors import HDSenseError, did_you_mean
 from hdsense.histograms.model import HistogramSet
 from hdsense.readers.formats.plottable import add_object
-from hdsense.readers.loading import from_sheet
+from hdsense.readers.points.placing import points_note
 from hdsense.readers.sheet import NOMINAL, Counter, Sheet
+from hdsense.readers.variations import from_sheet
 
 
 def from_histograms(
@@ -41,12 +42,12 @@ def from_histograms(
     for name in sheet.variations:
         count = events.get(name) if isinstance(events, Mapping) else events
         sheet.counters[name] = Counter(count)
-    hset = from_sheet(sheet, linear)
-    hset.provenance.pop("unplaced", None)
+    hset = from_sheet(sheet, linear).hset
     if not hset.parameters and sheet.variations:
         raise HDSenseError(
             "No point has parameter values. Give them as points={name: {parameter: value}}."
         )
+    hset.notes.insert(0, points_note(hset))
     return hset
 
 

@@ -10,6 +10,10 @@ import numpy as np
 from hdsense.histograms.model import Booleans, Floats, Integers, Parameter, Point
 
 NOMINAL = ""
+NOMINAL_NAMES = (
+    *(NOMINAL, "weight", "0", "default", "nominal", "central", "baseline", "nom"),
+    "weight_merging=0.000",
+)
 MOST_BINS = 100_000
 _LARGEST = 1e60
 
@@ -22,7 +26,7 @@ class UnusableError(Exception):
     """An object cannot be ranked, though its file is sound. The message says why."""
 
 
-@dataclass
+@dataclass(slots=True)
 class Binned:
     """One object under one variation. Arrays run over slots, flow included."""
 
@@ -33,6 +37,10 @@ class Binned:
     usable: Booleans
     discrete: bool = False
     finalised: bool = False
+    gaps: Booleans | None = None
+    """The slots that are no bins of the source, if there are any."""
+    maybe_density: bool = False
+    """Counts, in a format that does not say whether they were divided by the bin widths."""
     note: str = ""
     title: str = ""
     ours: dict[str, Any] = field(default_factory=dict)
@@ -41,11 +49,8 @@ class Binned:
     @classmethod
     def with_flow(cls, edges: Floats, values: Floats, variances: Floats, kind: Kind) -> "Binned":
         """Make one from arrays that hold the flow slots."""
-        if not 1 < len(edges) <= MOST_BINS + 1:
-            raise UnusableError(f"it must have 1 to {MOST_BINS:,} bins")
-        if not ((np.abs(edges) < _LARGEST).all() and (edges[1:] > edges[:-1]).all()):
-            raise UnusableError("its bin edges are not finite and rising")
-        usable = _are_numbers(values, variances)
+        require_axis(edges)
+        usable = are_numbers(values, variances)
         if kind != "counts":
             usable[0] = usable[-1] = False
         return cls(
@@ -57,25 +62,37 @@ class Binned:
         cls, low: Floats, high: Floats, values: Floats, variances: Floats, kind: Kind
     ) -> "Binned":
         """Make one from bins in any order, with gaps, or from points without a width."""
-        edges, slots = _axis_of(*(np.asarray(side, float).tobytes() for side in (low, high)))
+        edges, slots = axis_of(*(np.asarray(side, float).tobytes() for side in (low, high)))
         contents = np.full((2, len(edges) + 1), np.nan)
         contents[:, slots] = values, variances
-        return cls.with_flow(edges, contents[0], contents[1], kind)
+        binned = cls.with_flow(edges, contents[0], contents[1], kind)
+        if len(slots) < len(edges) - 1:
+            binned.gaps = np.ones(len(edges) + 1, bool)
+            binned.gaps[[0, *slots, -1]] = False
+        return binned
 
     def set_flow(self, slot: int, value: float, variance: float) -> None:
         """Give the underflow (0) or the overflow (-1)."""
-        if _are_numbers(value, variance):
+        if are_numbers(value, variance):
             self.values[slot], self.variances[slot], self.usable[slot] = value, variance, True
 
 
-def _are_numbers(values: Any, variances: Any) -> Any:
+def require_axis(edges: Floats) -> None:
+    """Refuse edges that make no axis, or too long a one."""
+    if not 1 < len(edges) <= MOST_BINS + 1:
+        raise UnusableError(f"it must have 1 to {MOST_BINS:,} bins")
+    if not ((np.abs(edges) < _LARGEST).all() and (edges[1:] > edges[:-1]).all()):
+        raise UnusableError("its bin edges are not finite and rising")
+
+
+def are_numbers(values: Any, variances: Any) -> Any:
     """A variance may be NaN, for unknown. What would overflow in a square counts as infinite."""
     return np.logical_and(np.abs(values) < _LARGEST, np.logical_not(abs(variances) > _LARGEST**2))
 
 
 # The runs of a scan repeat each axis, and working it out anew would be half of the reading time.
 @lru_cache(maxsize=4096)
-def _axis_of(low_bytes: bytes, high_bytes: bytes) -> tuple[Floats, Integers]:
+def axis_of(low_bytes: bytes, high_bytes: bytes) -> tuple[Floats, Integers]:
     """Return the edges, and the slot of each range."""
     low, high = np.frombuffer(low_bytes), np.frombuffer(high_bytes)
     if not len(low):
@@ -127,6 +144,8 @@ class Sheet:
     """Parameter values by variation, where the file states them."""
     described: tuple[list[Parameter], list[Point]] | None = None
     """From hdsense's own export. Points are named like the variations."""
+    free_names: bool = False
+    """The format has no place for variations, so the names of objects may hold them."""
     templates: bool = False
     """An object that a variation leaves out is unchanged by it."""
     is_reference: bool = False
@@ -135,6 +154,7 @@ class Sheet:
 
     def add(self, name: str, variation: str, binned: Binned) -> None:
         """Take in an object. One that comes twice with different contents cannot be trusted."""
+        name = name if name.isprintable() else " ".join(name.split())
         earlier = self.variations.setdefault(variation, {}).setdefault(name, binned)
         if (
             earlier is not binned
@@ -147,9 +167,14 @@ class Sheet:
             )
 
 
+def is_nominal(name: str) -> bool:
+    """Whether this is a usual name for the unvaried sample."""
+    return name.strip().lower() in NOMINAL_NAMES
+
+
 def split_weight(path: str) -> tuple[str, str]:
     """Split "name[weight]"."""
-    match = re.fullmatch(r"([^\[]*)\[(.*)\]", path)
+    match = path.endswith("]") and re.fullmatch(r"([^\[]*)\[(.*)\]", path)
     return (match[1], match[2].strip()) if match else (path, NOMINAL)
 
 

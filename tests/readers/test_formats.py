@@ -293,7 +293,7 @@ def test_bad_fisher_matrices(matrix, message):
 
 def test_ls_reads_every_public_file(shared, cli):
     for folder in ("yoda", "root", "refdata"):
-        for path in (shared / "public" / folder).iterdir():
+        for path in (p for p in (shared / "public" / folder).iterdir() if p.suffix != ".plot"):
             assert ("Observables: 0" in describe([path])[0]) == ("histo2d" in path.name)
     listed = cli("ls", shared / "public/root/combine_simple-shapes-TH1.root").stdout
     assert all(part in listed for part in ("Parameters: 2", "sigma=-1", "background", "data_obs"))

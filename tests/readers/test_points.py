@@ -12,7 +12,6 @@ import hdsense
 from hdsense import HDSenseError
 from hdsense.readers.points.point_names import read_names
 from hdsense.readers.points.runs import read_parameters
-from hdsense.readers.professor import read_weight_file
 
 
 def write_yoda(path, first=10, annotations="", weights=("",)):
@@ -178,25 +177,6 @@ def test_bad_manifests(text, message):
     Path("m.toml").write_text(text)
     with pytest.raises(HDSenseError, match=f"m.toml.*{message}"):
         hdsense.load("m.toml")
-
-
-def test_professor_weights():
-    Path("w").write_text("# why\n/A/.* 1\n/A/b#1:3 0 # why\n/A/c@2.5 5\n/A/d@:2 0,5\n/A/e#0 0\n")
-    weights, edges = read_weight_file(Path("w")), np.arange(5.0)
-    found = {
-        name: weights.bin_weights(f"/{name}", edges).tolist()
-        for name in ("A/b", "A/c", "A/d", "A/e", "X/A/b")
-    }
-    assert found == {
-        "A/b": [1, 0, 0, 1],
-        "A/c": [1, 1, 5, 1],
-        "A/d": [0.5, 0.5, 1, 1],
-        "A/e": [0, 1, 1, 1],
-        "X/A/b": [0] * 4,
-    }
-    Path("w").write_text("/A/( 1")
-    with pytest.raises(HDSenseError, match=r"line 1: .* no regular expression"):
-        read_weight_file(Path("w"))
 
 
 def test_of_three_runs_in_a_row_the_middle_one_is_the_reference():

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from hdsense.common.errors import HDSenseError
+from hdsense.common.output import note_input
 from hdsense.common.text import read_text
 from hdsense.histograms.model import HistogramSet
 
@@ -54,6 +55,7 @@ def plot_labels(
     everything = {name: plain for paths in by_analysis.values() for name, plain in paths.items()}
     found: dict[str, dict[str, str]] = {}
     for file in reversed(_plot_files(folders, by_analysis)):
+        note_input(file)
         try:
             text = read_text(file)
         except HDSenseError as error:

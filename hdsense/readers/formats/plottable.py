@@ -12,7 +12,6 @@ from hdsense.common.text import read_json
 from hdsense.histograms.model import Floats
 from hdsense.histograms.storage import opened_root_file
 from hdsense.readers.formats.plot_files import title_from
-from hdsense.readers.formats.templates import sort_into_variations
 from hdsense.readers.sheet import MOST_BINS, NOMINAL, Binned, Sheet, UnusableError, split_weight
 
 MOST_JSON_BYTES = 256 * 2**20
@@ -31,9 +30,10 @@ def from_object(histogram: Any) -> Binned:
             raise UnusableError(
                 "a tuple must be (contents, edges) or (contents, edges, variances), for one axis"
             )
-        return Binned.from_ranges(
-            edges[:-1], edges[1:], values, rest[0] if rest else _if_counts(values), "counts"
-        )
+        variances = rest[0] if rest else _if_counts(values)
+        binned = Binned.from_ranges(edges[:-1], edges[1:], values, variances, "counts")
+        binned.maybe_density = True
+        return binned
     if not hasattr(histogram, "axes"):
         raise UnusableError(f"a {type(histogram).__name__} is not a histogram")
     if len(histogram.axes) != 1:
@@ -60,6 +60,7 @@ def from_object(histogram: Any) -> Binned:
     values, variances = (np.pad(a, padding, constant_values=np.nan) for a in (values, variances))
     binned = Binned.with_flow(edges, values, variances, "values" if is_mean else "counts")
     binned.discrete, binned.title = discrete, _title(histogram)
+    binned.maybe_density = not is_mean
     return binned
 
 
@@ -96,9 +97,9 @@ def add_object(sheet: Sheet, name: str, variation: str, histogram: Any) -> None:
         sheet.left_out[name] = str(reason)
 
 
-def read_root(path: Path, *, sort: bool) -> Sheet:
-    """Read the TH1 and TProfile of all folders; with `sort`, find variations by their names."""
-    sheet = Sheet(str(path))
+def read_root(path: Path) -> Sheet:
+    """Read the TH1 and TProfile of all folders."""
+    sheet = Sheet(str(path), free_names=True)
     with opened_root_file(path) as file:
         for name, kind in file.classnames(cycle=False).items():
             if not kind.startswith("TH1") and kind != "TProfile":
@@ -108,12 +109,12 @@ def read_root(path: Path, *, sort: bool) -> Sheet:
                 sheet.left_out[name] = f"it must have 1 to {MOST_BINS:,} bins"
             else:
                 add_object(sheet, *split_weight(name), file[name])
-    return sort_into_variations(sheet) if sort else sheet
+    return sheet
 
 
-def read_uhi(path: Path, *, sort: bool) -> Sheet:
+def read_uhi(path: Path) -> Sheet:
     """Read one histogram, or any nesting of names that ends in histograms."""
-    sheet = Sheet(str(path))
+    sheet = Sheet(str(path), free_names=True)
     for name, content in _nested(read_json(path, MOST_JSON_BYTES), "", path):
         try:
             if any(not 0 <= axis.get("bins", 0) <= MOST_BINS for axis in content["axes"]):
@@ -124,7 +125,7 @@ def read_uhi(path: Path, *, sort: bool) -> Sheet:
                 f"{path}, object {name}: not a valid UHI histogram ({error})."
             ) from error
         add_object(sheet, *split_weight(name), histogram)
-    return sort_into_variations(sheet) if sort else sheet
+    return sheet
 
 
 def _from_uhi(content: Mapping[str, Any]) -> Any:

@@ -5,13 +5,12 @@ import re
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from hdsense.common.card_syntax import NUMBER
 from hdsense.common.errors import HDSenseError
 from hdsense.common.text import read_text
 from hdsense.histograms.model import Parameter, Point
 from hdsense.readers.formats.yoda_blocks import Block, blocks
+from hdsense.readers.formats.yoda_bulk import binned_in_bulk
 from hdsense.readers.sheet import Binned, Sheet, UnusableError, split_weight
 
 MOST_BYTES = 2**30
@@ -26,50 +25,72 @@ def read_yoda(path: Path) -> Sheet:
     found: dict[str, dict[tuple[str, str], list[Block]]] = {"": {}, "/RAW": {}, "/REF": {}}
     counters: dict[str, Block] = {}
     for block in blocks(text, str(path)):
-        prefix = block.path[:4] if block.path[:5] in ("/RAW/", "/REF/") else ""
+        # Our export keeps any name, also one that Rivet would use for its own bookkeeping.
+        is_ours = EXPORT_ANNOTATION in block.body and "key" in _exported(block)
+        prefix = block.path[:4] if block.path[:5] in ("/RAW/", "/REF/") and not is_ours else ""
         name, weight = split_weight(block.path.removeprefix(prefix))
-        if name == "/_EVTCOUNT":
+        if name == "/_EVTCOUNT" and not is_ours:
             if weight not in counters or block.type == "COUNTER":
                 counters[weight] = block
-        elif "/TMP/" not in name and not name.rpartition("/")[2].startswith("_"):
+        elif is_ours or not ("/TMP/" in name or name.rpartition("/")[2].startswith("_")):
             found[prefix].setdefault((name, weight), []).append(block)
     sheet.counters = {weight: block.counter() for weight, block in counters.items()}
     raw = found["/RAW"]
     sheet.is_reference = not found[""] and not raw
     if found["/REF"] and not sheet.is_reference:
         sheet.left_out["/REF/*"] = "reference data, which --data reads"
-    for key, copies in (found["/REF"] if sheet.is_reference else raw | found[""]).items():
-        for block in copies:
-            try:
-                binned = _with_raw_twin(block, raw.get(key, [block])[0])
-            except UnusableError as reason:
-                sheet.left_out[key[0]] = str(reason)
-            else:
-                binned.ours, binned.title = _exported(block), block.title
-                binned.kind = binned.ours.get("kind", binned.kind)
-                sheet.add(binned.ours.get("key", key[0]), key[1], binned)
+    wanted = [
+        (key, block)
+        for key, copies in (found["/REF"] if sheet.is_reference else raw | found[""]).items()
+        for block in copies
+    ]
+    twins = {
+        key: raw[key][0]
+        for key, block in wanted
+        if key in raw and block.type != "HISTO1D" and block is not raw[key][0]
+    }
+    ready = binned_in_bulk([block for _, block in wanted] + list(twins.values()))
+    for key, block in wanted:
+        try:
+            binned = ready.get(id(block)) or block.binned()
+            if binned.kind == "plotted" and (twin := twins.get(key)):
+                if twin.is_histogram:
+                    sums = ready.pop(id(twin)) if id(twin) in ready else twin.binned()
+                    binned = _with_raw_twin(binned, sums)
+                elif "PROFILE" in twin.type:
+                    binned.kind = "values"
+        except UnusableError as reason:
+            sheet.left_out[key[0]] = str(reason)
+            continue
+        if block.is_histogram and not binned.finalised and key in raw:
+            # An analysis may fill or replace a histogram at the end, which leaves no ScaledBy.
+            binned.finalised = _last_rows(block) != _last_rows(raw[key][0])
+        binned.title = block.title
+        if EXPORT_ANNOTATION in block.body:
+            binned.ours = _exported(block)
+            binned.kind = binned.ours.get("kind", binned.kind)
+        sheet.add(binned.ours.get("key", key[0]), key[1], binned)
     _take_up_export(sheet, counters)
     return sheet
 
 
-def _with_raw_twin(block: Block, twin: Block) -> Binned:
+def _last_rows(block: Block) -> list[str]:
+    """Return the numbers below the last comment or annotation, as text."""
+    return re.split(r"\n(?:#|[A-Z]|---).*", block.body)[-1].split()
+
+
+def _with_raw_twin(binned: Binned, raw: Binned) -> Binned:
     """An estimate that is only its /RAW histogram rescaled is a distribution for certain."""
-    binned = block.binned()
-    if binned.kind != "plotted" or twin is block:
-        return binned
-    if "PROFILE" in twin.type:
-        binned.kind = "values"
-    if not twin.is_histogram:
-        return binned
-    raw = twin.binned()
     if len(raw.values) != len(binned.values):
         return binned
-    for widths in (np.pad(np.diff(raw.edges), 1), 1.0):
-        plotted, sums = (binned.values * widths)[binned.usable], raw.values[binned.usable]
-        scale = plotted.sum() / sums.sum() if sums.sum() else 1.0
-        if np.allclose(plotted, scale * sums, rtol=1e-4, atol=0):
-            raw.values, raw.variances = scale * raw.values, scale**2 * raw.variances
-            raw.finalised, raw.note = True, "sums of weights from /RAW"
+    used = binned.usable[1:-1]
+    heights, sums = binned.values[1:-1][used], raw.values[1:-1][used]
+    total = sums.sum()
+    for plotted in (heights * (raw.edges[1:] - raw.edges[:-1])[used], heights):
+        scale = float(plotted.sum() / total) if total else 1.0
+        if (abs(plotted - scale * sums) <= 1e-4 * abs(scale * sums)).all():
+            raw.values, raw.variances = scale * raw.values, scale * scale * raw.variances
+            raw.finalised, raw.note = abs(scale - 1) > 1e-5, "sums of weights from /RAW"
             return raw
     return binned
 

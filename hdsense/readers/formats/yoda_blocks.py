@@ -11,11 +11,15 @@ import yaml
 from hdsense.common.errors import HDSenseError
 from hdsense.histograms.model import Floats
 from hdsense.readers.formats.plot_files import title_from
-from hdsense.readers.sheet import Binned, Counter, Kind, UnusableError, mean_and_variance
+from hdsense.readers.sheet import MOST_BINS, Binned, Counter, Kind, UnusableError, mean_and_variance
 
-_MARK = re.compile(r"\n[# \t]*(BEGIN|END) +YODA_(\S+?)(?:_V(\d+))?(?=\s)[ \t]*([^\n]*)")
+_MARK = re.compile(r"YODA_(\S+?)(?:_V(\d{1,9}))?(?!\S)[ \t]*([^\n]*)")
+_BEFORE_MARK = re.compile(r"[# \t]*(BEGIN|END) +")
 _END_OF_HEAD = re.compile(r"\n---[ \t]*\n")
 _LABEL = re.compile(r"\n(Title|XLabel|YLabel)[=:][ \t]*(\S.*(?:\n[ \t]+[^\s\d+.-].*)*)")
+_SCALED_BY = re.compile(r"\nScaledBy[=:][ \t]*(\S*)")
+_ONE = re.compile(r"1(\.0*)?(e\+?0+)?")
+_MOST_OTHER_LINES = 1000
 _FLOWS = {"underflow": 0, "overflow": -1}
 _NUMBER_START = frozenset("0123456789+-.")
 
@@ -69,25 +73,32 @@ class Block:
         """Return an error that names the file and the object."""
         return HDSenseError(f"{self.source}, object {self.path}: {problem}.")
 
+    @property
+    def is_finalised(self) -> bool:
+        """Whether it holds anything but raw sums of weights."""
+        if not (self.type in ("HISTO1D", "COUNTER") or self.is_histogram):
+            return True
+        return bool((scaled := _SCALED_BY.search(self.body)) and not _ONE.fullmatch(scaled[1]))
+
     def counter(self) -> Counter:
         """Read a COUNTER, or the estimate that a finalised one becomes."""
-        rows = self._table(self._parts[1], 1)
+        rows = self.numbers(1)
         if len(rows) != 1:
             raise self.damaged("a counter has one row")
-        if self.type != "COUNTER" or rows.shape[1] < 3:
-            return Counter(None, float(rows[0, 0]))
-        return Counter(float(rows[0, 2]), float(rows[0, 0]), float(rows[0, 1]))
+        if self.type == "COUNTER" and rows.shape[1] >= 3:
+            numbers = rows[0, [2, 0, 1]]
+        else:
+            numbers = np.array([np.nan, rows[0, 0], _estimates(rows)[1][0] or np.nan])
+        return Counter(*(each if abs(each) < 1e150 else None for each in numbers.tolist()))
 
     def binned(self) -> Binned:
         """Read any object with one axis or none."""
+        if self.body.count("\n") > MOST_BINS + _MOST_OTHER_LINES:
+            raise UnusableError(f"it must have 1 to {MOST_BINS:,} bins")
         if self.type in ("COUNTER", "SCATTER1D", "ESTIMATE0D"):
             binned = self._single_number()
         elif self.type == "SCATTER2D":
-            x, left, right, y, down, up = self._table(self._parts[1], 6).T[:6]
-            errors = (np.abs(down) + np.abs(up)) / 2
-            binned = Binned.from_ranges(
-                x - np.abs(left), x + np.abs(right), y, errors**2, "plotted"
-            )
+            binned = Binned.from_ranges(*self.ranges_and_contents(self.numbers(6)))
         elif not re.fullmatch(
             r"(HISTO|PROFILE|ESTIMATE)1D|BINNED(HISTO|DBN|PROFILE|ESTIMATE)<[DIS]>", self.type
         ):
@@ -98,10 +109,12 @@ class Block:
                 if "Edges(A1)" in self.annotations
                 else self._with_edges_in_rows()
             )
-        binned.finalised = (
-            not (self.is_histogram or self.type == "COUNTER") or "ScaledBy" in self.annotations
-        )
+        binned.finalised = self.is_finalised
         return binned
+
+    def numbers(self, least: int) -> Floats:
+        """Return its rows, each of which must be at least `least` numbers."""
+        return self._table(self._parts[1], least)
 
     def _table(self, rows: list[list[str]], least: int) -> Floats:
         try:
@@ -119,7 +132,7 @@ class Block:
         return table
 
     def _single_number(self) -> Binned:
-        table = self._table(self._parts[1], 3 if self.type == "COUNTER" else 1)
+        table = self.numbers(3 if self.type == "COUNTER" else 1)
         values, variances = (
             (table[:, 0], table[:, 1]) if self.type == "COUNTER" else _estimates(table)
         )
@@ -128,7 +141,16 @@ class Block:
             places, places + 1, values, variances, "counts" if self.type == "COUNTER" else "values"
         )
 
-    def _contents(self, table: Floats) -> tuple[Floats, Floats, Kind]:
+    def ranges_and_contents(self, table: Floats) -> tuple[Floats, Floats, Floats, Floats, Kind]:
+        """Read rows that start with their bin: low and high edges, then as `contents`."""
+        if self.type != "SCATTER2D":
+            return table[:, 0], table[:, 1], *self.contents(table[:, 2:])
+        x, left, right, y, down, up = table.T[:6]
+        errors = (np.abs(down) + np.abs(up)) / 2
+        return x - np.abs(left), x + np.abs(right), y, errors**2, "plotted"
+
+    def contents(self, table: Floats) -> tuple[Floats, Floats, Kind]:
+        """Return the values and variances in rows of this type, and what they are."""
         if "PROFILE" in self.type:
             return *mean_and_variance(*table.T[[0, 1, 4, 5]]), "values"
         if "ESTIMATE" in self.type:
@@ -136,15 +158,18 @@ class Block:
         return table[:, 0], table[:, 1], "counts"
 
     @property
-    def _least_columns(self) -> int:
+    def least_columns(self) -> int:
+        """How many numbers a row needs, apart from two for its bin."""
+        if self.type == "SCATTER2D":
+            return 4
         return 6 if "PROFILE" in self.type else 1 if "ESTIMATE" in self.type else 2
 
     def _with_edges_in_rows(self) -> Binned:
         rows = self._parts[1]
         table = self._table(
-            [row for row in rows if row[0][0] in _NUMBER_START], 2 + self._least_columns
+            [row for row in rows if row[0][0] in _NUMBER_START], 2 + self.least_columns
         )
-        binned = Binned.from_ranges(table[:, 0], table[:, 1], *self._contents(table[:, 2:]))
+        binned = Binned.from_ranges(*self.ranges_and_contents(table))
         for row in rows if self.is_histogram else ():
             if row[0].lower() in _FLOWS:
                 binned.set_flow(_FLOWS[row[0].lower()], *self._table([row[2:]], 2)[0, :2])
@@ -152,9 +177,13 @@ class Block:
 
     def _with_listed_edges(self) -> Binned:
         listed = self.annotations["Edges(A1)"].strip("[] ")
-        values, variances, kind = self._contents(self._table(self._parts[1], self._least_columns))
-        for index in map(int, re.findall(r"\d+", self.annotations.get("MaskedBins", ""))):
-            values[index : index + 1] = np.nan
+        if listed.count(",") > MOST_BINS:
+            raise UnusableError(f"it must have 1 to {MOST_BINS:,} bins")
+        values, variances, kind = self.contents(self.numbers(self.least_columns))
+        masked = np.zeros(len(values), bool)
+        for index in map(int, re.findall(r"\d{1,18}", self.annotations.get("MaskedBins", ""))):
+            masked[index : index + 1] = True
+        values[masked] = np.nan
         if self.type.endswith("<S>"):
             edges = np.arange(len(re.findall(r'"(?:[^"\\]|\\.)*"', listed)), dtype=float)
         else:
@@ -162,10 +191,16 @@ class Block:
         if len(values) != len(edges) + 1:
             raise self.damaged(f"it has {len(values)} rows, but its edges need {len(edges) + 1}")
         if not self.type.endswith(("<I>", "<S>")):
-            return Binned.with_flow(edges, values, variances, kind)
+            binned = Binned.with_flow(edges, values, variances, kind)
+            binned.gaps = masked if masked.any() else None
+            return binned
         # The first row of a discrete axis catches all that is not listed.
         binned = Binned.from_ranges(edges, edges + 1, values[1:], variances[1:], kind)
         binned.discrete = True
+        if masked[1:].any():
+            listed_slots = np.searchsorted(binned.edges, edges[~masked[1:]], "right")
+            binned.gaps = np.ones(len(binned.values), bool)
+            binned.gaps[[0, *listed_slots, -1]] = False
         if kind == "counts":
             binned.set_flow(-1, values[0], variances[0])
         return binned
@@ -198,18 +233,22 @@ def _estimates(table: Floats) -> tuple[Floats, Floats]:
 
 def blocks(text: str, source: str) -> Iterator[Block]:
     """Yield the objects in the order of the file."""
-    text, opened = f"\n{text}\n", None
+    opened = None
+    # Searching for a fixed word is several times faster than trying each line.
     for mark in _MARK.finditer(text):
-        if mark[1] == "BEGIN" and opened is None:
+        start = text.rfind("\n", 0, mark.start()) + 1
+        if not (word := _BEFORE_MARK.fullmatch(text, start, mark.start())):
+            continue
+        if word[1] == "BEGIN" and opened is None:
             opened = mark
-        elif mark[1] == "END" and opened is not None:
-            body = text[opened.end() : mark.start() + 1]
-            yield Block(opened[2].upper(), int(opened[3] or 1), opened[4].strip(), body, source)
+        elif word[1] == "END" and opened is not None:
+            body = text[opened.end() : start]
+            yield Block(opened[1].upper(), int(opened[2] or 1), opened[3].strip(), body, source)
             opened = None
         else:
-            line = text.count("\n", 0, mark.start() + 1)
+            line = text.count("\n", 0, start) + 1
             raise HDSenseError(
                 f"{source}, line {line}: BEGIN and END do not pair up. Is the file damaged?"
             )
     if opened is not None:
-        raise HDSenseError(f"{source} is cut short: it ends inside the object {opened[4].strip()}.")
+        raise HDSenseError(f"{source} is cut short: it ends inside the object {opened[3].strip()}.")

@@ -4,10 +4,14 @@ from collections import Counter
 from collections.abc import Collection, Mapping
 
 from hdsense.common.errors import HDSenseError, listing
-from hdsense.histograms.model import Parameter, Point
+from hdsense.histograms.model import HistogramSet, Parameter, Point
 from hdsense.readers.points.manifest import Manifest
-from hdsense.readers.points.point_names import NamedPoints, is_nominal, read_names
+from hdsense.readers.points.point_names import NamedPoints, read_names
 from hdsense.readers.points.runs import Run, telling_name
+from hdsense.readers.sheet import is_nominal
+
+_MOST_POINTS_LISTED = 9
+_MOST_VALUES_LISTED = 5
 
 Placed = tuple[list[Parameter], dict[str, Point]]
 """The points are by the name that the input has for them, the nominal first."""
@@ -44,7 +48,8 @@ def place(
 
 def place_runs(runs: list[Run], source: str) -> Placed:
     """Make each run a sample, by its values or else by its name."""
-    nominals = [run for run in runs if is_nominal(telling_name(run))]
+    # A weight named "0" is the nominal, but a run of that name is only the first.
+    nominals = [run for run in runs if is_nominal(name := telling_name(run)) and name != "0"]
     if any(run.values for run in runs):
         nominal = nominals[0] if len(nominals) == 1 else None
         ordered = sorted(runs, key=lambda run: run is not nominal)
@@ -60,6 +65,30 @@ def place_runs(runs: list[Run], source: str) -> Placed:
         return [], {run.name: Point(run.name, {}) for run in runs}
     parameters, points = place(named, source, reweighted=False)
     return parameters, {by_name[name]: point for name, point in points.items()}
+
+
+def doubt_about_runs(runs: list[Run]) -> str:
+    """Say why the numbers in the runs' names were not trusted, if that is so."""
+    return read_names([telling_name(run) for run in runs], "The runs").doubt
+
+
+def points_note(hset: HistogramSet) -> str:
+    """Say which points were taken, so that a misread name or card is seen."""
+    if len(hset.points) > _MOST_POINTS_LISTED:
+        spans = []
+        for name in (parameter.name for parameter in hset.parameters):
+            taken = sorted({p.values[name] for p in hset.points if name in p.values})
+            if len(taken) > _MOST_VALUES_LISTED:
+                spans.append(f"{name} from {taken[0]:.4g} to {taken[-1]:.4g}")
+            elif taken:
+                spans.append(f"{name} = {', '.join(f'{value:g}' for value in taken)}")
+        return f"Points taken: {len(hset.points)}, with {'; '.join(spans)}."
+    references = {p.name: p.reference for p in hset.parameters if p.reference is not None}
+    told = []
+    for point in hset.points:
+        values = ", ".join(f"{k} = {v:g}" for k, v in (point.values or references).items())
+        told.append(f"{point.name} ({values})" if values else point.name)
+    return f"Points taken: {'; '.join(told)}."
 
 
 def named_by_manifest(manifest: Manifest) -> NamedPoints:

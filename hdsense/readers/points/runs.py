@@ -3,22 +3,19 @@
 import math
 import os
 import re
+from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from hdsense.common.card_syntax import NUMBER, statements
 from hdsense.common.errors import HDSenseError, listing
 from hdsense.common.text import read_text
 from hdsense.readers.formats.numbers import NumberReader
-from hdsense.readers.points.point_names import is_nominal, values_in_name
-
-MOST_FILES = 20_000
+from hdsense.readers.points.cards import Card, card_named, card_of_folder, differing_numbers
+from hdsense.readers.points.conventions import read_name
+from hdsense.readers.sheet import is_nominal
 
 _PARAMETER_FILES = ("params.dat", "used_params")
-_CARD_SUFFIXES = (".cmnd", ".cmd", ".card")
-_HISTOGRAM_FILE = re.compile(r".*\.(yoda|root|csv|tsv|json)(\.(gz|bz2|xz|zst))?", re.I)
-_ENDINGS = re.compile(r"(\.(yoda|root|csv|tsv|json|hepmc\d?|gz|bz2|xz|zst))+$", re.I)
-_NOT_A_PARAMETER = re.compile(r"(random|main|next|init|print|stat|check|hdsense):|beams:lhef", re.I)
+_ENDINGS = re.compile(r"(\.(yoda|root|csv|tsv|xlsx|json|hepmc\d?|gz|bz2|xz|zst))+$", re.I)
 _PARAMETER_LINE = re.compile(
     r"""["']?([^\s=;,"']+?)["']?(?:\s*[=;]\s*|[:,]?\s+|,)["']?([+-]?[\d.,]*\d[\d.,]*(?:[eEdD][+-]?\d+)?)["']?[\s;,]*"""
 )
@@ -26,34 +23,13 @@ _PARAMETER_LINE = re.compile(
 
 @dataclass
 class Run:
-    """One independent sample, in one or more files."""
+    """One point in parameter space, in one or more files."""
 
     name: str
     files: list[Path]
     values: dict[str, float] = field(default_factory=dict)
     events: float | None = None
-
-
-def histogram_files(folder: Path) -> tuple[list[Path], list[Path]]:
-    """Return the files of histograms in and below a folder, in natural order, and those skipped.
-
-    Beside YODA files, others are copies or summaries; so are tables beside ROOT files.
-    """
-    found: list[Path] = []
-    for place, folders, names in os.walk(folder):
-        folders[:] = [name for name in folders if not name.startswith((".", "__MACOSX"))]
-        found += [
-            Path(place, n) for n in names if _HISTOGRAM_FILE.fullmatch(n) and not n.startswith(".")
-        ]
-        if len(found) > MOST_FILES:
-            raise HDSenseError(f"{folder} holds more than the limit of {MOST_FILES:,} files.")
-    if not found:
-        raise HDSenseError(f"{folder} holds no YODA, ROOT, CSV, TSV or JSON file.")
-    found.sort(key=lambda path: re.sub(r"\d+", lambda digits: digits[0].zfill(20), str(path)))
-    for ending in (".yoda", ".root"):
-        if preferred := [path for path in found if ending in map(str.lower, path.suffixes[-2:])]:
-            return preferred, sorted(set(found) - set(preferred))
-    return found, []
+    """Of each job, if the card says."""
 
 
 def runs_without_histograms(folder: Path, files: list[Path]) -> list[str]:
@@ -91,20 +67,56 @@ def find_runs(
     ]
     if any(run.values for run in plain):
         return _with_same_names(plain)
-    cards = [_card_beside(file, files) for file in files]
-    if all(cards):
-        _from_cards(plain, [card for card in cards if card], warnings)
-    elif any(cards):
-        lacking = [str(file) for file, card in zip(files, cards, strict=True) if not card]
-        warnings.append(f"The cards are not used, since none stands beside {listing(lacking, 3)}.")
-    return plain
+    return _by_cards(plain, root, warnings) or _by_names(plain)
+
+
+def _by_cards(plain: list[Run], root: Path, warnings: list[str]) -> list[Run]:
+    """A file goes with the card of its own name, or else with the cards of its folder."""
+    crowds = Counter(run.files[0].parent for run in plain)
+    of_folder = {folder: card_of_folder(folder) for folder in crowds} if len(crowds) > 1 else {}
+    runs: dict[Path, tuple[Run, Card]] = {}
+    lacking = []
+    for single in plain:
+        (file,) = single.files
+        shared = of_folder.get(file.parent)
+        own = card_named(file.parent, _ENDINGS.sub("", file.name))
+        if card := shared or own:
+            is_job = shared is not None and crowds[file.parent] > 1
+            name = os.path.relpath(file.parent.absolute(), root) if is_job else single.name
+            run = Run(name, [], events=card.events)
+            runs.setdefault(file.parent if is_job else file, (run, card))[0].files.append(file)
+        else:
+            lacking.append(str(file))
+    if lacking:
+        if runs:
+            warnings.append(
+                f"The cards are not used, since none stands beside {listing(lacking, 3)}."
+            )
+        return []
+    differing = differing_numbers([card for _, card in runs.values()], warnings)
+    for (run, _), values in zip(runs.values(), differing, strict=True):
+        run.values = values
+    if not any(differing):
+        for single in plain:
+            single.events = next(r.events for r, _ in runs.values() if single.files[0] in r.files)
+        return []
+    return [run for run, _ in runs.values()]
+
+
+def _by_names(plain: list[Run]) -> list[Run]:
+    """The files below one folder such as "aLund=0.6" are the jobs of one run."""
+    runs: dict[str, Run] = {}
+    for run in plain:
+        if (first := runs.setdefault(telling_name(run), run)) is not run:
+            first.files += run.files
+    return list(runs.values())
 
 
 def telling_name(run: Run) -> str:
     """Return the part of a run's path that may name its point, such as "aLund=0.6"."""
     parts = [_ENDINGS.sub("", part) for part in reversed(Path(run.name).parts)]
     return next(
-        (part for part in parts if (is_nominal(part) and part != "0") or values_in_name(part)),
+        (part for part in parts if (is_nominal(part) and part != "0") or read_name(part)),
         run.name,
     )
 
@@ -159,48 +171,3 @@ def _with_same_names(runs: list[Run]) -> list[Run]:
                 f"The run {run.name} gives no value for {listing(missing)}, as others do."
             )
     return runs
-
-
-def _card_beside(file: Path, files: list[Path]) -> Path | None:
-    stem = _ENDINGS.sub("", file.name)
-    named = [file.with_name(stem + suffix) for suffix in _CARD_SUFFIXES]
-    named += [file.with_name(stem)] if stem.endswith(_CARD_SUFFIXES) else []
-    if card := next((path for path in named if path.is_file()), None):
-        return card
-    cards = [path for suffix in _CARD_SUFFIXES for path in file.parent.glob(f"*{suffix}")]
-    return (
-        cards[0]
-        if len(cards) == 1 and sum(other.parent == file.parent for other in files) == 1
-        else None
-    )
-
-
-def _from_cards(runs: list[Run], cards: list[Path], warnings: list[str]) -> None:
-    """The parameters are the numbers that differ between the cards."""
-    read = [{s.key.lower(): s for s in statements(read_text(card), str(card))} for card in cards]
-    for run, card in zip(runs, read, strict=True):
-        events = card.get("main:numberofevents")
-        run.events = (
-            float(events.first_word) if events and NUMBER.fullmatch(events.first_word) else None
-        )
-    for key in dict.fromkeys(
-        key for card in read for key in card if not _NOT_A_PARAMETER.match(key)
-    ):
-        stated = [(run, card[key]) for run, card in zip(runs, read, strict=True) if key in card]
-        words, name = [s.first_word.lower() for _, s in stated], stated[0][1].key
-        if comma := next(
-            (s for _, s in stated if re.fullmatch(r"[+-]?\d+,\d+", s.first_word)), None
-        ):
-            raise HDSenseError(
-                f"{comma.where}: Pythia read {comma.first_word} without its decimals. "
-                "Was that meant?"
-            )
-        numeric = all(NUMBER.fullmatch(word) for word in words)
-        if len(set(map(float, words)) if numeric else set(words)) == 1 and len(stated) == len(runs):
-            continue
-        if not numeric:
-            warnings.append(
-                f"The cards also differ in {name}, which is no number and is not accounted for."
-            )
-        for run, statement in stated if numeric else ():
-            run.values[name] = float(statement.first_word)

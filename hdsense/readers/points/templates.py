@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-from hdsense.readers.points.point_names import is_nominal, values_in_name
-from hdsense.readers.sheet import NOMINAL, Binned, Sheet
+from hdsense.readers.points.conventions import read_name
+from hdsense.readers.sheet import NOMINAL, Binned, Sheet, is_nominal
 
 
 def sort_into_variations(sheet: Sheet) -> Sheet:
     """Return the sheet with its objects regrouped, or as it is if their names tell nothing."""
-    if set(sheet.variations) != {NOMINAL}:
+    if not sheet.free_names or set(sheet.variations) != {NOMINAL}:
         return sheet
     objects = sheet.variations[NOMINAL]
     for place in (0, -1):
@@ -28,7 +28,7 @@ def _by_path_part(objects: dict[str, Binned], place: int) -> dict[str, dict[str,
         parts = name.split("/")
         variation = parts.pop(place)
         variations.setdefault(variation, {})["/".join(parts) or "histogram"] = binned
-    told = [name for name in variations if is_nominal(name) or values_in_name(name)]
+    told = [name for name in variations if is_nominal(name) or read_name(name)]
     has_nominal = any(map(is_nominal, told))
     return (
         variations
@@ -43,7 +43,7 @@ def _by_suffix(name: str, objects: dict[str, Binned]) -> tuple[str, str]:
         if name[cut] in "_-." and base in objects:
             # A bare "_up" names no parameter, and whether two such are the same cannot be known.
             variation = f"{base}_{rest}" if rest.lower() in ("up", "down", "dn") else rest
-            if values_in_name(variation):
+            if read_name(variation):
                 return base, variation
     return name, NOMINAL
 
