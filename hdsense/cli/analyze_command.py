@@ -21,6 +21,10 @@ def command(
     ],
     analyses: options.Analyses = None,
     detectors: options.Detectors = None,
+    data: Annotated[
+        list[str] | None,
+        Option(metavar="FILE", help="Published tables, whose bins analyses take. May be repeated."),
+    ] = None,
     manifest: Annotated[
         Path | None, Option(metavar="FILE", help="Says which weight or file is which point.")
     ] = None,
@@ -39,12 +43,13 @@ def command(
     """Analyse events from files, and rank the observables."""
     from hdsense.filling.analyze import analyze
 
-    require_apart([output, json], [*files, manifest, like, *(analyses or ()), *(detectors or ())])
+    require_apart([output, json], files)
     require_result_path(json, overwrite=force)
     hset = analyze(
         *files,
         analyses=analyses or (),
         detectors=detectors or (),
+        data=data or (),
         manifest=manifest,
         events=count(events, "-n"),
         seed=seed,

@@ -6,7 +6,6 @@ from typing import Annotated
 from typer import Option
 
 from hdsense.cli import options
-from hdsense.common.output import require_apart
 
 
 def command(
@@ -19,6 +18,5 @@ def command(
     """Write histograms as YODA or CSV."""
     from hdsense.exporting.histograms import export
 
-    require_apart([output], inputs)
     export(*inputs, output=output, overwrite=force)
     print(f"Wrote {output}.")

@@ -4,7 +4,7 @@ import gzip
 import json
 import re
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,14 +12,16 @@ from typing import Any
 import numpy as np
 
 from hdsense.common.errors import HDSenseError
-from hdsense.common.output import atomic_path, require_writable
+from hdsense.common.output import atomic_path, guarding_files, require_writable
 from hdsense.exporting.spreadsheet import write_csv
 from hdsense.histograms.model import HistogramSet, Observable
+from hdsense.histograms.ratios import finalised
 from hdsense.readers.assembly import EXPORTED_FIELDS
 from hdsense.readers.formats.yoda import EXPORT_ANNOTATION, EXPORT_VERSION
 from hdsense.readers.loading import load
 
 
+@guarding_files
 def export(
     *inputs: str | PathLike[str] | HistogramSet,
     output: str | PathLike[str],
@@ -30,13 +32,25 @@ def export(
     if not path.name.lower().endswith((".yoda", ".yoda.gz", ".csv")):
         raise HDSenseError(f"{path} must end in .yoda, .yoda.gz or .csv.")
     require_writable(path, overwrite=overwrite)
-    hset = load(*inputs)
+    hset = _as_published(load(*inputs))
     if path.suffix.lower() == ".csv":
         write_csv(path, _csv_rows(hset))
         return
     opener: Any = gzip.open if path.suffix.lower() == ".gz" else open
     with atomic_path(path) as scratch, opener(scratch, "wt", encoding="utf-8") as stream:
         stream.writelines(_yoda_objects(hset))
+
+
+def _as_published(hset: HistogramSet) -> HistogramSet:
+    """Divide ratios out, as Rivet's `finalize` does, and drop the histograms that only serve."""
+    shifted = {nuisance.shifted for nuisance in hset.nuisances}
+    observables = {
+        key: finalised(hset, observable)
+        for key, observable in hset.observables.items()
+        if not observable.auxiliary and observable.detector not in shifted
+    }
+    lost = ["The detectors' uncertainties are not part of this export."] if shifted else []
+    return replace(hset, observables=observables, warnings=hset.warnings + lost)
 
 
 def _csv_rows(hset: HistogramSet) -> Iterator[list[object]]:
@@ -102,6 +116,7 @@ def _yoda_objects(hset: HistogramSet) -> Iterator[str]:
                 f"/{_plain(key).lstrip('/')}{suffix}",
                 noted | {"kind": observable.kind},
                 _bins(observable, row),
+                observable.title,
             )
 
 
@@ -130,12 +145,18 @@ def _bins(observable: Observable, row: int) -> list[str]:
     return lines + ["\t".join(map(repr, numbers)) for numbers in np.array(columns).T.tolist()]
 
 
-def _object(kind: str, path: str, noted: dict[str, Any], lines: list[str]) -> str:
-    annotation = json.dumps({"format_version": EXPORT_VERSION} | noted).replace("'", "''")
+def _object(kind: str, path: str, noted: dict[str, Any], lines: list[str], title: str = "") -> str:
+    annotation = json.dumps({"format_version": EXPORT_VERSION} | noted)
     head = [
         f"BEGIN YODA_{kind.upper()}_V3 {path}",
-        f"{EXPORT_ANNOTATION}: '{annotation}'",
+        f"{EXPORT_ANNOTATION}: {_quoted(annotation)}",
         f"Path: {path}",
+        *([f"Title: {_quoted(' '.join(title.split()))}"] if title else []),
         f"Type: {kind}",
     ]
     return "\n".join([*head, "---", *lines, f"END YODA_{kind.upper()}_V3", "", ""])
+
+
+def _quoted(text: str) -> str:
+    """Annotations are YAML, where only an apostrophe needs escaping between apostrophes."""
+    return "'" + text.replace("'", "''") + "'"

@@ -1,10 +1,14 @@
 """CSV in which a name never becomes a formula."""
 
 import csv
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from hdsense.common.output import atomic_path
+
+# Apostrophes that are part of the name count too, so that taking one off always gives it back.
+_FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r])")
 
 
 def write_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
@@ -14,7 +18,4 @@ def write_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
 
 
 def _as_text(cell: object) -> object:
-    is_formula = isinstance(cell, str) and (
-        cell.lstrip()[:1] in tuple("=+-@") or cell[:1] in ("\t", "\r")
-    )
-    return f"'{cell}" if is_formula else cell
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell

@@ -48,6 +48,8 @@ class _Rule:
 
 def _existing_bins(observable: Observable) -> Booleans:
     """A gap is a bin of our axis, but none of the histogram that Professor sees."""
+    if observable.gaps is not None:
+        return ~observable.gaps[1:-1]
     if observable.usable is None:
         return np.ones(len(observable.edges) - 1, bool)
     return observable.usable[1:-1]

@@ -9,7 +9,13 @@ from matplotlib.figure import Figure
 
 from hdsense._version import __version__
 from hdsense.common.errors import HDSenseError, listing
-from hdsense.common.output import require_writable, write_text
+from hdsense.common.output import (
+    guarding_files,
+    make_folder,
+    require_apart,
+    require_writable,
+    write_text,
+)
 from hdsense.exporting.ranking import write_ranking_csv
 from hdsense.ranking.rank import Source, rank
 from hdsense.ranking.results import Ranking
@@ -25,6 +31,7 @@ _EMBEDDED = ("ranking", "overlap")
 _PIXELS_PER_INCH = 90
 
 
+@guarding_files
 def report(
     source: Ranking | Source | list[Source] | tuple[Source, ...],
     output: str | PathLike[str],
@@ -49,10 +56,7 @@ def report(
         raise HDSenseError(
             f"A finished ranking takes no options: give {listing(ranking_options)} to hdsense.rank."
         )
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise HDSenseError(f"Cannot make the folder {folder}: {error.strerror}.") from error
+    make_folder(folder)
     figures = ranking_figures(source)
     written = [path for name, each in figures.items() for path in save_figure(each, folder / name)]
     write_text(folder / "ranking.json", ranking_as_json(source))
@@ -73,9 +77,11 @@ def require_report_folder(folder: Path, *, overwrite: bool) -> None:
         raise HDSenseError(f"Cannot write to {folder}: {error.strerror}.") from error
     if not nearest.is_dir():
         raise HDSenseError(f"{nearest} is a file. A report needs the name of a folder.")
+    paths = [folder / n for n in ("index.html", "ranking.json", "ranking.csv", *_FIGURE_FILES)]
+    require_apart(paths)
     if nearest == folder:
-        for name in ("index.html", "ranking.json", "ranking.csv", *_FIGURE_FILES):
-            require_writable(folder / name, overwrite=overwrite)
+        for path in paths:
+            require_writable(path, overwrite=overwrite)
 
 
 def _figures_linked_by(page: Path) -> set[Path]:

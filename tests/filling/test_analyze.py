@@ -20,6 +20,8 @@ from hdsense.histograms.parts import read_parts
 ANALYSES = ["multiplicities", "shapes", "correlators"]
 OPTIONS = {"analyses": ANALYSES, "progress": False}
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def direct(tmp_path_factory):
