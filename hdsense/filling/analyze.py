@@ -18,6 +18,8 @@ from hdsense.analysis.pipeline import (
     DetectorSpec,
     several,
 )
+from hdsense.analysis.record import FINAL
+from hdsense.analysis.species import assumptions
 from hdsense.common.errors import HDSenseError
 from hdsense.common.output import guarding_files, require_apart, require_writable
 from hdsense.common.progress import progress_bar
@@ -152,8 +154,15 @@ def analyze_arrays(
                 done += len(batch.numbers)
                 yield batch, [(row, row) for row in range(len(placed))]
 
+    warnings: list[str] = []
     source = _Source(
-        parameters, list(placed.values()), batches(), {"source": "arrays"}, LEPTON_ANALYSES, [], {}
+        parameters,
+        list(placed.values()),
+        _noting_species(batches(), warnings),
+        {"source": "arrays"},
+        LEPTON_ANALYSES,
+        warnings,
+        {},
     )
     plan = _plan(analyses or source.default_analyses, detectors, data)
     return _fill(source, plan, None, None, progress=False)
@@ -182,13 +191,24 @@ def _from_hepmc(paths: list[Path], manifest: Path | None, most: int | None, seed
     return _Source(
         found.parameters,
         found.points,
-        batches(),
+        _noting_species(batches(), warnings),
         provenance,
         default,
         warnings,
         found.left_out,
         production,
     )
+
+
+def _noting_species(
+    batches: Iterable[tuple[Batch, Routes]], warnings: list[str]
+) -> Iterator[tuple[Batch, Routes]]:
+    """Outside events come without a particle table, so say at the end what was assumed."""
+    pids: set[int] = set()
+    for batch, routes in batches:
+        pids.update(np.unique(batch.record.pid[batch.record.status == FINAL]).tolist())
+        yield batch, routes
+    warnings.extend(assumptions(sorted(pids)))
 
 
 def _from_kept(path: Path) -> _Source:

@@ -8,6 +8,7 @@ import numpy as np
 from hdsense.analysis.booking import Fills
 from hdsense.analysis.pipeline import Pipeline
 from hdsense.analysis.record import EVENT_FIELDS, PARTICLE_FIELDS, Record
+from hdsense.analysis.species import ParticleTable
 from hdsense.filling.layout import Layout
 from hdsense.filling.tally import Tally, coarse_contents
 from hdsense.histograms.model import Floats, Integers
@@ -30,13 +31,15 @@ class Batch:
         """Return what a part of kept events holds."""
         names = ("offsets", *PARTICLE_FIELDS, *EVENT_FIELDS, "has_history")
         arrays = {name: np.asarray(getattr(self.record, name)) for name in names}
+        arrays["particle_table"] = self.record.particle_table.as_array(self.record.pid)
         return arrays | {"weights": self.weights, "numbers": self.numbers}
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "Batch":
         """Undo `as_arrays`."""
         fields = {name: arrays[name] for name in ("offsets", *PARTICLE_FIELDS, *EVENT_FIELDS)}
-        record = Record(**fields, has_history=bool(arrays["has_history"]))
+        table = ParticleTable.from_array(arrays.get("particle_table", ()))
+        record = Record(**fields, has_history=bool(arrays["has_history"]), particle_table=table)
         return cls(record, arrays["weights"], arrays["numbers"])
 
 

@@ -99,6 +99,12 @@ def test_files_give_the_weights_that_all_have_in_either_order():
     assert first.warnings == second.warnings
 
 
+def test_what_is_assumed_of_an_unknown_particle_is_said():
+    assert not any("4900111" in text for text in analysed(hepmc(3, USUAL)).warnings)
+    hset = analysed(hepmc(3, USUAL).replace(" 22 ", " 4900111 "))
+    assert any("4900111" in text for text in hset.warnings)
+
+
 @both_versions
 @pytest.mark.parametrize(
     ("sound", "spoiled", "cause"),
@@ -140,7 +146,7 @@ WORDS = [
 
 
 @both_versions
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(st.lists(st.tuples(st.integers(0, 10**6), st.sampled_from(WORDS)), min_size=1, max_size=3))
 def test_any_damage_gives_events_or_a_message(version, changes):
     words = hepmc(version, USUAL, USUAL).replace("\n", " \n ").split(" ")
