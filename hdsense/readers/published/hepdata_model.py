@@ -149,7 +149,9 @@ def _axis(variable: dict[str, Any], place: str) -> Axis:
             low, high = (float(span[1]), float(span[2])) if span else (math.nan, math.nan)
         ends.append((high, low) if high < low else (low, high))
         labels.append(text if math.isnan(low) else f"{low!r} {high!r}")
-    lows, highs = np.array(ends).reshape(-1, 2).T
+    # Some records write an open end as a huge number.
+    edges = np.array(ends).reshape(-1, 2).T
+    lows, highs = np.where(np.abs(edges) > _LARGEST, np.copysign(np.inf, edges), edges)
     return Axis(_heading(variable), lows, highs, labels)
 
 

@@ -125,6 +125,8 @@ def _places(first: Axis, second: Axis) -> tuple[Integers, Integers, Integers]:
 
 def _bin_numbers(axis: Axis) -> Floats | None:
     """Return the rows' numbers, if they count up from 0 or 1, as "3", "bin 3" or "2.5 to 3.5"."""
+    if np.isinf([axis.low, axis.high]).any():
+        return None
     numbers = np.floor((axis.low + axis.high) / 2)
     if np.isnan(numbers).all():
         found = [re.fullmatch(r"\D*(\d{1,6})", label) for label in axis.labels]

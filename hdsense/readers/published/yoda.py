@@ -90,9 +90,13 @@ def _rows_of_bins(block: Block, binned: Binned, table: PublishedTable) -> Intege
 
 
 def _listed_rows(block: Block, binned: Binned) -> Integers:
+    if "Edges(A1)" not in block.annotations:
+        raise block.damaged("it has no line Edges(A1)")
     if not block.type.endswith("<I>"):
         return np.flatnonzero(binned.usable)
-    integers = np.array(re.findall(r"-?[\d.e+]+", block.annotations["Edges(A1)"]), float)
+    integers = np.array(
+        block.annotations["Edges(A1)"].strip("[] ").replace(",", " ").split(), float
+    )
     order = np.argsort(integers)
     return 1 + order[np.searchsorted(integers[order], binned.edges[:-1][binned.usable[1:-1]])]
 
