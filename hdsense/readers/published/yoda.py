@@ -77,7 +77,7 @@ def _table(block: Block, name: str, warnings: list[str]) -> PublishedTable:
 
 def _rows_of_bins(block: Block, binned: Binned, table: PublishedTable) -> Integers:
     """Return the point behind each bin: points come in any order, and some have no value."""
-    x, left, right, y = block._table(block._parts[1], 6).T[:4]
+    x, left, right, y = block.numbers(6).T[:4]
     numbers = np.arange(len(x), dtype=float)
     placed = Binned.from_ranges(x - abs(left), x + abs(right), numbers, numbers, "plotted")
     rows = placed.values[binned.usable].astype(int)
@@ -102,7 +102,7 @@ def _listed_rows(block: Block, binned: Binned) -> Integers:
 
 
 def _labelled_columns(block: Block, rows: Integers) -> Sides:
-    errors = np.nan_to_num(block._table(block._parts[1], 1)[rows, 1:]).T
+    errors = np.nan_to_num(block.numbers(1)[rows, 1:]).T
     listed = parse_yaml(block.annotations.get("ErrorLabels", "[]"), _place(block))
     labels = listed[0] if listed and isinstance(listed[0], list) else []
     if len(labels) != len(errors) // 2:
