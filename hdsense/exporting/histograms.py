@@ -127,8 +127,14 @@ def _plain(name: str) -> str:
 def _bins(observable: Observable, row: int) -> list[str]:
     values, variances = observable.values[row], observable.variances[row]
     lines = [f"Edges(A1): {observable.edges.tolist()}"]
-    if observable.usable is not None and not observable.usable[1:-1].all():
-        lines.append(f"MaskedBins: {(np.flatnonzero(~observable.usable[1:-1]) + 1).tolist()}")
+    unusable = np.zeros(len(values), bool)
+    if observable.usable is not None:
+        unusable[1:-1] = ~observable.usable[1:-1]
+    # An empty bin of a profile stays a bin, so that the axis is still that of the data.
+    gaps = unusable if observable.gaps is None else unusable & observable.gaps
+    values, variances = (np.where(unusable & ~gaps, np.nan, each) for each in (values, variances))
+    if gaps.any():
+        lines.append(f"MaskedBins: {np.flatnonzero(gaps).tolist()}")
     if observable.kind == "values":
         lines += ['ErrorLabels: ["stat"]', "# value\terrDn(1)\terrUp(1)"]
         columns = [values, -np.sqrt(variances), np.sqrt(variances)]

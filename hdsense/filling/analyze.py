@@ -143,7 +143,8 @@ def analyze_arrays(
     named = read_names(list(first[1]), "The weights", checked_points(points, list(first[1])))
     if named.unread and len(first[1]) > 1:
         raise HDSenseError(
-            f"Give the parameter values of the weight {named.unread[0]!r} in points."
+            f"Give the parameter values of the weight {named.unread[0]!r} in points. "
+            f"{named.doubt}".strip()
         )
     parameters, placed = place(named, "The weights", reweighted=True)
 
@@ -154,7 +155,7 @@ def analyze_arrays(
                 done += len(batch.numbers)
                 yield batch, [(row, row) for row in range(len(placed))]
 
-    warnings: list[str] = []
+    warnings = named.warnings
     source = _Source(
         parameters,
         list(placed.values()),

@@ -37,7 +37,7 @@ def find_points(files: list[HepMCFile], manifest: Path | None) -> EventPoints:
         if len(files) > 1 and not found.parameters:
             if len({frozenset(file.weight_names) for file in files}) > 1 and found.warnings:
                 raise HDSenseError(
-                    f"The event files have no variation in common. {found.warnings[0]} "
+                    f"The event files have no variation in common. {' '.join(found.warnings)} "
                     "Analyse them apart, or give their points in a manifest."
                 )
             advice = offer_draft([(str(file.path), None) for file in files])
@@ -77,14 +77,14 @@ def _central_first(parameters: list[Parameter], points: dict[str, Point]) -> lis
 
 
 def _nominal_column(file: HepMCFile) -> int:
-    nominal = read_names(file.weight_names, str(file.path)).nominal
-    if nominal is None:
+    named = read_names(file.weight_names, str(file.path))
+    if named.nominal is None:
         advice = offer_draft([(str(file.path), name) for name in file.weight_names])
         raise HDSenseError(
             f"{file.path} has no nominal among {listing(file.weight_names)}. "
-            f"{advice} Then add --manifest."
+            + f"{named.doubt} {advice} Then add --manifest.".lstrip()
         )
-    return file.weight_names.index(nominal)
+    return file.weight_names.index(named.nominal)
 
 
 def _by_weights(files: list[HepMCFile]) -> EventPoints:
@@ -109,7 +109,7 @@ def _by_weights(files: list[HepMCFile]) -> EventPoints:
         for file, nominal in zip(files, nominals, strict=True)
     ]
     left_out = {f"[{name}]": why for name, why in named.left_out.items()}
-    found = EventPoints(parameters, list(points.values()), routes, left_out)
+    found = EventPoints(parameters, list(points.values()), routes, left_out, named.warnings)
     if partial := sorted(set.union(*variations) - common):
         lacking = sorted(
             str(file.path)
@@ -127,10 +127,10 @@ def _by_weights(files: list[HepMCFile]) -> EventPoints:
             if parameters
             else " " + offer_draft([(str(first.path), n) for n in (*points, *named.unread)])
         )
-        found.warnings.append(
-            "These weights are not used, as their names give no values: "
-            f"{listing(named.unread)}.{advice}"
+        unread = (
+            f"These weights are not used, as their names give no values: {listing(named.unread)}."
         )
+        found.warnings.append((named.doubt or unread) + advice)
     return found
 
 

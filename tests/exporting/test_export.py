@@ -113,3 +113,15 @@ def test_a_ratio_is_exported_as_rivet_would_finalise_it():
         spectrum.title,
     )
     assert "uncertainties" in back.warnings[0]
+
+
+@pytest.mark.parametrize("kind", ["counts", "values"])
+def test_gaps_and_empty_bins_stay_apart_in_yoda(kind):
+    values = np.array([[0, 5.0, 0, 0, 7, 0]])
+    usable, gaps = values[0] > 0, np.arange(6) == 2
+    observable = Observable("/A/x", np.arange(5.0), values, values, kind, usable=usable, gaps=gaps)
+    hset = hdsense.HistogramSet([], [Point("nominal", {})], {"/A/x": observable})
+    hdsense.export(hset, output="out.yoda")
+    back = hdsense.load("out.yoda").observables["/A/x"]
+    assert back.usable[1:-1].tolist() == [True, False, False, True]
+    assert back.gaps[1:-1].tolist() == [False, True, False, False]

@@ -99,6 +99,12 @@ def test_files_give_the_weights_that_all_have_in_either_order():
     assert first.warnings == second.warnings
 
 
+def test_a_suspect_scale_factor_is_not_used():
+    hset = analysed(hepmc(3, [("Weight", 1), ("MUR=20", 2), ("MUR=5", 4)]))
+    assert not hset.parameters
+    assert "manifest" in hset.warnings[0]
+
+
 def test_what_is_assumed_of_an_unknown_particle_is_said():
     assert not any("4900111" in text for text in analysed(hepmc(3, USUAL)).warnings)
     hset = analysed(hepmc(3, USUAL).replace(" 22 ", " 4900111 "))
