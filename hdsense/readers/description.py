@@ -2,12 +2,13 @@
 
 from pathlib import Path
 
-from hdsense.common.columns import aligned
+from hdsense.common.columns import aligned, printable
 from hdsense.common.errors import listing
 from hdsense.histograms.model import HistogramSet
 from hdsense.readers.formats.fisher_json import read_fisher
 from hdsense.readers.loading import load
 from hdsense.readers.points.placing import points_note
+from hdsense.readers.published.description import describe_published
 
 
 def describe(paths: list[Path]) -> tuple[str, list[str]]:
@@ -18,6 +19,8 @@ def describe(paths: list[Path]) -> tuple[str, list[str]]:
             "Fisher matrices": [[name] for name in ready[1]],
         }
         return _as_text(sections), []
+    if published := describe_published(paths):
+        return published
     hset = load(*paths)
     reasons: dict[str, list[str]] = {}
     for name, reason in hset.left_out.items():
@@ -47,7 +50,7 @@ def describe(paths: list[Path]) -> tuple[str, list[str]]:
     }
     left_out = [f"Left out ({reason}): {listing(names, 50)}" for reason, names in reasons.items()]
     notes = [note for note in hset.notes if note != points_note(hset)]
-    return "\n\n".join([_as_text(sections), *left_out, *notes]), hset.warnings
+    return printable("\n\n".join([_as_text(sections), *left_out, *notes])), hset.warnings
 
 
 def _points(hset: HistogramSet) -> list[list[str]]:

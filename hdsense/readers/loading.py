@@ -3,9 +3,8 @@
 from os import PathLike
 from pathlib import Path
 
+from hdsense.common.compression import read_bytes
 from hdsense.common.errors import HDSenseError, listing
-from hdsense.histograms import storage
-from hdsense.histograms.merge import merge
 from hdsense.histograms.model import HistogramSet
 from hdsense.readers.folders import histogram_files
 from hdsense.readers.formats.plot_files import add_titles
@@ -83,8 +82,8 @@ def _from_paths(paths: list[Path]) -> Loaded:
         skipped += others
         if path.is_dir() and (empty := runs_without_histograms(path, found)):
             warnings.append(f"These runs have parameters but no histograms: {listing(empty)}.")
-    if _are_ours(files):
-        return Loaded(merge(*files) if len(files) > 1 else storage.read(files[0]))
+    if any(map(_is_root_file, files)) and (ours := _written_by_hdsense(files)):
+        return Loaded(ours)
     if len({file.resolve() for file in files}) < len(files):
         raise HDSenseError("A file is given twice. Its events would count double.")
     files = _design_alone(files)
@@ -99,8 +98,18 @@ def _from_paths(paths: list[Path]) -> Loaded:
     return loaded
 
 
-def _are_ours(files: list[Path]) -> bool:
-    """Whether hdsense wrote the files. A damaged one among another program's is a dead job."""
+def _is_root_file(file: Path) -> bool:
+    try:
+        return file.is_file() and read_bytes(file, 4, only_head=True) == b"root"
+    except HDSenseError:
+        return False
+
+
+def _written_by_hdsense(files: list[Path]) -> HistogramSet | None:
+    """Read files of our own. A damaged one among another program's is left to be a dead job."""
+    from hdsense.histograms import storage
+    from hdsense.histograms.merge import merge
+
     verdicts, damage = {}, []
     for file in files:
         try:
@@ -115,7 +124,9 @@ def _are_ours(files: list[Path]) -> bool:
             f"{ours[0]} was written by hdsense, and cannot be ranked along with other programs' "
             "files."
         )
-    return bool(ours)
+    if len(ours) > 1:
+        return merge(*ours)
+    return storage.read(ours[0]) if ours else None
 
 
 def _design_alone(files: list[Path]) -> list[Path]:

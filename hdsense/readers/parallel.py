@@ -4,6 +4,7 @@ Workers are fresh interpreters that import this module alone. Unlike those of `m
 they neither fork a notebook's threads nor run the caller's script again.
 """
 
+import gc
 import os
 import pickle
 import subprocess
@@ -42,6 +43,10 @@ def read_all(read: Callable[[Path], T], files: list[Path]) -> list[T]:
     shares = [rest[place * each : (place + 1) * each] for place in range(workers if each else 0)]
     shown = seconds > 2 and sys.stderr.isatty()
     with ExitStack() as stack:
+        # The collector would walk through all that is read so far, again and again.
+        if gc.isenabled():
+            gc.disable()
+            stack.callback(gc.enable)
         advance = stack.enter_context(progress_bar("files", len(rest), shown=shown))
 
         def read_here(share: list[Path]) -> list[T]:
@@ -93,6 +98,7 @@ def _collect(worker: subprocess.Popen[bytes] | None, count: int) -> list:  # typ
 
 
 def _serve() -> None:
+    gc.disable()
     read, files = pickle.load(sys.stdin.buffer)
     # The caller listens only once it has read its own share, so a full pipe must not stop us.
     sys.stdout.buffer.writelines([pickle.dumps(read(file), protocol=5) for file in files])

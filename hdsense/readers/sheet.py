@@ -1,8 +1,9 @@
 """What one file holds, before it is known which histogram belongs to which point."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import lru_cache
+from operator import attrgetter
 from typing import Any, Literal
 
 import numpy as np
@@ -91,7 +92,7 @@ def are_numbers(values: Any, variances: Any) -> Any:
 
 
 # The runs of a scan repeat each axis, and working it out anew would be half of the reading time.
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2**14)
 def axis_of(low_bytes: bytes, high_bytes: bytes) -> tuple[Floats, Integers]:
     """Return the edges, and the slot of each range."""
     low, high = np.frombuffer(low_bytes), np.frombuffer(high_bytes)
@@ -152,6 +153,14 @@ class Sheet:
     left_out: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
+    def __getstate__(self) -> dict[str, Any]:
+        # Sent one by one, a worker's thousands of small arrays would cost as much as reading them.
+        return vars(self) | {"variations": {k: _packed(v) for k, v in self.variations.items()}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.variations = {k: _unpacked(*v) for k, v in state["variations"].items()}
+
     def add(self, name: str, variation: str, binned: Binned) -> None:
         """Take in an object. One that comes twice with different contents cannot be trusted."""
         name = name if name.isprintable() else " ".join(name.split())
@@ -165,6 +174,28 @@ class Sheet:
             self.warnings.append(
                 f"{self.source} holds {name} twice, with different contents. It is left out."
             )
+
+
+def _packed(objects: dict[str, Binned]) -> tuple[Any, ...]:
+    binned = list(objects.values())
+    arrays = [
+        np.concatenate([getattr(each, name) for each in binned] or [[]])
+        for name in ("edges", "values", "variances", "usable")
+    ]
+    others = attrgetter("kind", *(each.name for each in fields(Binned)[5:]))
+    return list(objects), [len(each.values) for each in binned], list(map(others, binned)), *arrays
+
+
+def _unpacked(
+    names: list[str], slots: list[int], others: list[tuple[Any, ...]], *arrays: Any
+) -> dict[str, Binned]:
+    (edges, values, variances, usable), objects, start = arrays, {}, 0
+    for count, (name, size, (kind, *rest)) in enumerate(zip(names, slots, others, strict=True)):
+        # Each object has one edge fewer than it has slots.
+        own, axis = slice(start, start + size), edges[start - count : start - count + size - 1]
+        objects[name] = Binned(axis, values[own], variances[own], kind, usable[own], *rest)
+        start += size
+    return objects
 
 
 def is_nominal(name: str) -> bool:

@@ -93,10 +93,10 @@ def is_scaled(values: Floats, variances: Floats, sizes: Floats, *, stated: bool)
 
     Raw sums of weights grow with their sample, and must be divided by it to give a yield.
     """
-    if values.any() and np.allclose(values, variances, rtol=1e-5, atol=0):
+    if values.any() and (abs(values - variances) <= 1e-5 * values).all():
         return False
     totals = values.sum(axis=1)
-    if stated or np.allclose(totals, 1, rtol=1e-3):
+    if stated or (abs(totals - 1) < 1e-3).all():
         return True
     if not (np.all(totals > 0) and np.all(sizes > 0)):
         return False

@@ -291,6 +291,7 @@ def test_bad_fisher_matrices(matrix, message):
         hdsense.rank("bad.json")
 
 
+@pytest.mark.slow
 def test_ls_reads_every_public_file(shared, cli):
     for folder in ("yoda", "root", "refdata"):
         for path in (p for p in (shared / "public" / folder).iterdir() if p.suffix != ".plot"):

@@ -10,7 +10,6 @@ import numpy as np
 from hdsense.common.errors import HDSenseError
 from hdsense.common.text import read_json
 from hdsense.histograms.model import Floats
-from hdsense.histograms.storage import opened_root_file
 from hdsense.readers.formats.plot_files import title_from
 from hdsense.readers.sheet import MOST_BINS, NOMINAL, Binned, Sheet, UnusableError, split_weight
 
@@ -99,6 +98,9 @@ def add_object(sheet: Sheet, name: str, variation: str, histogram: Any) -> None:
 
 def read_root(path: Path) -> Sheet:
     """Read the TH1 and TProfile of all folders."""
+    # uproot takes half a second to load, which a scan of text files need not wait for.
+    from hdsense.histograms.storage import opened_root_file
+
     sheet = Sheet(str(path), free_names=True)
     with opened_root_file(path) as file:
         for name, kind in file.classnames(cycle=False).items():

@@ -16,6 +16,7 @@ from hdsense.readers.sheet import Binned, Sheet, UnusableError, split_weight
 MOST_BYTES = 2**30
 EXPORT_ANNOTATION = "HDSense"
 EXPORT_VERSION = 1
+_TUNE_PARAMETER = re.compile(r"\nTune_Parameter_([^=:\n]+)[=:] *(\S+)")
 
 
 def read_yoda(path: Path) -> Sheet:
@@ -24,9 +25,10 @@ def read_yoda(path: Path) -> Sheet:
     sheet = Sheet(str(path), same_events=True, annotated=_tune_parameters(text, path))
     found: dict[str, dict[tuple[str, str], list[Block]]] = {"": {}, "/RAW": {}, "/REF": {}}
     counters: dict[str, Block] = {}
+    is_export = EXPORT_ANNOTATION in text
     for block in blocks(text, str(path)):
         # Our export keeps any name, also one that Rivet would use for its own bookkeeping.
-        is_ours = EXPORT_ANNOTATION in block.body and "key" in _exported(block)
+        is_ours = is_export and "key" in _exported(block)
         prefix = block.path[:4] if block.path[:5] in ("/RAW/", "/REF/") and not is_ours else ""
         name, weight = split_weight(block.path.removeprefix(prefix))
         if name == "/_EVTCOUNT" and not is_ours:
@@ -66,7 +68,7 @@ def read_yoda(path: Path) -> Sheet:
             # An analysis may fill or replace a histogram at the end, which leaves no ScaledBy.
             binned.finalised = _last_rows(block) != _last_rows(raw[key][0])
         binned.title = block.title
-        if EXPORT_ANNOTATION in block.body:
+        if is_export:
             binned.ours = _exported(block)
             binned.kind = binned.ours.get("kind", binned.kind)
         sheet.add(binned.ours.get("key", key[0]), key[1], binned)
@@ -97,7 +99,7 @@ def _with_raw_twin(binned: Binned, raw: Binned) -> Binned:
 
 def _tune_parameters(text: str, path: Path) -> dict[str, float]:
     values: dict[str, float] = {}
-    for name, value in set(re.findall(r"\nTune_Parameter_([^=:\n]+)[=:] *(\S+)", text)):
+    for name, value in set(_TUNE_PARAMETER.findall(text) if "Tune_Parameter_" in text else ()):
         if not NUMBER.fullmatch(value := value.strip("'\"")):
             raise HDSenseError(f"{path}: Tune_Parameter_{name} needs a number, not {value!r}.")
         if values.setdefault(name, float(value)) != float(value):

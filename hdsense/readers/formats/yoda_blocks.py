@@ -20,6 +20,7 @@ _LABEL = re.compile(r"\n(Title|XLabel|YLabel)[=:][ \t]*(\S.*(?:\n[ \t]+[^\s\d+.-
 _SCALED_BY = re.compile(r"\nScaledBy[=:][ \t]*(\S*)")
 _ONE = re.compile(r"1(\.0*)?(e\+?0+)?")
 _MOST_OTHER_LINES = 1000
+_HISTOGRAMS = {"HISTO1D", *(f"BINNED{of}<{axis}>" for of in ("HISTO", "DBN") for axis in "DIS")}
 _FLOWS = {"underflow": 0, "overflow": -1}
 _NUMBER_START = frozenset("0123456789+-.")
 
@@ -59,15 +60,20 @@ class Block:
         return self._parts[0]
 
     @property
+    def head(self) -> str:
+        """The text that holds the annotations: in version 1, all of it."""
+        return self.body.partition("\n---")[0] if self.version > 1 else self.body
+
+    @property
     def title(self) -> str:
         """Its Title, or else its axis labels."""
-        labels = _LABEL.findall(self.body)
+        labels = _LABEL.findall(self.head)
         return _title_of(tuple(labels), self.version > 1) if labels else ""
 
     @property
     def is_histogram(self) -> bool:
         """Whether it holds sums of weights along one axis."""
-        return bool(re.fullmatch(r"HISTO1D|BINNED(HISTO|DBN)<[DIS]>", self.type))
+        return self.type in _HISTOGRAMS
 
     def damaged(self, problem: str) -> HDSenseError:
         """Return an error that names the file and the object."""
@@ -76,9 +82,9 @@ class Block:
     @property
     def is_finalised(self) -> bool:
         """Whether it holds anything but raw sums of weights."""
-        if not (self.type in ("HISTO1D", "COUNTER") or self.is_histogram):
+        if not (self.is_histogram or self.type == "COUNTER"):
             return True
-        return bool((scaled := _SCALED_BY.search(self.body)) and not _ONE.fullmatch(scaled[1]))
+        return bool((scaled := _SCALED_BY.search(self.head)) and not _ONE.fullmatch(scaled[1]))
 
     def counter(self) -> Counter:
         """Read a COUNTER, or the estimate that a finalised one becomes."""

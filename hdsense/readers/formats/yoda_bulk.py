@@ -25,9 +25,8 @@ from hdsense.readers.sheet import (
 _TYPES = ("HISTO1D", "PROFILE1D", "ESTIMATE1D", "SCATTER2D")
 _NOTES = r"(?:(?:[A-Za-z_][\w()]*+[=:]|#|Total\s|---$).*+\n)*+"
 _HEAD = re.compile(
-    rf"\n{_NOTES}(?:Underflow\s+Underflow(.*\n)Overflow\s+Overflow(.*\n){_NOTES})?(.+)", re.M
+    rf"\n{_NOTES}(?:Underflow\s+Underflow(.*\n)Overflow\s+Overflow(.*\n){_NOTES})?(.*\S)", re.M
 )
-_EDGES = re.compile(r"\nEdges\(A1\): *\[(.*)\]")
 
 _Layout = tuple[str, bool, int]
 """The type, whether the edges are listed apart from the rows, and the number of columns."""
@@ -40,11 +39,13 @@ def binned_in_bulk(blocks: list[Block]) -> dict[int, Binned]:
     layouts: dict[_Layout, list[_Slots]] = {}
     for block in blocks:
         body = block.body
-        if block.type not in _TYPES or not (head := _HEAD.match(body)) or "MaskedBins" in body:
+        if block.type not in _TYPES or not (head := _HEAD.match(body)):
             continue
-        rows, columns, edges = body[head.start(3) :], len(head[3].split()), None
-        if listed := _EDGES.search(body, 0, head.start(3)):
-            if (edges := _listed_edges(listed[1])) is None or block.type == "SCATTER2D":
+        start = head.start(3)
+        notes, rows, columns, edges = body[:start], body[start:], len(head[3].split()), None
+        if "Edges(A1)" in notes:
+            edges = _listed_edges(notes.partition("\nEdges(A1):")[2].partition("\n")[0])
+            if edges is None or "MaskedBins" in notes or block.type == "SCATTER2D":
                 continue
         elif head[1] and block.type == "HISTO1D":
             rows = f"0 0 {head[1]}{rows}0 0 {head[2]}"
@@ -62,7 +63,7 @@ def binned_in_bulk(blocks: list[Block]) -> dict[int, Binned]:
 @lru_cache(maxsize=2**14)
 def _listed_edges(text: str) -> Floats | None:
     try:
-        edges = np.array(text.split(",", MOST_BINS), float)
+        edges = np.array(text.strip("[] \t").split(",", MOST_BINS), float)
         require_axis(edges)
     except (ValueError, UnusableError):
         return None
@@ -76,12 +77,17 @@ def _of_one_layout(layout: _Layout, members: list[_Slots]) -> Iterator[tuple[Blo
     text = "".join(rows for _, rows, _ in members)
     if kind_of_block == "ESTIMATE1D":
         text = text.replace("\t---", "\t0")
+    least = first.least_columns + 2 * (not is_listed)
+    if columns < least:
+        return
+    # Columns that are not needed are only counted, which is quicker than reading their numbers.
+    needed = columns if kind_of_block == "ESTIMATE1D" else least
+    row = np.dtype([("needed", float, (needed,)), ("rest", "U1", (columns - needed,))])
     try:
-        table = np.loadtxt(text.split("\n"), comments=None, ndmin=2)
+        table = np.loadtxt(text.split("\n"), row, comments=None, ndmin=1)["needed"]
     except ValueError:
         return
-    least = first.least_columns + 2 * (not is_listed)
-    if table.shape != (ends[-1], columns) or columns < least:
+    if len(table) != ends[-1]:
         return
     if is_listed:
         low = high = table[:, 0]
