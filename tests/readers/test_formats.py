@@ -2,6 +2,8 @@
 
 import gzip
 import json
+import tracemalloc
+from dataclasses import astuple
 from pathlib import Path
 
 import boost_histogram as bh
@@ -15,9 +17,14 @@ from hypothesis import strategies as st
 
 import hdsense
 from hdsense import HDSenseError
+from hdsense.common import compression
+from hdsense.common.text import read_text
 from hdsense.readers.description import describe
 from hdsense.readers.formats import yoda
+from hdsense.readers.formats.yoda_blocks import blocks
+from hdsense.readers.formats.yoda_bulk import binned_in_bulk
 
+DIALECTS = ["oldest", "histogram", "scatter", "raw", "estimate", "both", "integers", "names"]
 EDGES = np.array([0, 1, 2, 4, 8.0])
 NOMINAL, CHANGE = np.array([4e6, 3e6, 2e6, 1e6]), np.array([-4e5, -1e5, 2e5, 3e5])
 COUNTS = {"": NOMINAL, "aUp": NOMINAL + CHANGE, "aDown": NOMINAL - CHANGE}
@@ -89,9 +96,7 @@ def multiweight(dialect="histogram"):
     )
 
 
-@pytest.mark.parametrize(
-    "dialect", ["oldest", "histogram", "scatter", "raw", "estimate", "both", "integers", "names"]
-)
+@pytest.mark.parametrize("dialect", DIALECTS)
 @pytest.mark.parametrize("line_end", ["\n", " \t\r\n"])
 def test_yoda_dialects_and_densities_agree(dialect, line_end):
     Path("toy").write_bytes(gzip.compress(multiweight(dialect).replace("\n", line_end).encode()))
@@ -339,3 +344,129 @@ def test_an_empty_bin_of_a_profile_is_no_exact_zero():
     rows = ["point,low,high,mean,error", "nominal,0,1,5,1", "nominal,1,2,7,1", "aUp,0,1,6,1"]
     Path("toy.csv").write_text("\n".join([*rows, "aUp,1,2,0,0"]))
     assert hdsense.load("toy.csv").observables["histogram"].usable[1:-1].tolist() == [True, False]
+
+
+YODA_DAMAGE = [*"\n\t #-[],:=0e", "", "nan", "inf", "---", "\nUnderflow ", "\nMaskedBins: [9]\n"]
+
+
+@given(
+    st.sampled_from(DIALECTS),
+    st.lists(st.floats(1e-20, 1e20), min_size=4, max_size=4).map(np.array),
+)
+def test_any_contents_read_back_in_bulk_as_one_by_one(dialect, counts):
+    text = in_dialect(dialect, "/A/h", counts) + in_dialect(dialect, "/A/g", counts[::-1])
+    found = list(blocks(text.replace("Underflow", "Total"), "toy"))
+    in_bulk = binned_in_bulk(found)
+    assert len(in_bulk) == len(found) * (dialect not in ("integers", "names"))
+    for each in (each for each in found if id(each) in in_bulk):
+        assert repr(in_bulk[id(each)]) == repr(each.binned())
+    binned = found[0].binned()
+    heights = counts / np.diff(EDGES) / 5e6 if binned.kind == "plotted" else counts
+    assert binned.values[1:-1][binned.usable[1:-1]].tolist() == heights.tolist()
+
+
+def test_public_files_read_in_bulk_as_one_by_one(shared):
+    for name in ("v2_lep_mc_*", "v2_nan_*", "v3_rivet4_*", "v1_hash_test*"):
+        found = list(blocks(read_text(next((shared / "public/yoda").glob(name))), name))
+        in_bulk = binned_in_bulk(found)
+        assert in_bulk
+        for each in (each for each in found if id(each) in in_bulk):
+            np.testing.assert_equal(astuple(in_bulk[id(each)]), astuple(each.binned()))
+
+
+@given(
+    st.sampled_from(DIALECTS),
+    st.lists(st.tuples(st.integers(0, 900), st.integers(0, 12), st.sampled_from(YODA_DAMAGE))),
+)
+def test_damaged_yoda_gives_a_result_or_a_message(dialect, edits):
+    text = multiweight(dialect)
+    for place, length, piece in edits[:3]:
+        text = text[:place] + piece + text[place + length :]
+    Path("toy.yoda").write_text(text)
+    try:
+        hset = hdsense.load("toy.yoda")
+    except HDSenseError as error:
+        assert "toy.yoda" in str(error)
+    else:
+        assert all(np.isfinite(each.values).all() for each in hset.observables.values())
+
+
+def test_a_file_past_the_limit_is_refused_in_little_memory(monkeypatch):
+    monkeypatch.setattr(compression, "_KEPT_WHILE_COUNTING", 2**20)
+    Path("big.gz").write_bytes(gzip.compress(b"# padding\n" * 2**17) * 40)
+    tracemalloc.start()
+    with pytest.raises(HDSenseError, match="limit of 48 MB"):
+        compression.read_bytes(Path("big.gz"), 48 * 2**20)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 24 * 2**20
+    assert compression.read_bytes(Path("big.gz"), 2**26) == b"# padding\n" * 2**17 * 40
+
+
+@pytest.mark.parametrize("scale", [1, 1e-7])
+@pytest.mark.parametrize("divided", [True, False])
+def test_root_histograms_that_were_divided_by_their_widths(scale, divided):
+    factors = scale / np.diff(EDGES) ** divided
+    with uproot.recreate("toy.root") as file:
+        for name, counts in COUNTS.items():
+            histogram = as_hist(counts)
+            histogram[...] = np.column_stack([counts * factors, counts * factors**2])
+            file[f"h_{name}".rstrip("_")] = histogram
+    hset = hdsense.load("toy.root")
+    assert information(hset) == pytest.approx(EXPECTED)
+    assert any("divided by their bin widths" in note for note in hset.notes) == divided
+    assert hset.observables["h"].finalised == (scale != 1)
+
+
+def test_weights_that_fall_along_the_axis_are_no_division_by_widths():
+    weights = np.array([1, 0.1, 0.01, 0.001])
+    histograms = {
+        name or "nominal": {"h": (counts * weights, EDGES, counts * weights**2)}
+        for name, counts in COUNTS.items()
+    }
+    found = hdsense.from_histograms(histograms).observables["h"]
+    assert found.values[0, 1:-1].tolist() == (NOMINAL * weights).tolist()
+
+
+@pytest.mark.parametrize(("entries", "kind"), [(5000, "values"), (2, "counts")])
+def test_the_only_filled_bin_is_a_yield_unless_by_chance(entries, kind):
+    rows = [(30, 31, 0, 0), (90, 92, entries, entries)]
+    counter = block("COUNTER_V2", "/_EVTCOUNT", [(500, 500, 500)])
+    Path("toy.yoda").write_text(block("HISTO1D_V2", "/A/n", rows) + counter)
+    found = hdsense.load("toy.yoda").observables["/A/n"]
+    assert (found.kind, found.values[0, -2]) == (kind, 5 if kind == "values" else 2)
+    assert found.gaps.tolist() == [False, False, True, False, False]
+
+
+@pytest.mark.parametrize(
+    ("head", "raw", "finalised"),
+    [
+        ("", 2, False),
+        ("ScaledBy: 1.0e+00\n", 2, False),
+        ("ScaledBy: 0.5\n", 4, True),
+        ("", 4, True),
+    ],
+)
+def test_raw_sums_of_weights_are_told_from_finalised_heights(head, raw, finalised):
+    Path("toy.yoda").write_text(
+        block("HISTO1D_V2", "/A/h", [(0, 1, 2, 9), (1, 2, 3, 9)], f"{head}---\n")
+        + block("HISTO1D_V2", "/RAW/A/h", [(0, 1, raw, 9), (1, 2, 3, 9)])
+    )
+    assert hdsense.load("toy.yoda").observables["/A/h"].finalised == finalised
+
+
+@pytest.mark.parametrize("finalised", [True, False])
+def test_heights_that_do_not_grow_with_the_sample_are_finalised(finalised):
+    events = {"a=1": 100, "a=2": 200, "a=3": 400}
+    histograms = {
+        name: {"h": (NOMINAL * (0.3 if finalised else 0.3 * count), EDGES, NOMINAL)}
+        for name, count in events.items()
+    }
+    assert (
+        hdsense.from_histograms(histograms, events=events).observables["h"].finalised == finalised
+    )
+
+
+def test_formats_know_nothing_of_parameter_points():
+    for path in Path(yoda.__file__).parent.glob("*.py"):
+        assert "readers.points" not in path.read_text()

@@ -199,3 +199,9 @@ def test_a_missing_run_is_named():
     write_yoda("x.yoda")
     with pytest.raises(HDSenseError, match=r"y\.yoda"):
         hdsense.load("x.yoda", "y.yoda")
+
+
+def test_a_manifest_is_told_by_its_content():
+    write_yoda("x.yoda", weights=("", "[soft]"))
+    Path("m.txt").write_text('file = "x.yoda"\n[[point]]\n[[point]]\nweight = "soft"\nvalues.a = 2')
+    assert contents_by_value(hdsense.load("m.txt"), "a") == {None: 10, 2: 11}
