@@ -19,9 +19,15 @@ if TYPE_CHECKING:
     from hdsense.generation.manager import run
     from hdsense.histograms.merge import merge
     from hdsense.histograms.model import HistogramSet
-    from hdsense.ranking.experiments import Experiment
+    from hdsense.measurement.experiments import Experiment
     from hdsense.ranking.rank import rank
-    from hdsense.ranking.results import Ranking
+    from hdsense.ranking.results import (
+        Forecast,
+        ObservableResult,
+        Ranking,
+        Recommendation,
+        Selection,
+    )
     from hdsense.readers.loading import load
     from hdsense.readers.objects import from_histograms
     from hdsense.reporting.page import report
@@ -31,9 +37,13 @@ _MODULE_OF = {
     "Analysis": "analysis.base",
     "Detector": "analysis.detector",
     "Events": "analysis.events",
-    "Experiment": "ranking.experiments",
+    "Experiment": "measurement.experiments",
     "HistogramSet": "histograms.model",
+    "Forecast": "ranking.results",
+    "ObservableResult": "ranking.results",
     "Ranking": "ranking.results",
+    "Recommendation": "ranking.results",
+    "Selection": "ranking.results",
     "analyze": "filling.analyze",
     "analyze_arrays": "filling.analyze",
     "check": "generation.check",
@@ -52,9 +62,13 @@ __all__ = [
     "Detector",
     "Events",
     "Experiment",
+    "Forecast",
     "HDSenseError",
     "HistogramSet",
+    "ObservableResult",
     "Ranking",
+    "Recommendation",
+    "Selection",
     "__version__",
     "analyze",
     "analyze_arrays",

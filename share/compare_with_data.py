@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import hdsense
-from hdsense.readers.reference_data import read_measurements
+from hdsense.readers.published.loading import read_published
 
 # Ours, the analysis, its table, and whether that shows T for our 1 − T.
 COMPARISONS = [
@@ -35,7 +35,7 @@ def main(folder: Path, quick: bool) -> None:
     )
     print(f"{'':32}mean: ours    data   share of events that would have to move")
     for key, analysis, table, mirrored in COMPARISONS:
-        data = read_measurements(folder / f"{analysis}.yoda")[f"/{analysis}/{table}-x01-y01"]
+        data = read_published(folder / f"{analysis}.yoda").tables[f"/{analysis}/{table}-x01-y01"]
         low, high = (1 - data.high, 1 - data.low) if mirrored else (data.low, data.high)
         observable = hset.observables[key]
         edges = observable.edges - 0.5 * observable.discrete

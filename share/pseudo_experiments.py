@@ -15,12 +15,12 @@ from matplotlib.figure import Figure
 
 import hdsense
 from hdsense.histograms.model import Floats, HistogramSet
-from hdsense.ranking.bins import Bins
-from hdsense.ranking.design import plan_regression
-from hdsense.ranking.gradients import Differentiator
 from hdsense.ranking.results import Forecast
 from hdsense.reporting.figures.saving import save_figure
 from hdsense.reporting.figures.style import BLUE, RED, hep_style, new_figure
+from hdsense.response.bins import Bins
+from hdsense.response.design import plan_regression
+from hdsense.response.estimator import ResponseEstimator
 
 K = 4
 EVENTS_PER_SAMPLE = 1500
@@ -34,8 +34,7 @@ def fits(
     """Return the ln θ / θ_reference of each block of `samples`, fitted along `axes` alone."""
     stored = template.covariance
     assert stored is not None
-    differentiator = Differentiator(template, plan_regression(template))
-    count = len(template.parameters)
+    estimator = ResponseEstimator(template, plan_regression(template))
     starts = dict(
         zip(
             stored.groups,
@@ -52,10 +51,7 @@ def fits(
         rows = np.eye(stored.products.shape[1])[starts[name] : starts[name] + len(contents)]
         normalising.append((rows - fractions[:, None] * rows.sum(axis=0)) / contents.sum())
         halves.append(
-            [
-                differentiator.gradients(observable, bins, slice(h, None, 2)).gradients[:count]
-                for h in (0, 1)
-            ]
+            [estimator.response(observable, bins, slice(h, None, 2)).jacobian for h in (0, 1)]
         )
         seen = np.vstack(
             [bins.merge(np.asarray(each.observables[name].blocks)[:, 0]) for each in samples]
@@ -75,7 +71,7 @@ def fits(
 def resolved_axes(forecast: Forecast) -> tuple[Floats, Floats]:
     """Return the forecast errors along the principal axes that are resolved, and those axes."""
     variances, axes = np.linalg.eigh(forecast.covariance)
-    resolved = slice(len(forecast.unresolved), None)
+    resolved = slice(len(variances) - len(forecast.unresolved))
     return np.sqrt(variances[resolved]), axes[:, resolved]
 
 

@@ -14,17 +14,19 @@ import hdsense
 from hdsense.cli.app import app
 
 ROOT = Path(__file__).parents[1]
+FLOORS = ["response", "measurement", "fisher", "selection", "ranking", "tuning"]
 MAY_IMPORT = {
+    "common": set(),
     "histograms": set(),
-    "selection": {"histograms"},
     "readers": {"histograms"},
-    "analysis": {"histograms"},
-    "ranking": {"histograms", "readers", "selection"},
+    "response": {"histograms"},
+    **{floor: {"histograms", "readers", *FLOORS[:i]} for i, floor in enumerate(FLOORS) if i},
+    "analysis": {"histograms", "readers"},
     "exporting": {"histograms", "readers", "ranking"},
-    "reporting": {"histograms", "ranking", "exporting"},
-    "validation": {"histograms", "selection", "ranking"},
+    "reporting": {"histograms", "fisher", "ranking", "tuning", "exporting"},
+    "validation": {"histograms", "response", "measurement", "fisher", "selection"},
     "filling": {"histograms", "readers", "analysis"},
-    "generation": {"histograms", "analysis", "filling", "ranking"},
+    "generation": {"histograms", "readers", "analysis", "filling", *FLOORS[:3]},
 }
 
 
@@ -37,7 +39,9 @@ def test_imports_point_one_way(stage):
             package, _, rest = node.module.partition(".")
             if package == "hdsense" and (other := rest.partition(".")[0]) in {*MAY_IMPORT, "cli"}:
                 drawing = other == "reporting" and node not in tree.body
-                assert drawing or other in {stage, *MAY_IMPORT[stage]}, f"{path} imports {other}"
+                assert drawing or other in {stage, "common", *MAY_IMPORT[stage]}, (
+                    f"{path} imports {other}"
+                )
 
 
 def loaded_by(code):
@@ -49,7 +53,7 @@ def loaded_by(code):
 
 def test_ranking_loads_nothing_of_pythia_fastjet_or_the_analyses(small_run):
     loaded = loaded_by(f"import hdsense; repr(hdsense.rank({str(small_run)!r})); hdsense.report")
-    assert "hdsense.ranking.summaries" in loaded
+    assert "hdsense.fisher.correlated_fit" in loaded
     assert not loaded & {"pythia8mc", "fastjet", "numba", "hdsense.analysis", "hdsense.generation"}
 
 

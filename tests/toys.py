@@ -9,6 +9,9 @@ import numpy as np
 from scipy.stats import norm
 
 from hdsense.histograms.model import Covariance, HistogramSet, Observable, Parameter, Point
+from hdsense.measurement.experiments import Experiment
+from hdsense.measurement.plan import measure
+from hdsense.ranking.study import plan_study
 
 BLOCKS = 32
 
@@ -106,6 +109,12 @@ def filled_set(parameters, points, weights, columns, edges, *, fine=False):
         np.array([weights[b::BLOCKS].sum(axis=0) for b in range(BLOCKS)]),
         Covariance("nominal", groups, products),
     )
+
+
+def measured(hset, **experiment):
+    """Each observable's response and errors, without a ranking."""
+    study = plan_study(hset, [Experiment(**experiment)])
+    return measure(study.plans, study.estimator, study.names).flat
 
 
 def histograms_only(hset):

@@ -10,6 +10,7 @@ import typer
 from hdsense._version import __version__
 from hdsense.common.columns import printable
 from hdsense.common.errors import HDSenseError
+from hdsense.common.output import guarding_files
 
 _COMMANDS = (
     "run", "analyze", "rank", "report", "check", "validate", "merge", "export", "ls", "list", "new",
@@ -43,7 +44,7 @@ def _options(
 
 
 for _name in _COMMANDS:
-    app.command(_name)(import_module(f"hdsense.cli.{_name}_command").command)
+    app.command(_name)(guarding_files(import_module(f"hdsense.cli.{_name}_command").command))
 
 
 def main() -> None:
@@ -54,5 +55,6 @@ def main() -> None:
     try:
         app()
     except (HDSenseError, OSError) as error:
-        typer.echo(f"error: {printable(str(error))}", err=True)
+        message = getattr(error, "with_flags", "") or str(error)
+        typer.echo(f"error: {printable(message)}", err=True)
         sys.exit(1)

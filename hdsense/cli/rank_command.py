@@ -18,13 +18,14 @@ def command(
     json: options.Json = None,
     csv: Annotated[Path | None, Option(metavar="FILE", help="Write the table as CSV.")] = None,
     write_weights: Annotated[
-        Path | None, Option(metavar="FILE", help="Write the advised set as Professor weights.")
+        Path | None, Option(metavar="FILE", help="Write the recommended set as Professor weights.")
     ] = None,
     force: options.Force = False,
 ) -> None:
     """Rank the observables of histogram files."""
-    from hdsense.exporting.ranking import write_professor_weights, write_ranking_csv
+    from hdsense.exporting.ranking import write_ranking_csv
     from hdsense.ranking.rank import rank
+    from hdsense.reporting.weight_file import write_recommended_weights
 
     require_apart([json, csv, write_weights], [*inputs, *ranking_options.values()])
     require_result_path(json, overwrite=force)
@@ -35,4 +36,4 @@ def command(
     if csv:
         write_ranking_csv(ranking, csv)
     if write_weights:
-        write_professor_weights(ranking, write_weights)
+        write_recommended_weights(ranking, write_weights)

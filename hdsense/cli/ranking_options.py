@@ -18,8 +18,11 @@ def _many(flag: str, metavar: str, text: str) -> Any:
 def _read_options(
     k: Annotated[int | None, Option("-k", metavar="K", help="Report sizes 1 to K.")] = None,
     method: Annotated[
-        str, Option(metavar="hdsense|joint", help="joint ranks with the true correlations.")
-    ] = "hdsense",
+        str | None,
+        Option(
+            metavar="hdsense|joint", help="For the table; if given, for the recommendation too."
+        ),
+    ] = None,
     criterion: Annotated[
         str, Option(metavar="D|A|E|trace", help="How joint information is judged.")
     ] = "D",
@@ -71,7 +74,14 @@ def _read_options(
         _many("--systematic", "[GLOB=]FRACTION", "Relative error on each bin, such as 0.02."),
     ] = None,
     data: Annotated[
-        Path | None, Option(metavar="FILE", help="Use the published errors of a reference file.")
+        list[str] | None,
+        _many("--data", "DATA", "Published data: a file, folder, archive or analysis name."),
+    ] = None,
+    data_map: Annotated[
+        Path | None, Option(metavar="FILE", help="Says which table is which observable.")
+    ] = None,
+    order: Annotated[
+        int | None, Option(metavar="N", help="Fit a scan with Professor's plain polynomial.")
     ] = None,
     detector: Annotated[
         str | None, Option(metavar="NAME", help="One of the run's detectors.")
@@ -86,7 +96,7 @@ def _read_options(
     systematics = [text if "=" in text else f"*={text}" for text in systematic or ()]
     return {
         "k": k,
-        "method": method.lower(),
+        "method": method and method.lower(),
         "criterion": criterion,
         "beta": None if beta is None else number(beta, "--beta"),
         "paper": paper,
@@ -105,7 +115,9 @@ def _read_options(
         "events": count(events, "--events"),
         "bins": count(bins, "--bins"),
         "systematic": assignments(systematics, "--systematic", fraction) or None,
-        "data": data,
+        "data": data or None,
+        "data_map": data_map,
+        "order": order,
         "detector": detector,
         "rate": rate,
         "experiments": experiments or (),

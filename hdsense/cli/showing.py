@@ -1,7 +1,7 @@
 """Printing results on standard output, and warnings on standard error."""
 
 import sys
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -42,8 +42,10 @@ def show(text: str, json_text: str, json_path: Path | None) -> None:
 def show_ranking(ranking: "Ranking", json_path: Path | None = None) -> None:
     """Print a ranking and then its warnings."""
     from hdsense.reporting.json_form import ranking_as_json
+    from hdsense.reporting.messages import for_command_line
     from hdsense.reporting.terminal import ranking_as_text
 
+    ranking = for_command_line(ranking)
     try:
         show(ranking_as_text(ranking), ranking_as_json(ranking) if json_path else "", json_path)
     finally:
@@ -51,7 +53,9 @@ def show_ranking(ranking: "Ranking", json_path: Path | None = None) -> None:
         warn(ranking.warnings)
 
 
-def rank_what_was_made(hset: "HistogramSet", file: Path, json_path: Path | None) -> None:
+def rank_what_was_made(
+    hset: "HistogramSet", file: Path, json_path: Path | None, data: Sequence[str | Path] = ()
+) -> None:
     """End `run` or `analyze`. Their file is good even if it cannot be ranked."""
     from hdsense.ranking.rank import rank
 
@@ -59,9 +63,9 @@ def rank_what_was_made(hset: "HistogramSet", file: Path, json_path: Path | None)
     try:
         if not hset.parameters:
             raise HDSenseError("The events have no parameter variations.")
-        ranking = rank(hset)
+        ranking = rank(hset, data=list(data))
     except HDSenseError as error:
-        warn([*hset.warnings, f"There is nothing to rank. {error}"])
+        warn([*hset.warnings, f"There is nothing to rank. {error.with_flags or error}"])
     else:
         show_ranking(ranking, json_path)
 

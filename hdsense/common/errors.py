@@ -7,6 +7,9 @@ from difflib import get_close_matches
 class HDSenseError(Exception):
     """Bad input. The message names the file, line or value, and the remedy."""
 
+    with_flags = ""
+    """The message for the command line, if it differs."""
+
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:
     """Return " Did you mean X?" for the known name closest to `name`, or "" if none is close."""

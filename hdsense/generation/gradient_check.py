@@ -4,11 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hdsense.fisher.estimate import FisherEstimate
 from hdsense.histograms.model import Floats, HistogramSet, Observable
-from hdsense.ranking.bins import UnrankableError
-from hdsense.ranking.design import plan_regression
-from hdsense.ranking.fisher import Information
-from hdsense.ranking.gradients import Differentiator
+from hdsense.measurement.binning import choose_bins
+from hdsense.measurement.covariance import without_normalisation
+from hdsense.response.bins import UnrankableError
+from hdsense.response.blocks import ratio_deviations
+from hdsense.response.design import plan_regression
+from hdsense.response.estimator import ResponseEstimator
+from hdsense.response.mean_weight import mean_weight_drifts, mean_weight_slopes
 
 # Among some hundred comparisons, chance gives a pull of this size about once in 300 checks.
 _DECISIVE_PULL = 4.5
@@ -54,32 +58,35 @@ class Verdict:
 
 def compare(weighted: HistogramSet, direct: HistogramSet) -> list[Verdict]:
     """Judge each parameter by the means of the observables, their shapes, and the mean weight."""
-    sides = [Differentiator(hset, plan_regression(hset)) for hset in (weighted, direct)]
+    sides = [ResponseEstimator(hset, plan_regression(hset)) for hset in (weighted, direct)]
     names = [parameter.name for parameter in sides[0].design.parameters]
     order = [[p.name for p in sides[1].design.parameters].index(name) for name in names]
     means, gaps, responses = {}, [], []
     for key, observable in weighted.observables.items():
+        if observable.auxiliary or observable.kind != "counts":
+            continue
         try:
-            bins = sides[0].bins(observable, _SHAPE_BINS)
-            ours, theirs = (side.gradients(side.hset.observables[key], bins) for side in sides)
+            bins = choose_bins(sides[0], observable, _SHAPE_BINS)
+            ours, theirs = (side.response(side.hset.observables[key], bins) for side in sides)
         except UnrankableError:
             continue
         own, other = (_mean_slopes(side, side.hset.observables[key]) for side in sides)
         means[key] = np.concatenate([own, other[:, order]])
         blocks = min(len(ours.deviations), len(theirs.deviations))
-        noise = _pooled(ours.deviations[:, : len(names)], blocks) - _pooled(
-            theirs.deviations[:, order], blocks
-        )
+        noise = _pooled(ours.deviations, blocks) - _pooled(theirs.deviations[:, order], blocks)
         gap = replace(
             ours,
-            gradients=ours.gradients[: len(names)] - theirs.gradients[order],
+            jacobian=ours.jacobian - theirs.jacobian[order],
             deviations=noise,
             variance_deviations=np.zeros((blocks, len(ours.values))),
         )
-        gaps.append(Information.of_histogram(gap, ours.event_variances))
-        responses.append(Information.of_histogram(theirs, ours.event_variances))
-    assert weighted.block_weights is not None
-    weight_slopes = _ratio_slopes(sides[0], weighted.block_weights, weighted.block_weights[:, :1])
+        errors = np.sqrt(ours.event_variances)
+        whitening = without_normalisation(
+            np.diag(np.divide(1, errors, out=0 * errors, where=errors > 0)), ours
+        )
+        gaps.append(FisherEstimate.of_histogram(gap, whitening))
+        responses.append(FisherEstimate.of_histogram(theirs, whitening))
+    weight_slopes = np.array(mean_weight_slopes(weighted, sides[0].design.stencil().slopes))
     verdicts = []
     for index, name in enumerate(names):
         slopes = {
@@ -89,7 +96,7 @@ def compare(weighted: HistogramSet, direct: HistogramSet) -> list[Verdict]:
         }
         shapes_differ = False
         if gaps:
-            total = Information.total(gaps).transformed(np.eye(len(names))[[index]])
+            total = FisherEstimate.total(gaps).transformed(np.eye(len(names))[[index]])
             size = sum(each.unbiased[order[index], order[index]] for each in responses)
             shapes_differ = (
                 total.significant and total.unbiased[0, 0] > (2 * _TOLERATED) ** 2 * size
@@ -105,19 +112,18 @@ def _pooled(deviations: Floats, blocks: int) -> Floats:
     return deviations.reshape(-1, blocks, *deviations.shape[1:]).sum(axis=0)
 
 
-def _mean_slopes(side: Differentiator, observable: Observable) -> Floats:
+def _mean_slopes(side: ResponseEstimator, observable: Observable) -> Floats:
     assert observable.blocks is not None
     return _ratio_slopes(
         side, observable.blocks @ observable.centres, observable.blocks.sum(axis=2)
     )
 
 
-def _ratio_slopes(side: Differentiator, numerators: Floats, denominators: Floats) -> Floats:
+def _ratio_slopes(side: ResponseEstimator, numerators: Floats, denominators: Floats) -> Floats:
     """Return the slopes of a ratio of sums over blocks, and their errors, as two rows."""
-    slopes, blocks = side.design.operator().slopes, len(numerators)
-    ratios = numerators.sum(axis=0) / denominators.sum(axis=0)
-    influences = (numerators - ratios * denominators) / denominators.sum(axis=0) @ slopes.T
-    errors = np.sqrt((influences**2).sum(axis=0) * blocks / (blocks - 1))
+    slopes = side.design.stencil().slopes
+    ratios, deviations = ratio_deviations(numerators, denominators)
+    errors = np.linalg.norm(deviations @ slopes.T, axis=0)
     return np.array([slopes @ ratios, np.where(errors > 1e-12, errors, 0.0)])
 
 
@@ -133,7 +139,7 @@ def _judged(
     if off:
         worst = max(off, key=lambda key: abs(off[key].pull))
         return "biased", f"the mean of {worst} is off by {abs(off[worst].pull):.0f} errors"
-    if abs(weight_slope) > max(_DECISIVE_PULL * weight_error, 0.01):
+    if mean_weight_drifts(weight_slope, weight_error):
         return "biased", "the mean weight moves away from 1"
     if shapes_differ:
         return "biased", "the shapes respond differently"

@@ -1,1 +1,1 @@
-"""From a histogram set to a ranking: gradients, Fisher matrices, selections."""
+"""What is the answer? A short pipeline, its results and its diagnostics."""

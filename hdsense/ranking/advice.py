@@ -1,87 +1,135 @@
-"""Which size to show first, and what is doubtful about that set."""
+"""What to choose from, and how many of them to advise."""
 
-from hdsense.common.errors import listing
-from hdsense.ranking.choosing import Task
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from hdsense.common.diagnostics import Diagnostic, note, warning
+from hdsense.common.errors import HDSenseError
+from hdsense.common.names import by_pattern, matching
+from hdsense.fisher.correlated_fit import CorrelatedFit
+from hdsense.fisher.estimate import bootstrap_draws
+from hdsense.ranking.evidence import Evidence
 from hdsense.ranking.request import Request
-from hdsense.ranking.results import Selection
+from hdsense.selection.selector import BestSet, Candidates
 
-# A filler has under this share of the trace of an observable that was passed over.
+_ALL_SIZES_UP_TO = 25
+_DEFAULT_MAX_K = 20
+# A filler has under this share of the trace of an observable that was passed over, and the score
+# drops by under the second number without it.
 _FILLER_SHARE = 0.02
 _FILLER_DROP = 0.01
 
 
-def advise(
-    selections: list[Selection],
-    request: Request,
-    task: Task,
-    traces: dict[str, float],
-    parameters: int,
-) -> tuple[int, str]:
-    """Return a size, and the reason for it."""
-    if not selections:
-        return 0, "No observable stands above the simulation noise, so none is advised."
-    largest = selections[-1]
-    if request.share is not None:
-        for selection in selections:
-            if (selection.share or 0) >= request.share - 1e-9:
-                return selection.k, f"The smallest set that reaches {_goal(request.share)}."
-        return largest.k, "The largest set that was searched."
-    if request.budget is not None:
-        best = max(selections, key=lambda selection: selection.score)
-        return best.k, f"The best score within the budget of {request.budget:g}."
-    if request.k is not None:
-        return largest.k, "As asked." if largest.k == request.k else "No more carry information."
-    wanted = min(max(parameters, len(task.required) + 1), largest.k)
-    sound = [s.k for s in selections if s.k <= wanted and not _fillers(s, request, task, traces)]
-    size = max(sound, default=wanted)
-    if size < wanted:
-        return size, "The others repeat the same information, so one more does not raise the score."
-    if size == largest.k < parameters:
-        return size, "No more carry information."
-    return size, "That is one for each parameter." if size == parameters else "That adds one."
+def informative_names(evidence: Evidence, *, in_fit: bool) -> list[str]:
+    """Return the observables whose information stands above the noise, alone or also in the fit."""
+
+    def informative(name: str) -> bool:
+        if evidence.keep_noise:
+            return evidence.traces[name] > 0
+        fitted = evidence.fitted_alone.get(name) if in_fit else None
+        own = [
+            evidence.alone[name],
+            *([fitted.transformed(evidence.to_interest)] if fitted else []),
+        ]
+        # In a scan, the choice of polynomial can leave more doubt than the noise does.
+        return any(each.significant and np.trace(each.unbiased) > each.trace_error for each in own)
+
+    return list(filter(informative, evidence.singles))
 
 
-def doubts(
-    selections: list[Selection],
-    advised: int,
-    request: Request,
-    task: Task,
-    traces: dict[str, float],
-) -> tuple[list[str], list[str]]:
-    """Return warnings and notes, on a missed goal and on members that only avoid overlap."""
-    warnings: list[str] = []
-    notes: list[str] = []
-    if selections and request.share and (selections[-1].share or 0) < request.share - 1e-9:
-        warnings.append(
-            f"No set of up to {selections[-1].k} observables reaches {_goal(request.share)}."
+def candidates_of(
+    evidence: Evidence, request: Request, informative: list[str], *, in_fit: bool
+) -> Candidates:
+    """Return what a selector may choose from, under the user's constraints."""
+    known, fit = list(evidence.singles), evidence.fit
+    required = matching(known, request.require, "--require")
+    useful = {*informative, *required}
+    if in_fit:
+        # Alone these say nothing, but they can explain others' fluctuations or a nuisance.
+        others = evidence.places([name for name in informative if name in fit.names])
+        useful = {
+            name
+            for place, name in enumerate(fit.names)
+            if name in useful
+            or (
+                evidence.space.interest < len(evidence.space.fitted)
+                and evidence.singles[name].significant
+            )
+            or (isinstance(fit, CorrelatedFit) and fit.correlated_with(place, others))
+        }
+    names = [name for name in known if name in useful]
+    if request.k is not None and request.k < len(required):
+        raise HDSenseError(
+            f"-k {request.k} counts the required observables too, and there are "
+            f"{len(required)} of them. Raise -k."
         )
-    padded = {s.k: found for s in selections if (found := _fillers(s, request, task, traces))}
-    if padded:
-        names = dict.fromkeys(name for found in padded.values() for name in found)
-        (warnings if min(padded) <= advised + 1 else notes).append(
-            f"At K = {listing(map(str, padded), 8)} the best score takes in observables that hold "
-            f"almost no information ({listing(names, 3)}), only because they overlap little. "
-            "Do not measure them for that: the strong observables constrain the same direction."
-        )
-    return warnings, notes
-
-
-def _goal(share: float) -> str:
-    return f"{100 * share:g}% of the information in all observables"
-
-
-def _fillers(
-    selection: Selection, request: Request, task: Task, traces: dict[str, float]
-) -> list[str]:
-    if request.method == "joint" or request.budget is not None:
-        return []
-    passed_over = max(
-        (traces[name] for name in task.names if name not in selection.observables), default=0
+    costs = None
+    if request.costs or request.budget is not None:
+        given = by_pattern(known, request.costs, "--cost")
+        costs = np.array([given.get(name, 0.0 if name in required else 1.0) for name in names])
+    max_k = len(names) if len(names) <= _ALL_SIZES_UP_TO else len(required) + _DEFAULT_MAX_K
+    found = Candidates(
+        names,
+        min(request.k or max_k, len(names)),
+        tuple(names.index(name) for name in required),
+        costs,
+        request.budget,
+        bootstrap_draws(request.resamples, len(evidence.everything.deviations)),
+        evidence.study.estimator.simulated_events if evidence.study else 0,
     )
+    if names and costs is not None and request.budget is not None:
+        least = found.cost(found.required) if required else costs.min()
+        if (least or 0) > request.budget:
+            what = "required observables cost" if required else "cheapest choice costs"
+            raise HDSenseError(f"--budget {request.budget:g} is too small: the {what} {least:g}.")
+    return found
+
+
+def advise_size(
+    sizes: Sequence[int],
+    scores: Sequence[float],
+    shares: Sequence[float | None],
+    request: Request,
+    wanted: int,
+    is_sound: Callable[[int], bool] = lambda _: True,
+) -> tuple[int, Diagnostic]:
+    """Return one of `sizes`, and the reason for it. Without a goal, that is about `wanted`."""
+    if not sizes:
+        return 0, note("size_none")
+    if request.share is not None:
+        reaching = [
+            k for k, s in zip(sizes, shares, strict=True) if (s or 0) >= request.share - 1e-9
+        ]
+        if reaching:
+            return reaching[0], note("size_share", share=request.share)
+        return sizes[-1], warning("share_missed", share=request.share, largest=sizes[-1])
+    if request.budget is not None:
+        return sizes[int(np.argmax(scores))], note("size_budget", budget=request.budget)
+    if request.k is not None:
+        return sizes[-1], note("size_asked" if sizes[-1] == request.k else "size_exhausted")
+    size = max((k for k in sizes if k <= wanted and is_sound(k)), default=min(wanted, sizes[-1]))
+    if size < min(wanted, sizes[-1]):
+        return size, note("size_repeats")
+    if size < wanted:
+        return size, note("size_exhausted")
+    return size, note("size_default", adds_one=size == sizes[0] + 1 and sizes[0] > 1)
+
+
+def fillers(chosen: BestSet, candidates: Candidates, traces: dict[str, float]) -> list[str]:
+    """Return the members that the HDSense score takes only because they overlap little."""
+    if candidates.budget is not None:
+        return []
+    others = [traces[name] for name in candidates.names if name not in chosen.observables]
     return [
         name
-        for name in selection.observables
-        if traces[name] < _FILLER_SHARE * passed_over
-        and selection.drops[name] < _FILLER_DROP
-        and name not in task.named(task.required)
+        for name in chosen.observables
+        if traces[name] < _FILLER_SHARE * max(others, default=0)
+        and chosen.drops[name] < _FILLER_DROP
+        and name not in candidates.named(candidates.required)
     ]
+
+
+def usual_size(evidence: Evidence, candidates: Candidates) -> int:
+    """Return the size to advise without a goal: one for each parameter, and at least one new."""
+    return max(evidence.space.interest, len(candidates.required) + 1)

@@ -1,44 +1,74 @@
-"""What there is to say about one observable beside its Fisher matrix."""
-
-from dataclasses import replace
+"""What there is to say about one observable."""
 
 import numpy as np
 
 from hdsense.histograms.model import HistogramSet
-from hdsense.ranking.pool import Measured
+from hdsense.measurement.plan import Measured
+from hdsense.ranking.evidence import Evidence
 from hdsense.ranking.results import ObservableResult, Response
 
 
-def described(
-    result: ObservableResult, measured: list[Measured], hset: HistogramSet, columns: list[int]
-) -> ObservableResult:
-    """Add the mean, the treatment and the response to the parameters in `columns`."""
-    observable, gradients = measured[0].observable, measured[0].gradients
-    counts = observable.kind == "counts"
-    result = replace(
-        result,
-        label=observable.label,
-        treatment=" + ".join(dict.fromkeys(each.treatment for each in measured)),
+def describe(evidence: Evidence, name: str, informative: bool) -> ObservableResult:
+    """Return its Fisher matrix and, for a histogram, its mean, treatment and response."""
+    events, joint_trace = evidence.events, None
+    if evidence.fit.correlated and name in evidence.fitted_alone:
+        fitted = (
+            evidence.to_interest @ evidence.fitted_alone[name].unbiased @ evidence.to_interest.T
+        )
+        joint_trace = max(float(np.trace(fitted)), 0.0) / events
+    fisher, error = evidence.fisher[name] / events, evidence.alone[name].trace_error / events
+    if evidence.study is None:
+        return ObservableResult(name, fisher, error, informative)
+    measured = evidence.measurements.measured[name]
+    observable, response, table = measured[0].observable, measured[0].response, measured[0].table
+    columns = evidence.space.columns[: evidence.space.interest]
+    return ObservableResult(
+        name,
+        fisher,
+        error,
+        informative,
+        observable.label,
+        " + ".join(dict.fromkeys(map(_treatment, measured))),
+        *_mean_and_integral(measured[0], evidence.study.estimator.hset),
+        joint_trace=joint_trace,
         response=Response(
-            gradients.bins.low,
-            gradients.bins.high,
-            gradients.values,
-            gradients.gradients[columns],
-            gradients.errors[columns],
-            is_distribution=counts,
+            response.bins.low,
+            response.bins.high,
+            response.values,
+            response.jacobian[columns],
+            response.jacobian_errors[columns],
+            is_distribution=observable.kind == "counts",
             discrete=observable.discrete,
         ),
+        title=observable.title or (table.title if table else ""),
     )
-    if not counts:
-        return (
-            replace(result, mean=float(gradients.values[0]))
-            if len(gradients.values) == 1
-            else result
+
+
+def _treatment(measured: Measured) -> str:
+    observable, response = measured.observable, measured.response
+    what, model = "values", "Gaussian"
+    if observable.kind == "counts":
+        what, model = (
+            ("shape", "multinomial") if response.normalised else ("shape and rate", "Poisson")
         )
-    centres, reference = observable.centres, gradients.operator.value
+    size, model = len(response.values), "published errors" if measured.table else model
+    text = f"{what} ({model}) in {size} bin{'s' * (size != 1)}"
+    if systematic := measured.experiment.systematics.per_bin.get(observable.name):
+        text += f", with {100 * systematic:g}% systematic error on each"
+    return "; ".join(filter(None, [observable.note, response.stencil.description, text]))
+
+
+def _mean_and_integral(
+    measured: Measured, hset: HistogramSet
+) -> tuple[float | None, float | None, float | None]:
+    """Return the mean, its simulation error, and the sum of fill weights per event."""
+    observable, response = measured.observable, measured.response
+    if observable.kind != "counts":
+        return float(response.values[0]) if len(response.values) == 1 else None, None, None
+    centres, reference = observable.centres, response.stencil.value
     values = np.nan_to_num(observable.values)
     if observable.moments is None:
-        values = values * (gradients.bins.of_slot >= 0)
+        values = values * (response.bins.of_slot >= 0)
     totals = values.sum(axis=1)
     moments = values @ centres if observable.moments is None else observable.moments
     mean = float(reference @ (moments / totals))
@@ -46,14 +76,9 @@ def described(
         spread = np.nan_to_num(observable.variances) @ ((centres - mean) ** 2 * values.any(axis=0))
         variance = reference**2 @ (spread / totals**2)
     else:
-        variance = len(observable.blocks) * np.var(
-            observable.blocks @ (centres - mean) / totals @ reference, ddof=1
-        )
+        deviations = observable.blocks @ (centres - mean) / totals @ reference
+        variance = len(deviations) * np.var(deviations, ddof=1)
     weights = np.array([point.sum_weights or np.nan for point in hset.points])
     integral = float(reference @ (totals / weights))
-    return replace(
-        result,
-        mean=mean,
-        mean_error=float(np.sqrt(variance)),
-        integral=integral if np.isfinite(integral) and not observable.finalised else None,
-    )
+    known = np.isfinite(integral) and not observable.finalised
+    return mean, float(np.sqrt(variance)), integral if known else None

@@ -1,41 +1,35 @@
 """The entry to the ranking half."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from hdsense.common.errors import HDSenseError, listing
-from hdsense.common.names import as_list, matching
+from hdsense.common.errors import HDSenseError
+from hdsense.common.flags import names_arguments
+from hdsense.common.names import matching
+from hdsense.fisher.space import ParameterSpace, parameter_space
 from hdsense.histograms.model import HistogramSet, Parameter
-from hdsense.ranking.bins import UnrankableError
-from hdsense.ranking.checks import check_simulation
-from hdsense.ranking.describing import described
-from hdsense.ranking.design import plan_regression
-from hdsense.ranking.experiments import Experiment, read_experiments
-from hdsense.ranking.gradients import Differentiator
-from hdsense.ranking.pool import Pool, from_matrices, measure, observable_names
-from hdsense.ranking.ranker import Ranker
+from hdsense.measurement.experiments import DataSource, Experiment
+from hdsense.ranking.evidence import Evidence, from_histograms, from_matrices
+from hdsense.ranking.pipeline import build_ranking
 from hdsense.ranking.request import Request
 from hdsense.ranking.results import Ranking
-from hdsense.ranking.space import ParameterSpace, parameter_space
-from hdsense.ranking.summaries import JointInformation
+from hdsense.ranking.study import Names, chosen_names, plan_study, planned_experiments
 from hdsense.readers.formats.fisher_json import fisher_from_mapping, read_fisher
 from hdsense.readers.loading import load_rankable
-from hdsense.readers.professor import read_weight_file
+from hdsense.response.surrogate import Surrogate
 
 Source = str | PathLike[str] | HistogramSet | Mapping[str, Any]
-Names = str | Sequence[str]
 
 
+@names_arguments
 def rank(
     *inputs: Source,
     k: int | None = None,
-    method: str = "hdsense",
+    method: str | None = None,
     criterion: str = "D",
     beta: float | None = None,
     paper: bool = False,
@@ -54,11 +48,13 @@ def rank(
     events: float | None = None,
     bins: int | Mapping[str, int | Sequence[float]] | None = None,
     systematic: float | Mapping[str, float] | None = None,
-    data: str | PathLike[str] | None = None,
+    data: DataSource | Sequence[DataSource] | None = None,
     detector: str | None = None,
     rate: bool = False,
     experiments: str | PathLike[str] | Sequence[Experiment] = (),
     resamples: int = 100,
+    order: int | None = None,
+    data_map: str | PathLike[str] | Mapping[str, str] | None = None,
 ) -> Ranking:
     """Rank observables by what they tell about a model's parameters.
 
@@ -69,7 +65,8 @@ def rank(
         inputs: Files or folders of histograms, histogram sets, or ready Fisher matrices: a JSON
             file or a mapping with "parameters" and "fisher".
         k: Report sizes 1 to `k`.
-        method: "hdsense", or "joint" for the information of the histograms fitted together.
+        method: "hdsense", or "joint" for the information of the histograms fitted together. By
+            default the selections are HDSense's, and the recommendation is the best set known.
         criterion: How joint information is judged: "D", "A", "E" or "trace".
         beta: A fixed overlap penalty, in place of the adaptive one.
         paper: Use the paper's estimator and bins, with no noise removed.
@@ -88,25 +85,39 @@ def rank(
         events: Size of the planned measurement.
         bins: As in `Experiment`, like the next three. All five fill in what experiments omit.
         systematic: Relative error on each bin.
-        data: A reference file with published errors.
+        data: Published data: files, folders, archives or names of analyses.
         detector: One of the detectors that the run was made with.
         rate: Count the number of entries as well as the shape.
         experiments: Several measurements, or the TOML file that describes them.
         resamples: Size of the bootstrap.
+        order: For a scan, use Professor's plain polynomial of this order.
+        data_map: Which table of `data` is which observable, or a file that says so.
+
+    Returns:
+        The recommended set with its expected errors, the method's best set of each size, and
+        each observable's Fisher matrix.
+
+    Example:
+        >>> fisher = {"x": [[4, 0], [0, 0]], "y": [[3.9, 0], [0, 0.1]], "z": [[0, 0], [0, 3]]}
+        >>> ranking = rank({"parameters": ["a", "b"], "fisher": fisher})
+        >>> sorted(ranking.recommendation.observables)
+        ['y', 'z']
     """
     criterion = criterion.upper() if len(criterion) == 1 else criterion.lower()
     request = Request(
         k, method, criterion, beta, paper, require, costs or {}, budget, share, resamples
     )
-    planned = _experiments(
-        experiments, events=events, bins=bins, systematic=systematic, data=data, detector=detector
+    planned = planned_experiments(
+        experiments,
+        events=events,
+        bins=bins,
+        systematic=systematic,
+        data=data or None,
+        data_map=data_map,
+        detector=detector,
     )
     if not inputs:
         raise HDSenseError("Give at least one input to rank.")
-
-    def chosen(names: list[str]) -> list[str]:
-        unwanted = matching(names, exclude, "--exclude")
-        return [n for n in matching(names, as_list(only) or "*", "--only") if n not in unwanted]
 
     def space_of(available: list[Parameter]) -> ParameterSpace:
         return parameter_space(available, parameters, profile, scales or {}, priors or {})
@@ -114,37 +125,32 @@ def rank(
     # The matrices are small: threads only get in each other's way.
     with threadpool_limits(1):
         if ready := _ready_matrices(inputs):
-            if at or rate or weight_file:
+            if at or rate or weight_file or order:
                 raise HDSenseError(
-                    "--at, --rate and --weights need histograms, not Fisher matrices."
+                    "--at, --rate, --order and --weights need histograms, not Fisher matrices."
                 )
-            _require_correlations(request, "this input holds only Fisher matrices")
             space = space_of([Parameter(name, None, log=False) for name in ready[0]])
-            pool = _not_empty(from_matrices(ready[1], chosen(list(ready[1])), planned))
-            ranking = Ranker(pool, space, request, simulated_events=0).ranking()
-            return replace(ranking, notes=ranking.notes + space.notes)
-        hset = load_rankable(*inputs)  # type: ignore[arg-type]
-        differentiator = Differentiator(hset, plan_regression(hset, at, linear=paper), rate=rate)
-        space = space_of(differentiator.design.parameters)
-        pool = measure(
-            differentiator,
-            chosen(observable_names(hset)),
-            planned,
-            paper=paper,
-            weight_file=None if weight_file is None else read_weight_file(Path(weight_file)),
-        )
-        return _rank_histograms(differentiator, _not_empty(pool), space, request, planned)
-
-
-def _experiments(
-    given: str | PathLike[str] | Sequence[Experiment], **defaults: Any
-) -> list[Experiment]:
-    listed = read_experiments(Path(given)) if isinstance(given, str | PathLike) else list(given)
-    stated = {key: value for key, value in defaults.items() if value is not None}
-    return [
-        replace(each, **{key: value for key, value in stated.items() if not getattr(each, key)})
-        for each in listed or [Experiment()]
-    ]
+            names = chosen_names(list(ready[1]), only, exclude)
+            evidence = from_matrices(ready[1], names, planned, space, paper)
+        else:
+            hset = load_rankable(*inputs)  # type: ignore[arg-type]
+            study = plan_study(
+                hset,
+                planned,
+                only=only,
+                exclude=exclude,
+                weight_file=weight_file,
+                at=at,
+                order=order,
+                rate=rate,
+                paper=paper,
+            )
+            space = space_of(study.estimator.design.parameters)
+            evidence = from_histograms(
+                study, space, paper, matching(study.names, require, "--require")
+            )
+        _require_correlations(evidence, request)
+        return build_ranking(evidence, request)
 
 
 def _ready_matrices(inputs: Sequence[Source]) -> tuple[list[str], dict[str, Any]] | None:
@@ -157,76 +163,18 @@ def _ready_matrices(inputs: Sequence[Source]) -> tuple[list[str], dict[str, Any]
     return ready
 
 
-def _not_empty(pool: Pool) -> Pool:
-    if not pool.information:
-        reasons = listing((f"{name}: {why}" for name, why in pool.left_out.items()), 3)
-        raise HDSenseError(f"No observable is left to rank. {reasons}".strip())
-    return pool
-
-
-def _require_correlations(request: Request, lacking: str) -> None:
-    if request.method == "joint" or request.share is not None:
-        option = "--method joint" if request.method == "joint" else "--share"
-        raise HDSenseError(
-            f"{option} needs the correlations between observables, but {lacking}. "
-            "Joint ranking needs events: make the input with hdsense run or hdsense analyze."
-        )
-
-
-def _joint_information(
-    differentiator: Differentiator,
-    pool: Pool,
-    space: ParameterSpace,
-    request: Request,
-    planned: list[Experiment],
-) -> JointInformation | None:
-    if any(experiment.data for experiment in planned):
-        lacking = "published errors (--data) carry none"
-    elif differentiator.hset.covariance is None:
-        lacking = "this input holds only histograms"
-    else:
-        try:
-            return JointInformation(differentiator, pool, space)
-        except UnrankableError as reason:
-            lacking = f"an observable has too few entries ({reason}); --exclude it"
-            pool.notes.append(f"The correlations are not used: {lacking}.")
-    _require_correlations(request, lacking)
-    return None
-
-
-def _rank_histograms(
-    differentiator: Differentiator,
-    pool: Pool,
-    space: ParameterSpace,
-    request: Request,
-    planned: list[Experiment],
-) -> Ranking:
-    hset, design = differentiator.hset, differentiator.design
-    joint = _joint_information(differentiator, pool, space, request, planned)
-    ranking = Ranker(pool, space, request, differentiator.simulated_events, joint).ranking()
-    measured = [each for name in pool.information for each in pool.measured[name]]
-    columns = space.columns[: space.interest]
-    reasons = Counter(pool.left_out.values())
-    dropped = [
-        f"Left out, because {reason}: "
-        f"{listing((name for name, why in pool.left_out.items() if why == reason), 4)}."
-        for reason in reasons
-    ]
-    checks = check_simulation(hset, design, measured)
-    return replace(
-        ranking,
-        observables={
-            name: described(result, pool.measured[name], hset, columns)
-            for name, result in ranking.observables.items()
-        },
-        warnings=[*hset.warnings, *design.warnings, *checks, *dropped, *ranking.warnings],
-        notes=[
-            *ranking.notes,
-            *design.notes,
-            *hset.notes,
-            *dict.fromkeys(pool.notes),
-            *space.notes,
-        ],
-        left_out=hset.left_out | pool.left_out,
-        provenance=hset.provenance | {"simulated_events": differentiator.simulated_events},
+def _require_correlations(evidence: Evidence, request: Request) -> None:
+    """Refuse an option that needs correlations. A scan or data fall back, with a warning."""
+    study = evidence.study
+    if evidence.fit.correlated or (request.method != "joint" and request.share is None):
+        return
+    if study and (
+        isinstance(study.estimator.design.fit, Surrogate) or any(p.data for p in study.plans)
+    ):
+        return
+    held = "histograms" if study else "Fisher matrices"
+    raise HDSenseError(
+        f"{'--method joint' if request.method == 'joint' else '--share'} needs the correlations "
+        f"between observables, but this input holds only {held}. "
+        "Joint ranking needs events (hdsense run or hdsense analyze) or a scan."
     )

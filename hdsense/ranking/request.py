@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from hdsense.common.errors import HDSenseError
-from hdsense.ranking.criteria import CRITERIA
+from hdsense.fisher.criteria import CRITERIA
 
 _MOST_RESAMPLES = 10_000
 
@@ -15,7 +15,8 @@ class Request:
     """The arguments of `rank` that steer the selection."""
 
     k: int | None
-    method: str
+    method: str | None
+    """None ranks by HDSense, and leaves the recommendation free to differ."""
     criterion: str
     beta: float | None
     paper: bool
@@ -30,7 +31,7 @@ class Request:
         mistakes = {
             f"-k must be 1 or more, not {self.k}.": self.k is not None and self.k < 1,
             f"--method must be hdsense or joint, not {self.method!r}.": (
-                self.method not in ("hdsense", "joint")
+                self.method not in (None, "hdsense", "joint")
             ),
             f"--criterion must be one of {', '.join(CRITERIA)}, not {self.criterion!r}.": (
                 self.criterion not in CRITERIA
@@ -51,3 +52,8 @@ class Request:
         for message, made in mistakes.items():
             if made:
                 raise HDSenseError(message)
+
+    @property
+    def follows_hdsense(self) -> bool:
+        """Whether the user asked for HDSense's own pick as the recommendation."""
+        return self.method == "hdsense" or self.paper or self.beta is not None

@@ -5,11 +5,25 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hdsense.common.diagnostics import Diagnostic
 from hdsense.common.errors import HDSenseError
+from hdsense.fisher.forecast import Forecast
 from hdsense.histograms.model import Floats, Parameter
+from hdsense.selection.selector import BestSet, Tie
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+__all__ = [
+    "Forecast",
+    "ObservableResult",
+    "RangePoint",
+    "Ranking",
+    "Recommendation",
+    "Response",
+    "Selection",
+    "Tie",
+]
 
 
 @dataclass(frozen=True)
@@ -48,6 +62,8 @@ class ObservableResult:
     joint_trace: float | None = None
     """The trace per event with the true covariance between its bins."""
     response: Response | None = None
+    title: str = ""
+    """What it is, in words or LaTeX, where its name does not say."""
 
     @property
     def trace(self) -> float:
@@ -56,58 +72,52 @@ class ObservableResult:
 
 
 @dataclass(frozen=True)
-class Tie:
-    """A choice that simulation noise could have turned."""
+class Selection(BestSet):
+    """The best set of `k` observables by the ranking's method, and what a fit to it gives."""
 
-    chosen: tuple[str, ...]
-    rivals: tuple[str, ...]
-    events_to_settle: float | None
-    """About how many simulated events would part them; None if no number would."""
-
-
-@dataclass(frozen=True)
-class Forecast:
-    """Expected errors from fitting a set of observables, in the parameters' coordinates."""
-
-    covariance: Floats
-    """Over `Ranking.parameters`, with the `unresolved` directions held fixed."""
-    errors: dict[str, float]
-    """Square roots of the diagonal: relative errors for parameters in log coordinates."""
-    unresolved: Floats
-    """(directions, parameters): unit vectors along which no information rises above noise."""
-    lower_bounds: tuple[str, ...]
-    """Parameters that an unresolved direction moves: their true error is larger than given."""
-    correlated: bool
-    """Whether the true correlations were used. If not, observables count as independent."""
-    uncertainties: dict[str, float] = field(default_factory=dict)
-    """The relative simulation error on each of `errors`."""
-
-
-@dataclass(frozen=True)
-class Selection:
-    """The best set of `k` observables."""
-
-    k: int
-    observables: tuple[str, ...]
-    """In remove-one order, the most important first."""
-    score: float
-    """The HDSense score or, for the joint method, the criterion as an information."""
-    beta: float
-    drops: dict[str, float]
-    """Fraction of the score that is lost without each member, at the same β."""
-    proven: bool
-    """Whether the search proved that no other set is better."""
-    score_error: float = 0.0
-    beta_error: float = 0.0
-    frequencies: dict[str, float] = field(default_factory=dict)
-    """How often resampling selects each observable at this size; absent means never."""
-    tie: Tie | None = None
     share: float | None = None
     """Fraction of the information in all observables together; needs the correlations."""
     cost: float | None = None
     forecast: Forecast | None = None
     error_growth: dict[str, tuple[float, ...]] = field(default_factory=dict)
     """For the joint method: the factor on each parameter's error without each member."""
+
+
+@dataclass(frozen=True)
+class RangePoint:
+    """How the recommended set fares at another point of a scan."""
+
+    values: dict[str, float]
+    share_of_best: float
+    """Its information there, over that of the best set of its size that was found."""
+    best: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Recommendation:
+    """The set to act on: the best that the input lets us know."""
+
+    observables: tuple[str, ...]
+    """The most important first."""
+    basis: str
+    """How it was chosen, in one sentence."""
+    advice: str
+    """Why it has this size, in one sentence."""
+    forecast: Forecast
+    correlations: str | None = None
+    """Where those behind the forecast come from: "events", "scan", or None if unknown."""
+    share: float | None = None
+    """As `Selection.share`."""
+    cost: float | None = None
+    error_growth: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    """The factor on each parameter's error without each member."""
+    alternatives: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """By member, observables that would do as well in its place."""
+    professor_forecast: Forecast | None = None
+    """The errors from Professor's χ², as with a weight file, if `forecast` is for another fit."""
+    hdsense: Selection | None = None
+    """HDSense's set of the same size, if that is another."""
+    over_range: tuple[RangePoint, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -120,7 +130,7 @@ class Ranking:
     selections: list[Selection]
     """By rising size. Sizes need not start at 1 when observables are required."""
     advised: int
-    """The size of the selection to show first; 0 if no observable is informative."""
+    """The size that the method's own selection should have; 0 if no observable is informative."""
     advice: str
     """Why that size, in one sentence."""
     events: float
@@ -131,9 +141,16 @@ class Ranking:
     criterion: str | None = None
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    """How the numbers were made, and how the pick fares against the joint optimum."""
+    """How the numbers were made."""
     left_out: dict[str, str] = field(default_factory=dict)
     provenance: dict[str, Any] = field(default_factory=dict)
+    recommendation: Recommendation | None = None
+    """None if no observable is informative."""
+    diagnostics: list[Diagnostic] = field(default_factory=list)
+    """`warnings` and `notes` as data."""
+    simulated_events: float = 0
+    input_names: tuple[str, ...] = ()
+    """Every object of the input, ranked or not."""
 
     def selection(self, k: int | None = None) -> Selection:
         """Return the selection of size `k`, by default the advised one."""

@@ -5,7 +5,8 @@ from dataclasses import asdict
 from typing import Any
 
 from hdsense._version import __version__
-from hdsense.ranking.results import Forecast, ObservableResult, Ranking, Selection
+from hdsense.ranking.results import Forecast, ObservableResult, Ranking, Recommendation, Selection
+from hdsense.reporting.messages import sentence
 
 FORMAT_VERSION = 1
 
@@ -22,10 +23,14 @@ def ranking_as_dict(ranking: Ranking) -> dict[str, Any]:
         "parameter_details": [asdict(parameter) for parameter in ranking.parameters],
         "observables": {name: _observable(each) for name, each in ranking.observables.items()},
         "selections": [_selection(selection) for selection in ranking.selections],
+        "recommendation": ranking.recommendation and _recommendation(ranking.recommendation),
         "advised": ranking.advised,
         "advice": ranking.advice,
         "warnings": ranking.warnings,
         "notes": ranking.notes,
+        "diagnostics": [
+            asdict(each) | {"text": sentence(each, flags=True)} for each in ranking.diagnostics
+        ],
         "left_out": ranking.left_out,
         "provenance": ranking.provenance,
     }
@@ -48,6 +53,7 @@ def _observable(result: ObservableResult) -> dict[str, Any]:
         "integral": result.integral,
         "bins": result.response and len(result.response.values),
         "treatment": result.treatment,
+        "title": result.title,
     }
 
 
@@ -71,6 +77,23 @@ def _selection(selection: Selection) -> dict[str, Any]:
     }
 
 
+def _recommendation(found: Recommendation) -> dict[str, Any]:
+    return {
+        "observables": list(found.observables),
+        "basis": found.basis,
+        "advice": found.advice,
+        "forecast": _forecast(found.forecast),
+        "professor_forecast": found.professor_forecast and _forecast(found.professor_forecast),
+        "correlations": found.correlations,
+        "share": found.share,
+        "cost": found.cost,
+        "error_growth": {name: list(each) for name, each in found.error_growth.items()},
+        "alternatives": {name: list(each) for name, each in found.alternatives.items()},
+        "hdsense": found.hdsense and list(found.hdsense.observables),
+        "over_range": [asdict(point) | {"best": list(point.best)} for point in found.over_range],
+    }
+
+
 def _forecast(forecast: Forecast) -> dict[str, Any]:
     return {
         "errors": forecast.errors,
@@ -78,5 +101,9 @@ def _forecast(forecast: Forecast) -> dict[str, Any]:
         "covariance": forecast.covariance.tolist(),
         "unresolved": forecast.unresolved.tolist(),
         "lower_bounds": list(forecast.lower_bounds),
+        "unconstrained": list(forecast.unconstrained),
         "correlated": forecast.correlated,
+        "fit": forecast.fit,
+        "fitted": list(forecast.fitted),
+        "limited_by": forecast.limited_by,
     }

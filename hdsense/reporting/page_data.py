@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from hdsense.common.errors import listing
-from hdsense.ranking.directions import direction_in_words
 from hdsense.ranking.results import Forecast, ObservableResult, Ranking, Response, Selection
 from hdsense.reporting import phrases
 from hdsense.reporting.curves import curves_of
 from hdsense.reporting.figures.ellipses import drawn_covariance
 from hdsense.reporting.figures.style import COLOURS
 from hdsense.reporting.formula import formula_runs
+from hdsense.reporting.messages import direction_in_words
 
 _PARTNERS = 5
 _MOST_DIRECTIONS = 3

@@ -1,1 +1,1 @@
-"""Searches for the best subset, on plain arrays."""
+"""Which subset is best? HDSense and the joint criteria, behind one protocol."""

@@ -12,7 +12,10 @@ from hdsense.histograms.model import Floats
 
 
 def alignment(fisher: Floats) -> Floats:
-    """Return cos Φ, the Frobenius product of each two normalised matrices; 0 for a zero matrix."""
+    """Return cos Φ (n, n), the Frobenius product of each two normalised matrices (eq. 7).
+
+    `fisher` is (n, parameters, parameters), positive semi-definite. A zero matrix gives 0.
+    """
     flat = fisher.reshape(len(fisher), -1)
     norms = np.linalg.norm(flat, axis=1, keepdims=True)
     units = np.divide(flat, norms, out=np.zeros_like(flat), where=norms > 0)
@@ -23,7 +26,7 @@ def alignment(fisher: Floats) -> Floats:
 
 
 def score_terms(fisher: Floats) -> tuple[Floats, Floats]:
-    """Return the traces, and W with a zero diagonal."""
+    """Return the traces (n,) of eq. 5, and the terms W (n, n) of eq. 6, with a zero diagonal."""
     traces = np.maximum(np.trace(fisher, axis1=1, axis2=2), 0.0)
     roots = np.sqrt(traces)
     pairs = np.sqrt(alignment(fisher)) * roots * roots[:, None]
@@ -32,7 +35,7 @@ def score_terms(fisher: Floats) -> tuple[Floats, Floats]:
 
 
 def score(fisher: Floats, members: Sequence[int], beta: float) -> float:
-    """Return S for one set."""
+    """Return S (eq. 4) for one set."""
     traces, pairs = score_terms(fisher[list(members)])
     return float(traces.sum() - beta * pairs.sum())
 

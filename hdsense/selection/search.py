@@ -49,7 +49,7 @@ def hdsense_search(
 ) -> list[Choice]:
     """Choose sets of up to `max_k`; without `exact`, by the heuristic alone.
 
-    β is 0.5 / max P over all sets of the size, constraints or not, unless it is given.
+    β is 0.5 / max P over all sets of the size, allowed or not, unless it is given (eq. 8).
     """
     traces, pairs = score_terms(fisher)
     constraints = Constraints.of(len(fisher), required, costs, budget)

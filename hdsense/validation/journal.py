@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from hdsense.common.errors import HDSenseError, listing
-from hdsense.common.output import write_text
+from hdsense.common.output import allow_update, write_text
 from hdsense.common.text import read_text
 from hdsense.histograms.merge import differences
 from hdsense.validation.results import Judged
@@ -19,6 +19,8 @@ class Journal:
     def __init__(self, path: Path | None, setup: dict[str, Any], overwrite: bool) -> None:
         self._path, self._setup = path, setup
         self.judged: dict[tuple[str, ...], Judged] = {}
+        if path is not None:
+            allow_update(path)
         if path is None or overwrite or not path.exists():
             return
         try:

@@ -4,9 +4,9 @@ import numpy as np
 import xgboost
 
 from hdsense.common.errors import HDSenseError
+from hdsense.fisher.estimate import FisherEstimate, outer_sum
 from hdsense.histograms.model import FOLDS, EventTable, Floats, HistogramSet
-from hdsense.ranking.design import plan_regression
-from hdsense.ranking.fisher import Information, outer_sum
+from hdsense.response.design import plan_regression
 
 _ROUNDS = 30
 # Per-event scores are mostly noise, so the trees are shallow and their leaves large.
@@ -26,19 +26,19 @@ class Learner:
         self._hset, self._table = hset, table
         self._settings = _TREES | {"nthread": threads or 0}
         self._learning = table.blocks % FOLDS == 0
-        operator = plan_regression(hset).operator()
+        stencil = plan_regression(hset).stencil()
         judging = table.weights[~self._learning]
         shares = [
             weights / weights.sum(axis=0) for weights in (table.weights[self._learning], judging)
         ]
         self._learning_shares = shares[0]
         # Summed with any function of an event, these give its mean and the gradients of its mean.
-        self._reference = shares[1] @ operator.value
-        self._scores = [share @ operator.slopes.T for share in shares]
+        self._reference = shares[1] @ stencil.value
+        self._scores = [share @ stencil.slopes.T for share in shares]
         self._blocks = np.unique(table.blocks[~self._learning], return_inverse=True)[1]
         self._features = {key: _standardised(values) for key, values in table.features.items()}
 
-    def by_regression(self, keys: list[str]) -> Information:
+    def by_regression(self, keys: list[str]) -> FisherEstimate:
         """Regress each parameter's score; the predictions are the summaries of a joint fit."""
         learning, judging = self._split(keys)
         is_own = [point.kind != "weight" for point in self._hset.points]
@@ -55,7 +55,7 @@ class Learner:
         )
         return self._of_summaries(np.hstack([judging @ line, curves.reshape(len(judging), -1)]))
 
-    def by_classifier(self, keys: list[str]) -> Information:
+    def by_classifier(self, keys: list[str]) -> FisherEstimate:
         """The paper's way: classify the nominal against one variation, and bin the output."""
         learning, judging = self._split(keys)
         base, varied = (np.abs(self._learning_shares[:, point]) for point in self._classes())
@@ -68,7 +68,7 @@ class Learner:
         fractions = np.bincount(bins, self._reference)
         gradients = np.array([np.bincount(bins, score) for score in self._scores[1].T])
         used = fractions > 0
-        return Information.exact(gradients[:, used] / fractions[used] @ gradients[:, used].T)
+        return FisherEstimate.exact(gradients[:, used] / fractions[used] @ gradients[:, used].T)
 
     def _classes(self) -> tuple[int, int]:
         """Return the weight whose mean is farthest from 1, as the paper chooses, after its base."""
@@ -105,7 +105,7 @@ class Learner:
             .astype(float)
         )
 
-    def _of_summaries(self, summaries: Floats) -> Information:
+    def _of_summaries(self, summaries: Floats) -> FisherEstimate:
         """Return Gᵀ Σ⁻¹ G of the summaries' means, with the noise of G from the blocks."""
         centred = summaries - self._reference @ summaries
         centred /= np.maximum(centred.std(axis=0), 1e-300)
@@ -116,7 +116,7 @@ class Learner:
         rows = [self._blocks == block for block in range(count)]
         by_block = np.array([self._scores[1][each].T @ whitened[each] for each in rows])
         deviations = (by_block - by_block.mean(axis=0)) * np.sqrt(count / (count - 1))
-        return Information(
+        return FisherEstimate(
             by_block.sum(axis=0), deviations, np.zeros((count, kept.sum())), outer_sum(deviations)
         )
 

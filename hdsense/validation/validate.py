@@ -12,15 +12,22 @@ from pathlib import Path
 import numpy as np
 
 from hdsense.common.errors import HDSenseError
-from hdsense.common.output import make_folder, write_text
+from hdsense.common.flags import names_arguments
+from hdsense.common.names import as_list, matching
+from hdsense.common.output import guarding_files, make_folder, write_text
 from hdsense.common.progress import progress_bar, say
+from hdsense.fisher.criteria import Criterion
+from hdsense.fisher.formulas import nearest_positive
+from hdsense.fisher.least_squares import single_estimate
+from hdsense.fisher.space import parameter_space
 from hdsense.histograms import storage
-from hdsense.histograms.model import Floats, HistogramSet
+from hdsense.histograms.model import Floats, HistogramSet, Parameter
 from hdsense.histograms.parts import read_table
-from hdsense.ranking.criteria import Criterion
-from hdsense.ranking.rank import rank
-from hdsense.ranking.results import Ranking
-from hdsense.ranking.space import parameter_space
+from hdsense.measurement.covariance import MeasurementCovariance
+from hdsense.measurement.experiments import Experiment
+from hdsense.measurement.plan import ExperimentPlan, measure, observable_names
+from hdsense.response.design import plan_regression
+from hdsense.response.estimator import ResponseEstimator
 from hdsense.selection.constraints import Members
 from hdsense.selection.search import hdsense_search
 from hdsense.validation.journal import Journal
@@ -30,6 +37,8 @@ from hdsense.validation.results import Judged, SizeResult, Validation
 _SCANNED_BETAS = np.linspace(0, 1, 21)
 
 
+@names_arguments
+@guarding_files
 def validate(
     file: str | PathLike[str],
     *,
@@ -65,17 +74,9 @@ def validate(
         raise HDSenseError(f"--subsets must be 1 or more, not {subsets}.")
     hset = storage.read(Path(file))
     table = read_table(Path(file), hset, int(events))
-    ranking = rank(
-        replace(hset, covariance=None),
-        only=only,
-        detector=detector,
-        paper=procedure == "classifier",
-        k=1,
-        resamples=0,
-    )
-    keys = _keys(hset, ranking, detector)
+    parameters, keys, fisher = _fisher_matrices(hset, only, detector, procedure == "classifier")
     names = list(keys)
-    plans = [_plan(ranking, names, size, subsets) for size in _sizes(k, len(names))]
+    plans = [_plan(fisher, size, subsets) for size in _sizes(k, len(names))]
     folder = None if output is None else make_folder(Path(output))
     setup = {
         "procedure": procedure,
@@ -85,7 +86,7 @@ def validate(
     }
     journal = Journal(folder and folder / "journal.json", setup, overwrite)
     notes: list[str] = []
-    judge = _judge(Learner(hset, table, threads), procedure, ranking, keys, notes)
+    judge = _judge(Learner(hset, table, threads), procedure, parameters, keys, notes)
     wanted = [tuple(names[m] for m in members) for _, chosen in plans for members in chosen]
     _work_through([each for each in wanted if each not in journal.judged], judge, journal, progress)
     sizes = [
@@ -106,10 +107,19 @@ def validate(
     return result
 
 
-def _keys(hset: HistogramSet, ranking: Ranking, detector: str | None) -> dict[str, str]:
-    detector = detector or next(iter(hset.observables.values())).detector
-    seen = [o for o in hset.observables.values() if o.detector == detector]
-    return {o.name: o.key for o in seen if o.name in ranking.observables}
+def _fisher_matrices(
+    hset: HistogramSet, only: str | Sequence[str], detector: str | None, paper: bool
+) -> tuple[list[Parameter], dict[str, str], Floats]:
+    """Return the parameters, each observable's key by its name, and the matrices for HDSense."""
+    estimator = ResponseEstimator(hset, plan_regression(hset, linear=paper))
+    names = matching(observable_names(hset), as_list(only) or "*", "--only")
+    plan = ExperimentPlan(Experiment(detector=detector, events=1), estimator, names, paper=paper)
+    if not (measured := measure([plan], estimator, names).flat):
+        raise HDSenseError("No observable is left to validate.")
+    estimates = [single_estimate(MeasurementCovariance([each])) for each in measured]
+    fisher = nearest_positive(np.array([e.with_noise if paper else e.unbiased for e in estimates]))
+    keys = {each.observable.name: each.observable.key for each in measured}
+    return estimator.design.parameters, keys, fisher
 
 
 def _sizes(k: int | Sequence[int], count: int) -> list[int]:
@@ -120,18 +130,15 @@ def _sizes(k: int | Sequence[int], count: int) -> list[int]:
     return sizes
 
 
-def _plan(
-    ranking: Ranking, names: list[str], size: int, most: int
-) -> tuple[SizeResult, list[Members]]:
+def _plan(fisher: Floats, size: int, most: int) -> tuple[SizeResult, list[Members]]:
     """Choose the subsets to judge: HDSense's at each β, and all others or a sample of them."""
-    fisher = np.array([ranking.observables[name].fisher_per_event for name in names])
     picks = [hdsense_search(fisher, size, beta=beta)[-1] for beta in (None, *_SCANNED_BETAS)]
     picked = [tuple(sorted(pick.members)) for pick in picks]
-    possible = comb(len(names), size)
-    others = dict.fromkeys(combinations(range(len(names)), size) if possible <= most else ())
+    possible = comb(len(fisher), size)
+    others = dict.fromkeys(combinations(range(len(fisher)), size) if possible <= most else ())
     random = np.random.default_rng(size)
     while len(others) < min(most, possible):
-        others[tuple(sorted(random.choice(len(names), size, replace=False).tolist()))] = None
+        others[tuple(sorted(random.choice(len(fisher), size, replace=False).tolist()))] = None
     chosen = list(dict.fromkeys([*picked, *others]))
     scan = [
         (pick.beta, chosen.index(members))
@@ -141,12 +148,16 @@ def _plan(
 
 
 def _judge(
-    learner: Learner, procedure: str, ranking: Ranking, keys: dict[str, str], notes: list[str]
+    learner: Learner,
+    procedure: str,
+    parameters: list[Parameter],
+    keys: dict[str, str],
+    notes: list[str],
 ) -> Callable[[tuple[str, ...]], Judged]:
     learn = learner.by_regression if procedure == "regression" else learner.by_classifier
     variances_of: Callable[[Floats], Floats] = _plain_variances
     if procedure == "regression":
-        space = parameter_space(ranking.parameters, (), (), {}, {})
+        space = parameter_space(parameters, (), (), {}, {})
         criterion = Criterion("D", learn(list(keys.values())), space)
         if not criterion.dimensions:
             raise HDSenseError(

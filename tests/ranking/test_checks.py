@@ -93,7 +93,7 @@ def test_members_that_only_avoid_overlap_are_pointed_out_and_not_advised():
     ranking = hdsense.rank({"parameters": ["a", "b"], "fisher": fisher})
     assert ranking.selection(2).observables == ("strong", "useless")
     assert ranking.selection().observables == ("strong",)
-    assert "almost no information (useless)" in ranking.warnings[0]
+    assert any("almost no information (useless)" in text for text in ranking.warnings)
 
 
 def test_such_members_of_larger_sets_get_a_note():

@@ -5,11 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
-from toys import binned_information, gaussian_set, histograms_only
+from toys import binned_information, gaussian_set, histograms_only, measured
 
 import hdsense
-from hdsense.ranking.fisher import Information, nearest_positive
-from hdsense.ranking.gradients import estimate_gradients
+from hdsense.fisher.formulas import nearest_positive
+from hdsense.fisher.least_squares import single_estimate
+from hdsense.measurement.covariance import MeasurementCovariance
 
 EDGES = np.linspace(-2, 2, 11)
 SLOPES = [(0.4, 0.3)]
@@ -26,11 +27,9 @@ def estimates(seeds, *, blocks=True, **toy):
         hset = gaussian_set(seed=seed, **{"mean_gradients": SLOPES, "events": 12_800} | toy)
         if not blocks:
             histograms_only(hset)
-        gradients = estimate_gradients(hset)["toy/x0"]
-        information = Information.of_histogram(gradients, gradients.event_variances)
-        information = information.transformed(np.eye(len(information.whitened))[:2])
+        information = single_estimate(MeasurementCovariance(measured(hset, events=1)))
         trace = np.trace(nearest_positive(information.unbiased))
-        found.append((trace, information.trace_error, np.trace(information.plain)))
+        found.append((trace, information.trace_error, np.trace(information.with_noise)))
     return np.array(found).T
 
 

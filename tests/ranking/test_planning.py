@@ -11,7 +11,7 @@ from toys import binned_information, gaussian_set
 import hdsense
 from hdsense import Experiment, HDSenseError
 from hdsense.histograms.model import HistogramSet, Observable, Parameter, Point
-from hdsense.ranking.experiments import read_experiments
+from hdsense.measurement.experiments import read_experiments
 
 EDGES = np.linspace(-2, 2, 11)
 
@@ -77,7 +77,7 @@ def test_published_errors_replace_the_statistical_ones(tmp_path):
 
 def test_a_weight_file_selects_bins(tmp_path):
     weights = tmp_path / "weights"
-    weights.write_text("/A/h@0:2 1\n")
+    weights.write_text("/A/h@0:1.5 1\n")
     ranking = hdsense.rank(
         exact_set([33, 27, 80], [27, 33, 0], steps=(0.1, -0.1)), weight_file=weights
     )
@@ -199,13 +199,13 @@ def test_an_experiments_file_reads_the_same_however_saved(tmp_path, encoding, li
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"only": "x9"}, "--only 'x9' matches no observable"),
+        ({"only": "x9"}, "`only` 'x9' matches no observable"),
         ({"exclude": "*"}, "No observable is left"),
         ({"profile": "theta"}, "Did you mean theta"),
         ({"profile": ["theta0", "theta1"]}, "every parameter"),
         ({"scales": {"theta0": 0}}, "positive width"),
         ({"at": {"theta0": 1}}, "needs a scan"),
-        ({"k": 1, "require": ["x0", "x1"]}, "Raise -k"),
+        ({"k": 1, "require": ["x0", "x1"]}, "Raise `k`"),
         ({"budget": 0.5}, "too small"),
         ({"method": "best"}, "hdsense or joint"),
         ({"method": "joint", "paper": True}, "belong to the HDSense score"),

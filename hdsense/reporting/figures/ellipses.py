@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from hdsense.histograms.model import Floats, Parameter
-from hdsense.ranking.directions import direction_in_words
 from hdsense.ranking.results import Forecast
 from hdsense.reporting.figures.labels import literal, parameter_labels, typeset
 from hdsense.reporting.figures.style import COLOURS, StyledFigure, axes_at, hep_style, new_figure
+from hdsense.reporting.messages import direction_in_words
 
 _LINES = ("-", "--", "-.", ":")
 

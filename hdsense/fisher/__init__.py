@@ -1,0 +1,1 @@
+"""How much information is there, with what noise, and what errors follow?"""

@@ -1,0 +1,1 @@
+"""Which bins will be measured, and with what covariance?"""

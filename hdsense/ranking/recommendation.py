@@ -1,0 +1,143 @@
+"""The best set that the input lets us know."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hdsense.common.diagnostics import Diagnostic, note
+from hdsense.fisher.least_squares import LeastSquaresFit
+from hdsense.ranking.advice import advise_size, candidates_of, informative_names, usual_size
+from hdsense.ranking.evidence import Evidence
+from hdsense.ranking.forecasts import forecast_of
+from hdsense.ranking.judge import EQUALLY_GOOD, Judge
+from hdsense.ranking.over_range import judge_over_range
+from hdsense.ranking.request import Request
+from hdsense.ranking.results import RangePoint
+from hdsense.selection.by_joint import QUICK, JointSearch, JointSelector, without_each
+from hdsense.selection.constraints import Members
+from hdsense.selection.selector import BestSet, Candidates
+
+# A member that adds less to the information lowers the errors by under 0.1%.
+_ADDS_NOTHING = 0.002
+_MOST_ALTERNATIVES = 3
+_FOLDS = 5
+
+
+@dataclass(frozen=True)
+class Pick:
+    """A recommended set, before its forecast. See `Recommendation`."""
+
+    names: tuple[str, ...]
+    basis: Diagnostic
+    reason: Diagnostic
+    cost: float | None
+    searched: list[tuple[str, ...]] = field(default_factory=list)
+    """The best set of each size that was tried."""
+    optimism: float = 1.0
+    """The factor by which its variances look too small, on the runs that chose it."""
+    error_growth: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    alternatives: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    over_range: tuple[RangePoint, ...] = ()
+
+
+def pick_best(
+    evidence: Evidence, request: Request, judge: Judge, known: list[BestSet]
+) -> Pick | None:
+    """Search for the best set, which is no worse than the `known` one of its size."""
+    informative = informative_names(evidence, in_fit=True)
+    candidates = candidates_of(evidence, request, informative, in_fit=True)
+    if not (informative or candidates.required) or not judge.unit_free.dimensions:
+        return None
+    pairs = [pair[:2] for pair in judge.duplicates]
+    search = JointSearch(evidence.fit, judge.unit_free, candidates, pairs)
+    wanted, count = usual_size(evidence, candidates), len(candidates.names)
+    has_goal = any(goal is not None for goal in (request.k, request.share, request.budget))
+    sets = _best_sets(search, candidates.max_k if has_goal else min(wanted, count), known)
+    sizes, searched = [len(each) for each in sets], [candidates.named(each) for each in sets]
+    values = [float(search.values([each])[0]) for each in sets]
+    shares = [judge.share(names, searched) for names in searched if request.share]
+    size, reason = advise_size(sizes, values, shares, request, wanted)
+    members, of_all = sets[sizes.index(size)], forecast_of(evidence, evidence.fit.names)
+
+    def left_open(subset: Members) -> int:
+        """Count the directions that all observables resolve, and these do not."""
+        found = forecast_of(evidence, candidates.named(subset))
+        return max(len(found.unresolved) - len(of_all.unresolved), 0)
+
+    if not has_goal and left_open(members):
+        larger = _best_sets(search, min(2 * wanted, count), known)[sizes.index(size) + 1 :]
+        members = min([members, *larger], key=left_open)
+        reason = note("size_to_constrain") if len(members) > size else reason
+    needed, least = members, (1 - _ADDS_NOTHING) * search.values([members])[0]
+    while rests := [r for r in without_each(needed) if r and set(candidates.required) <= set(r)]:
+        left = search.values(rests)
+        enough = (tuple(rests[index]) for index in np.argsort(-left) if left[index] > least)
+        if not (rest := next((r for r in enough if left_open(r) <= left_open(members)), None)):
+            break
+        needed, least = rest, max(least, (1 - _ADDS_NOTHING) * left.max())
+        reason = note("size_adds_nothing") if reason.level == "note" else reason
+    members = search.by_importance(needed)
+    return Pick(
+        candidates.named(members),
+        note("basis_fit", criterion=request.criterion, correlations=evidence.correlations),
+        reason,
+        candidates.cost(members),
+        searched,
+        _optimism(evidence, search, len(members)),
+        JointSelector(evidence.fit, judge.unit_free).error_growth(candidates.named(members)),
+        _alternatives(search, members),
+        judge_over_range(evidence, search, members),
+    )
+
+
+def against_joint(
+    evidence: Evidence, judge: Judge, candidates: Candidates, names: tuple[str, ...]
+) -> list[Diagnostic]:
+    """Say how HDSense's set fares against the best of its size in a joint fit."""
+    if not judge.criterion.dimensions or not set(candidates.names) <= set(evidence.fit.names):
+        return []
+    search = JointSearch(evidence.fit, judge.criterion, candidates)
+    members, value, _ = search.best_sets(len(names), QUICK)[-1]
+    gain = value / judge.value(names)
+    best = list(candidates.named(members)) if gain > 1 + EQUALLY_GOOD else []
+    return [note("joint_comparison", size=len(names), best=best, gain=gain)]
+
+
+def _best_sets(search: JointSearch, max_k: int, known: list[BestSet]) -> list[Members]:
+    places = {name: place for place, name in enumerate(search.candidates.names)}
+    rivals = {
+        each.k: tuple(places[name] for name in each.observables)
+        for each in known
+        if set(each.observables) <= set(places)
+    }
+    pairs = ([own, rivals.get(len(own), own)] for own, _, _ in search.best_sets(max_k, QUICK))
+    return [pair[int(search.values(pair).argmax())] for pair in pairs]
+
+
+def _alternatives(search: JointSearch, members: Members) -> dict[str, tuple[str, ...]]:
+    names, least = search.candidates.names, (1 - EQUALLY_GOOD) * search.values([members])[0]
+    found: dict[str, tuple[str, ...]] = {}
+    for swapped, value in search.swaps(members, search.affordable(len(members), QUICK)):
+        (leaving,) = (names[member] for member in members if member not in swapped)
+        if value >= least and len(found.get(leaving, ())) < _MOST_ALTERNATIVES:
+            found[leaving] = (*found.get(leaving, ()), names[swapped[-1]])
+    return found
+
+
+def _optimism(evidence: Evidence, search: JointSearch, size: int) -> float:
+    """Choose on four fifths of a scan's runs, and take the scatter on the fifth that did not."""
+    fit = evidence.fit
+    if not isinstance(fit, LeastSquaresFit) or evidence.correlations != "scan":
+        return 1.0
+    runs = max(len(each.draws) for each in fit.covariance.fluctuations if each)
+    folds, variances = np.random.default_rng(0).permutation(runs) % _FOLDS, np.zeros(2)
+    for fold in range(_FOLDS):
+        parts = fit.on_runs(folds != fold), fit.on_runs(folds == fold)
+        members = search.with_fit(parts[0]).best_sets(size, QUICK / 2 / _FOLDS)[-1][0]
+        places = evidence.places(search.candidates.named(members))
+        usual = fit.score_covariance(places)
+        units = 1 / np.sqrt(np.maximum(np.diag(usual), 1e-300))
+        precision = np.linalg.pinv(usual * np.outer(units, units), 1e-10) * np.outer(units, units)
+        seen = [np.tensordot(precision, part.score_covariance(places)) for part in parts]
+        variances += np.mean(folds == fold) * np.array(seen)
+    return float(max(variances[1] / variances[0], 1.0)) if variances[0] > 0 else 1.0

@@ -1,0 +1,1 @@
+"""How does each bin depend on θ? Its value, its Jacobian, their noise, and `predict(θ)`."""

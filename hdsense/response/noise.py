@@ -1,0 +1,89 @@
+"""Simulation noise on gradients, for inputs that have bin errors but no blocks of events."""
+
+import zlib
+
+import numpy as np
+
+from hdsense.histograms.model import Floats, HistogramSet
+
+STAND_IN_BLOCKS = 64
+
+
+def jacobian_covariances(
+    hset: HistogramSet,
+    shifts: Floats,
+    slopes: Floats,
+    values: Floats,
+    variances: Floats,
+    counts: bool,
+) -> Floats:
+    """Return the covariance of `slopes @ values` in each bin: (bins, parameters, parameters).
+
+    Separate samples are independent. Reweightings of one sample share its fluctuation, and add
+    that of the weights within the bin, whose variance is δᵀ S δ to first order in the step δ.
+    """
+    variances = np.nan_to_num(variances)
+    covariances = np.zeros((values.shape[1], len(slopes), len(slopes)))
+    is_base = {point.base for point in hset.points}
+    alone = [r for r, p in enumerate(hset.points) if p.base is None and p.name not in is_base]
+    covariances += (slopes[:, alone] * variances[alone].T[:, None, :]) @ slopes[:, alone].T
+    for base, point in enumerate(hset.points):
+        if point.name not in is_base:
+            continue
+        members = [row for row, other in enumerate(hset.points) if other.base == point.name]
+        steps = shifts[members] - shifts[base]
+        ratios = np.ones_like(values[members])
+        excess = np.outer(weight_variances(hset, base, members), variances[base])
+        if counts:
+            np.divide(values[members], values[base], out=ratios, where=values[base] != 0)
+            if _bins_tell_their_own_noise(steps, values[base], variances[base]):
+                excess = variances[members] - ratios**2 * variances[base]
+        shared = slopes[:, [base]] + slopes[:, members] @ ratios
+        covariances += np.einsum("ab,cb,b->bac", shared, shared, variances[base])
+        products = np.einsum("pa,pc->pac", steps, steps).reshape(len(members), -1)
+        spread = (np.linalg.pinv(products) @ excess).T.reshape(-1, steps.shape[1], steps.shape[1])
+        response = slopes[:, members] @ steps
+        covariances += response @ spread @ response.T
+    return covariances
+
+
+def _bins_tell_their_own_noise(steps: Floats, values: Floats, variances: Floats) -> bool:
+    """Whether a bin's excess of squared weights is the variance of the variation within it.
+
+    With unequal nominal weights it also has a term linear in the step, which swamps the variance
+    unless steps both ways cancel it.
+    """
+    both_ways = np.all((steps.max(axis=0) > 0) == (steps.min(axis=0) < 0))
+    filled = values != 0
+    mean_weights = variances[filled] / values[filled]
+    return bool(both_ways or np.allclose(mean_weights, mean_weights[:1], rtol=1e-4, atol=0))
+
+
+def weight_variances(hset: HistogramSet, base: int, members: list[int]) -> Floats:
+    """Return the variance over events of each member's weight relative to its base, else 0."""
+    points = [hset.points[row] for row in (base, *members)]
+    second_moments = np.array(
+        [
+            p.sum_weights2 / p.sum_weights**2 if p.sum_weights2 and p.sum_weights else 0
+            for p in points
+        ]
+    )
+    if not second_moments.all():
+        return np.zeros(len(members))
+    return np.maximum(second_moments[1:] / second_moments[0] - 1, 0)
+
+
+def stand_in_deviations(covariances: Floats, name: str) -> Floats:
+    """Draw (blocks, parameters, bins) deviations with about these `covariances`."""
+    eigenvalues, vectors = np.linalg.eigh(covariances)
+    roots = vectors * np.sqrt(np.maximum(eigenvalues, 0))[:, None, :]
+    random = np.random.default_rng(zlib.crc32(name.encode()))
+    draws = random.standard_normal((*eigenvalues.shape, STAND_IN_BLOCKS))
+    draws -= draws.mean(axis=-1, keepdims=True)
+    return (roots @ draws).transpose(2, 1, 0) / np.sqrt(STAND_IN_BLOCKS - 1)
+
+
+def scale_deviations(size: float, blocks: int, name: str) -> Floats:
+    """Return (blocks, 1) deviations that give a whole Fisher matrix the relative error `size`."""
+    signs = np.random.default_rng(zlib.crc32(name.encode()) + 1).permutation(blocks) % 2 * 2 - 1
+    return size * signs[:, None] / np.sqrt(blocks)
