@@ -37,7 +37,7 @@ def load_rankable(*inputs: Input) -> HistogramSet:
         problem = (
             loaded.doubt or f"Nothing says at which parameter values these were made: {names}."
         )
-        raise HDSenseError(f"{problem} {offer_draft(unplaced)}")
+        raise HDSenseError(" ".join([*hset.warnings[:2], problem, offer_draft(unplaced)]))
     is_set = isinstance(inputs[0], HistogramSet)
     require_variations(hset, "The input" if is_set else listing(map(str, inputs), 3))
     return hset

@@ -149,10 +149,22 @@ CARDS = {
 @pytest.mark.parametrize("name", CARDS)
 def test_the_numbers_that_differ_between_cards_are_the_parameters(name):
     text, parameter = CARDS[name]
-    write_scan(ONE_JOB, lambda v: {name: text.format(v, int(10 * v)), "xsec.dat": f"sigma {v}"})
+    others = {"xsec.dat": "sigma {}", "batch.yaml": "hours: {}"}
+    write_scan(
+        ONE_JOB, lambda v: {n: t.format(v, int(10 * v)) for n, t in (others | {name: text}).items()}
+    )
     hset = hdsense.load("scan")
     assert [point.values for point in hset.points] == [{parameter: value} for value in VALUES]
     assert not hset.warnings
+
+
+def test_cards_in_one_folder_that_set_different_things_are_different_runs():
+    for folder, name in ("pa", "pb", "qc"):
+        write_job(f"scan/{folder}/{name}.yoda", *ONE_JOB["out.yoda"])
+        Path(f"scan/{folder}/{name}.cmnd").write_text(f"{name} = 1")
+    hset = hdsense.load("scan")
+    assert [point.values for point in hset.points] == [{"a": 1}, {"b": 1}, {"c": 1}]
+    assert "Only 1 of 3 cards set a" in hset.warnings[0]
 
 
 def test_a_card_value_in_two_units_is_no_number():
@@ -244,3 +256,9 @@ def test_files_are_read_here_if_no_worker_starts(monkeypatch):
     monkeypatch.setattr(sys, "executable", "absent")
     files = [Path(str(number)) for number in range(20)]
     assert parallel.read_all(os.fspath, files) == list(map(str, range(20)))
+
+
+@pytest.mark.slow
+def test_the_benchmark_of_reading_runs():
+    script = Path(__file__).parents[2] / "share/benchmarks/reading.py"
+    assert b"times the parsing" in subprocess.check_output([sys.executable, script, "--quick"])

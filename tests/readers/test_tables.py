@@ -104,6 +104,11 @@ def test_what_could_be_misread_is_refused(rows, message):
         load(rows)
 
 
+def test_a_stray_bin_of_a_wide_table_is_named():
+    rows = [[name, low, low + 1, 5, 6] for low, name in enumerate(["thrust", "thrust", "thrust."])]
+    assert "line 4: 'thrust.'" in load(rows, ["name", "low", "high", "nominal", "aUp"]).warnings[0]
+
+
 def test_a_name_stays_on_one_line():
     assert list(load(rows_of("jet\nmass")).observables) == ["jet mass"]
 

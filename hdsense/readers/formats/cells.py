@@ -217,7 +217,8 @@ def _is_number(cell: str) -> bool:
 
 def _unguarded(cell: str) -> str:
     """Take off the apostrophe that keeps a spreadsheet from reading text as a formula."""
-    return unicodedata.normalize("NFC", re.sub(r"^'(?='*(\s*[=+@-]|[\t\r]))", "", cell))
+    name = re.sub(r"^'(?='*(\s*[=+@-]|[\t\r]))", "", cell)
+    return unicodedata.normalize("NFC", " ".join(name.split()) if "\n" in name else name)
 
 
 def _add_column(table: Table, column: _Column, reader: NumberReader) -> None:

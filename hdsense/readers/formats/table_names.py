@@ -1,7 +1,10 @@
 """The names in a table: which spellings are one name, and which rows a histogram lacks."""
 
 import collections
+import unicodedata
 from difflib import get_close_matches
+
+import numpy as np
 
 from hdsense.common.errors import HDSenseError
 from hdsense.readers.formats.cells import Table
@@ -34,11 +37,13 @@ def settle_names(table: Table, role: str, others: list[str]) -> list[str]:
                 renamed[name] = usual
                 rows[usual] += rows.pop(name)
     _refuse_slips(table, role, rows, others)
+    if role == "observable":
+        _warn_of_stray_bins(table, rows, others)
     return [renamed.get(name, name) for name in names]
 
 
 def _folded(name: str) -> str:
-    return "".join(name.casefold().split())
+    return "".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def _overlap(table: Table, first: list[int], second: list[int], others: list[str]) -> bool:
@@ -76,6 +81,25 @@ def _refuse_slips(table: Table, role: str, rows: dict[str, list[int]], others: l
                 raise HDSenseError(
                     f"{table.where(rows[name][0])}: is the {role} {name!r} a slip for {other!r}, "
                     "which lacks these rows? Spell it alike, or give both all their rows."
+                )
+
+
+def _warn_of_stray_bins(table: Table, rows: dict[str, list[int]], others: list[str]) -> None:
+    """A single bin that continues a histogram of nearly the same name may belong to it."""
+    low, high = table.ranges
+    single = {name: listed[0] for name, listed in rows.items() if np.ptp(low[listed]) == 0}
+    for name, row in list(single.items())[:_MOST_NAMES_COMPARED]:
+        neighbours = [
+            other
+            for other, listed in rows.items()
+            if other not in single
+            and ((low[listed] == high[row]) | (high[listed] == low[row])).any()
+        ]
+        for other in get_close_matches(name, neighbours, n=1, cutoff=0.7):
+            if not _overlap(table, rows[other], rows[name], others):
+                table.warnings.append(
+                    f"{table.where(row)}: {name!r} is taken as an observable of its own, though "
+                    f"its one bin would continue {other!r}."
                 )
 
 

@@ -61,6 +61,9 @@ def _sherpa3_statements(text: str, source: str) -> list[Statement]:
             for name, inner in node.items() if isinstance(node, dict) else enumerate(node or ()):
                 yield from leaves(inner, f"{key}:{name}".lstrip(":"))
 
+    # Other YAML files, such as a batch system's, hold numbers that are no parameters.
+    if not re.search(r"^\s*(BEAMS|PROCESSES|EVENTS|TAGS|AHADIC)\s*:", text, re.M):
+        return []
     try:
         return list(islice(leaves(yaml.load(text, yaml.BaseLoader), ""), _MOST_SETTINGS))
     except (yaml.YAMLError, RecursionError) as error:
@@ -104,15 +107,8 @@ def card_named(folder: Path, stem: str) -> Card | None:
 def card_of_folder(folder: Path) -> Card | None:
     """Read all cards in a run's own folder as one, unless they contradict each other."""
     merged: Settings = {}
-    for path in sorted(path for path in folder.glob("[!.]*") if path.suffix.lower() in _READERS):
-        note_input(path)
-        try:
-            settings = _settings(path)
-        except HDSenseError:
-            if _READERS[path.suffix.lower()] is statements:
-                raise
-            # The other endings are common, and such a file need not be a card at all.
-            continue
+    for path in sorted(folder.glob("[!.]*")):
+        settings = _settings(path)
         if any(merged.setdefault(key, s).value != s.value for key, s in settings.items()):
             return None
     return Card(merged) if merged else None
@@ -122,7 +118,15 @@ def _settings(path: Path) -> Settings:
     reader = _READERS.get(path.suffix.lower())
     if reader is None or not path.is_file():
         return {}
-    return {each.key.lower(): each for each in reader(read_text(path), str(path))}
+    note_input(path)
+    try:
+        text = read_text(path)
+    except HDSenseError:
+        if reader is statements:
+            raise
+        # The other endings are common, and a huge or binary file that has one is no card.
+        return {}
+    return {each.key.lower(): each for each in reader(text, str(path))}
 
 
 def differing_numbers(cards: list[Card], warnings: list[str]) -> list[dict[str, float]]:
@@ -155,6 +159,11 @@ def differing_numbers(cards: list[Card], warnings: list[str]) -> list[dict[str, 
             warnings.append(
                 f"The cards also differ in {name}, which is no number in one unit and is not "
                 "accounted for."
+            )
+        elif len(stated) < len(cards):
+            warnings.append(
+                f"Only {len(stated)} of {len(cards)} cards set {name}. The other runs are taken to "
+                "be at its reference value."
             )
         for row, number in zip(stated, numbers, strict=True) if numeric else ():
             values[row][name] = float(number["number"])

@@ -78,8 +78,8 @@ def _by_cards(plain: list[Run], root: Path, warnings: list[str]) -> list[Run]:
     lacking = []
     for single in plain:
         (file,) = single.files
-        shared = of_folder.get(file.parent)
         own = card_named(file.parent, _ENDINGS.sub("", file.name))
+        shared = None if own and crowds[file.parent] > 1 else of_folder.get(file.parent)
         if card := shared or own:
             is_job = shared is not None and crowds[file.parent] > 1
             name = os.path.relpath(file.parent.absolute(), root) if is_job else single.name
