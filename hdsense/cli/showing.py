@@ -47,7 +47,8 @@ def show_ranking(ranking: "Ranking", json_path: Path | None = None) -> None:
 
     ranking = for_command_line(ranking)
     try:
-        show(ranking_as_text(ranking), ranking_as_json(ranking) if json_path else "", json_path)
+        text = ranking_as_text(ranking, flags=True)
+        show(text, ranking_as_json(ranking) if json_path else "", json_path)
     finally:
         # A closed pipe, as after `| head`, must not swallow them.
         warn(ranking.warnings)

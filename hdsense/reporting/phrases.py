@@ -3,16 +3,25 @@
 import math
 import re
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
 from hdsense.common.errors import listing
 from hdsense.histograms.model import Floats, Parameter
-from hdsense.ranking.results import Forecast, ObservableResult, Ranking, Selection, Tie
+from hdsense.ranking.results import (
+    Forecast,
+    ObservableResult,
+    Ranking,
+    Recommendation,
+    Selection,
+    Tie,
+)
 
 _WORTH_NAMING = 0.1
 _ROUGH_ERROR = 0.05
 ERROR_GROWTH_LEGEND = "×: how much the error on a parameter grows without that observable."
+BOUND_LEGEND = ">: a lower bound, since the set does not resolve that parameter."
 
 
 def short_names(parameters: list[Parameter]) -> list[str]:
@@ -41,16 +50,34 @@ def constrains(result: ObservableResult, parameters: list[Parameter]) -> str:
     return ", ".join(f"{names[index]} {shares[index]:.0%}" for index in named)
 
 
-def part_in_set(ranking: Ranking, selection: Selection, name: str) -> str:
-    """Say what a member is there for. In a joint fit that is seldom what rules its trace."""
-    if name not in selection.error_growth:
-        return constrains(ranking.observables[name], ranking.parameters)
-    factors, names = np.array(selection.error_growth[name]), short_names(ranking.parameters)
-    named = _leading(factors, 1 + _WORTH_NAMING)
+def error_growth_in_words(factors: Sequence[float], parameters: list[Parameter]) -> str:
+    """Name up to three parameters whose errors grow most without a member of a set."""
+    names, named = short_names(parameters), _leading(np.array(factors), 1 + _WORTH_NAMING)
     return ", ".join(
-        f"{names[i]} needs it" if factors[i] > 10 else f"{names[i]} ×{factors[i]:.1f}"
+        f"{names[i]} needs it"
+        if factors[i] > 10
+        else f"{names[i]} ×{factors[i]:.{1 if factors[i] > 1 + _WORTH_NAMING else 2}f}"
         for i in named
     )
+
+
+def part_in_set(ranking: Ranking, chosen: Selection | Recommendation, name: str) -> str:
+    """Say what a member is there for. In a joint fit that is seldom what rules its trace."""
+    if name in chosen.error_growth:
+        return error_growth_in_words(chosen.error_growth[name], ranking.parameters)
+    return constrains(ranking.observables[name], ranking.parameters)
+
+
+def shortened(text: str, longest: int) -> str:
+    """Cut text in the middle, since titles and paths often differ only at their ends."""
+    head = 2 * (longest - 1) // 3
+    return text if len(text) <= longest else f"{text[:head]}…{text[head + 1 - longest :]}"
+
+
+def shared_folder(ranking: Ranking) -> str:
+    """Return the folder that all observables are in, if it is long enough to be in the way."""
+    folders = {name.rpartition("/")[0] for name in ranking.observables}
+    return f"{min(folders)}/" if len(folders) == 1 and len(min(folders)) > 15 else ""
 
 
 def with_error(value: float, error: float) -> str:
@@ -66,47 +93,57 @@ def with_error(value: float, error: float) -> str:
 
 
 def tie_in_words(tie: Tie) -> str:
-    """Say what is tied with what, and what would settle it."""
-    remedy = "take either"
-    if tie.events_to_settle:
-        events = re.sub(r"e\+0?", "e", f"{tie.events_to_settle:.0e}")
-        remedy = f"about {events} simulated events would settle it"
-    return f"{listing(tie.chosen)} ties with {listing(tie.rivals)} within noise; {remedy}"
+    """Say what is tied with what, and what would settle it if it matters."""
+    tied = f"{listing(tie.chosen)} ties with {listing(tie.rivals)}"
+    if tie.either_will_do:
+        return f"{tied}: either will do"
+    if not tie.events_to_settle:
+        return f"{tied} within noise; more events are unlikely to settle it"
+    events = re.sub(r"e\+0?", "e", f"{tie.events_to_settle:.0e}")
+    return f"{tied} within noise; about {events} simulated events would settle it"
 
 
 def error_in_words(forecast: Forecast, parameter: Parameter) -> str:
     """Write an expected error: in percent for a parameter in log coordinates."""
+    if parameter.name in forecast.unconstrained:
+        return "not constrained"
     error = forecast.errors[parameter.name]
-    text = f"{float(f'{100 * error:.2g}'):g}%" if parameter.log else f"{error:.2g}"
-    if parameter.name not in forecast.lower_bounds:
-        return text
-    index = list(forecast.errors).index(parameter.name)
-    alone = np.linalg.norm(forecast.unresolved[:, index]) > 0.95
-    return "unconstrained" if alone else f"> {text}"
+    text = f"{100 * error:#.2g}" if parameter.log else f"{error:#.2g}"
+    text = f"{float(text):g}" if "e+" in text else text.removesuffix(".")
+    return f"{'> ' * (parameter.name in forecast.lower_bounds)}{text}{'%' * parameter.log}"
+
+
+def fit_in_words(forecast: Forecast) -> str:
+    """Name the fit that a forecast is for."""
+    if forecast.fit == "professor":
+        return "Professor's χ² fit"
+    if forecast.fit == "least_squares":
+        return "a χ² fit with correlated systematic errors"
+    return "a fit that uses all correlations" if forecast.correlated else "a joint fit"
 
 
 def forecast_caveats(forecast: Forecast) -> str:
-    """Say what the expected errors take for granted."""
-    caveats = [
-        "True correlations are included."
-        if forecast.correlated
-        else "They take the observables as independent, which is usually optimistic."
-    ]
+    """Say what the expected errors take for granted, if anything."""
+    caveats = []
+    if not forecast.correlated:
+        caveats.append("They take the observables as independent, which is usually optimistic.")
+    elif forecast.fit != "correlated":
+        caveats.append(
+            "They are the fit's true scatter, which the errors it quotes may understate."
+        )
     rough = {
         name: uncertainty
         for name, uncertainty in forecast.uncertainties.items()
         if uncertainty > _ROUGH_ERROR and name not in forecast.lower_bounds
     }
     if rough:
+        named = listing((name.rpartition(":")[2] or name for name in rough), 3)
         caveats.append(
-            f"Simulation noise leaves those on {listing(rough, 4)} uncertain by up to "
-            f"{max(rough.values()):.0%}."
+            f"Simulation noise leaves {named} uncertain by up to {max(rough.values()):.0%} of "
+            "the error."
         )
-    if count := len(forecast.unresolved):
-        caveats.append(
-            f"This set leaves {count} direction{'s' * (count > 1)} unresolved; "
-            "errors marked > hold only with that fixed."
-        )
+    if forecast.fitted:
+        caveats.append(f"They are for a fit to only {listing(forecast.fitted)}, which does better.")
     return " ".join(caveats)
 
 

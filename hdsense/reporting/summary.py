@@ -1,0 +1,182 @@
+"""The recommendation in words: what the terminal, the report and the notebook all show first."""
+
+import re
+from dataclasses import dataclass
+
+from hdsense.common.diagnostics import note
+from hdsense.common.errors import listing
+from hdsense.measurement.bin_errors import STATISTICS
+from hdsense.ranking.results import Forecast, Ranking, Recommendation, Selection
+from hdsense.reporting import phrases
+from hdsense.reporting.messages import ABOUT_HDSENSE, sentence
+
+# Errors are "just statistics" while no other source holds this share of a variance.
+_NOTABLE_SOURCE = 0.05
+_LONGEST_SOURCE = 30
+_MOST_ALTERNATIVES = 3
+_GRAVEST_FIRST = (
+    "bad_fit", "mean_weight", "outside_scan", "no_response", "blind_directions", "share_missed",
+    "range_limited", "same_measurement", "wide_weights", "few_events", "no_errors",
+)  # fmt: skip
+_MILDEST = ("left_out", "unmatched_tables")
+
+
+@dataclass(frozen=True)
+class Member:
+    """One recommended observable."""
+
+    name: str
+    title: str
+    """As in the input, so it may hold TeX."""
+    purpose: str
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Sentences and cells, not yet laid out. What does not apply is empty."""
+
+    headline: str
+    advice: str
+    members: list[Member]
+    purpose_heading: str
+    basis: str
+    alternatives: str
+    errors_heading: str
+    parameters: list[str]
+    errors: dict[str, list[str]]
+    """Rows by their labels, with a cell for each parameter."""
+    caveats: str
+    comparison: str
+    """How HDSense's set differs."""
+    over_range: str
+    """That the set holds across a scan. Where it does not, that is a warning."""
+
+
+def recommended(ranking: Ranking) -> Recommendation | Selection | None:
+    """Return the set to act on. A ranking that was built by hand may have only its selections."""
+    return ranking.recommendation or (ranking.selection() if ranking.advised else None)
+
+
+def follows_hdsense(ranking: Ranking) -> bool:
+    """Whether the HDSense score chose the set to act on."""
+    if ranking.recommendation is None:
+        return ranking.method == "hdsense"
+    return ranking.recommendation.basis == sentence(note("basis_hdsense"))
+
+
+def summarise(ranking: Ranking) -> Summary | None:
+    """Word the recommendation; None if there is none."""
+    if (chosen := recommended(ranking)) is None:
+        return None
+    own, forecast, size = ranking.recommendation, chosen.forecast, len(chosen.observables)
+    these = f"these {size}" if size > 1 else "this one"
+    basis = [own.basis] if own else []
+    if chosen.share is not None:
+        basis.append(f"The set holds {chosen.share:.0%} of the information in all observables.")
+    if chosen.cost is not None:
+        basis.append(f"It costs {chosen.cost:g}.")
+    errors = _error_rows(ranking, forecast) if forecast else {}
+    bounded = any(cell.startswith("> ") for row in errors.values() for cell in row)
+    caveats = [
+        phrases.forecast_caveats(forecast) if forecast else "",
+        phrases.BOUND_LEGEND * bounded,
+    ]
+    return Summary(
+        headline=f"Measure {these} of {len(ranking.observables)} observables.",
+        advice=own.advice if own else ranking.advice,
+        members=[
+            Member(
+                name, ranking.observables[name].title, phrases.part_in_set(ranking, chosen, name)
+            )
+            for name in chosen.observables
+        ],
+        purpose_heading="errors without it" if chosen.error_growth else "constrains",
+        basis=" ".join(basis),
+        alternatives=_alternatives(ranking, chosen),
+        errors_heading=errors_heading(ranking, forecast) if forecast else "",
+        parameters=phrases.short_names(ranking.parameters),
+        errors=errors,
+        caveats=" ".join(filter(None, caveats)),
+        comparison=_comparison(ranking),
+        over_range=" ".join(sentence(d) for d in ranking.diagnostics if d.code == "range_holds"),
+    )
+
+
+def errors_heading(ranking: Ranking, forecast: Forecast) -> str:
+    """Say which measurement and which fit a forecast is for."""
+    published = any("published errors" in each.treatment for each in ranking.observables.values())
+    size = f" with {ranking.events:,.0f} events" if ranking.events > 1 else ""
+    measurement = " with the data's errors" if published else size
+    return f"Expected errors{measurement}, from {phrases.fit_in_words(forecast)}"
+
+
+def cautions(ranking: Ranking) -> list[str]:
+    """Return the first sentence of each warning that bears on the set, the gravest first."""
+    codes = {
+        sentence(each, flags=flags): each.code
+        for each in ranking.diagnostics
+        for flags in (False, True)
+    }
+    aside = frozenset() if follows_hdsense(ranking) else ABOUT_HDSENSE
+    order = {code: place for place, code in enumerate([*_GRAVEST_FIRST, "", *_MILDEST])}
+    relevant = [text for text in ranking.warnings if codes.get(text) not in aside]
+    relevant.sort(key=lambda text: order.get(codes.get(text, ""), order[""]))
+    return [re.split(r"(?<=\.) (?=[A-Zχ`-])", text, maxsplit=1)[0] for text in relevant]
+
+
+def _error_rows(ranking: Ranking, forecast: Forecast) -> dict[str, list[str]]:
+    def cells(each: Forecast) -> list[str]:
+        return [phrases.error_in_words(each, parameter) for parameter in ranking.parameters]
+
+    rows, own = {"this set": cells(forecast)}, ranking.recommendation
+    sources = [forecast.limited_by.get(parameter.name, {}) for parameter in ranking.parameters]
+    others = (share for each in sources for label, share in each.items() if label != STATISTICS)
+    if max(others, default=0) >= _NOTABLE_SOURCE:
+        rows["limited by (of variance)"] = [_largest_source(each) for each in sources]
+    if own and own.professor_forecast and cells(own.professor_forecast) != rows["this set"]:
+        rows["in Professor's χ² fit"] = cells(own.professor_forecast)
+    if own and own.hdsense and own.hdsense.forecast:
+        rows["HDSense's set"] = cells(own.hdsense.forecast)
+    return rows
+
+
+def _largest_source(shares: dict[str, float]) -> str:
+    if not shares:
+        return ""
+    label = max(shares, key=shares.__getitem__)
+    return f"{phrases.shortened(label, _LONGEST_SOURCE)} {shares[label]:.0%}"
+
+
+def _brief(ranking: Ranking, names: tuple[str, ...] | list[str]) -> list[str]:
+    folder = phrases.shared_folder(ranking)
+    return [name.removeprefix(folder) for name in names]
+
+
+def _alternatives(ranking: Ranking, chosen: Recommendation | Selection) -> str:
+    if isinstance(chosen, Recommendation) and chosen.alternatives:
+        groups = [
+            " or ".join(_brief(ranking, (name, *chosen.alternatives[name])))
+            for name in chosen.observables
+            if name in chosen.alternatives
+        ]
+        rest = len(groups) - _MOST_ALTERNATIVES
+        more = f"; {rest} more have a stand-in too" if rest > 0 else ""
+        return f"Either will do: {'; '.join(groups[:_MOST_ALTERNATIVES])}{more}."
+    if isinstance(chosen, Recommendation) and not follows_hdsense(ranking):
+        return ""
+    ties = [s.tie for s in ranking.selections if s.observables == chosen.observables and s.tie]
+    return f"{phrases.tie_in_words(ties[0])}." if ties else ""
+
+
+def _comparison(ranking: Ranking) -> str:
+    own = ranking.recommendation
+    if own is None or (rival := own.hdsense) is None:
+        return ""
+    added = _brief(ranking, [name for name in rival.observables if name not in own.observables])
+    missed = _brief(ranking, [name for name in own.observables if name not in rival.observables])
+    share = "" if rival.share is None else f", and holds {rival.share:.0%} of the information"
+    text = f"HDSense's set has {listing(added, 4)} in place of {listing(missed, 4)}{share}."
+    if rival.forecast and rival.forecast.fitted:
+        part = listing(_brief(ranking, rival.forecast.fitted), 4)
+        text += f" Its errors are for a fit to only {part}, which does better."
+    return text
