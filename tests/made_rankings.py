@@ -1,9 +1,19 @@
 """Rankings of any size and shape, made up without running a search."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hdsense.histograms.model import Parameter
-from hdsense.ranking.results import Forecast, ObservableResult, Ranking, Response, Selection, Tie
+from hdsense.ranking.results import (
+    Forecast,
+    ObservableResult,
+    Ranking,
+    Recommendation,
+    Response,
+    Selection,
+    Tie,
+)
 
 AWKWARD = ["</script><b>bold</b>", "=1+1", r"$\frac{", "$x$", '_日本語 & "it\'s"', "__proto__"]
 
@@ -40,6 +50,32 @@ def made_ranking(
     )
 
 
+def with_recommendation(ranking, places=(3, 0, 2), **fields):
+    """Recommend the observables at `places`, which are not HDSense's set of that size."""
+    everything, parameters = (
+        list(ranking.observables.values()),
+        [p.name for p in ranking.parameters],
+    )
+    own = _selection([everything[i] for i in places], len(places), parameters, True, "joint", 1)
+    recommendation = Recommendation(
+        own.observables,
+        "Chosen in a joint fit.",
+        "As asked.",
+        own.forecast,
+        "events",
+        share=0.9,
+        error_growth=dict.fromkeys(own.observables, (2.5,) + (1.0,) * (len(parameters) - 1)),
+        hdsense=ranking.selection(len(places)),
+    )
+    return replace(ranking, recommendation=replace(recommendation, **fields))
+
+
+def with_titles(ranking, titles):
+    pairs = zip(ranking.observables.items(), titles, strict=False)
+    titled = {name: replace(result, title=title) for (name, result), title in pairs}
+    return replace(ranking, observables=ranking.observables | titled)
+
+
 def _observable(name, strength, parameters, random, bare):
     edges = np.linspace(0, 2, 21)
     centres = (edges[1:] + edges[:-1]) / 2
@@ -60,7 +96,7 @@ def _selection(results, k, parameters, bare, method, sign):
     total = 1e6 * sum(result.fisher_per_event for result in members)
     strengths, directions = np.linalg.eigh(total)
     seen = strengths > 1e-9 * strengths.max()
-    covariance = directions[:, seen] / strengths[seen] @ directions[:, seen].T
+    covariance = directions / strengths.clip(strengths[seen].min()) @ directions.T
     forecast = Forecast(
         covariance,
         dict(zip(parameters, np.sqrt(np.diag(covariance)).tolist(), strict=True)),

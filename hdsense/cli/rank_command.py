@@ -9,6 +9,7 @@ from hdsense.cli import options
 from hdsense.cli.ranking_options import with_ranking_options
 from hdsense.cli.showing import require_result_path, show_ranking
 from hdsense.common.output import require_apart, require_writable
+from hdsense.common.progress import say
 
 
 @with_ranking_options
@@ -25,7 +26,7 @@ def command(
     """Rank the observables of histogram files."""
     from hdsense.exporting.ranking import write_ranking_csv
     from hdsense.ranking.rank import rank
-    from hdsense.reporting.weight_file import write_recommended_weights
+    from hdsense.reporting.weight_file import weight_file_remarks, write_recommended_weights
 
     require_apart([json, csv, write_weights], [*inputs, *ranking_options.values()])
     require_result_path(json, overwrite=force)
@@ -37,3 +38,4 @@ def command(
         write_ranking_csv(ranking, csv)
     if write_weights:
         write_recommended_weights(ranking, write_weights)
+        say(" ".join([f"Wrote {write_weights}.", *weight_file_remarks(ranking)]))

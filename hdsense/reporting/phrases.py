@@ -20,6 +20,7 @@ from hdsense.ranking.results import (
 
 _WORTH_NAMING = 0.1
 _ROUGH_ERROR = 0.05
+_NOTICEABLE_GROWTH = 1.05
 ERROR_GROWTH_LEGEND = "×: how much the error on a parameter grows without that observable."
 BOUND_LEGEND = ">: a lower bound, since the set does not resolve that parameter."
 
@@ -51,12 +52,15 @@ def constrains(result: ObservableResult, parameters: list[Parameter]) -> str:
 
 
 def error_growth_in_words(factors: Sequence[float], parameters: list[Parameter]) -> str:
-    """Name up to three parameters whose errors grow most without a member of a set."""
+    """Name up to three parameters whose errors grow most without a member of a set.
+
+    A member can leave every error as it is and still narrow the thin axis of their ellipse.
+    """
+    if max(factors) < _NOTICEABLE_GROWTH:
+        return "a combination grows"
     names, named = short_names(parameters), _leading(np.array(factors), 1 + _WORTH_NAMING)
     return ", ".join(
-        f"{names[i]} needs it"
-        if factors[i] > 10
-        else f"{names[i]} ×{factors[i]:.{1 if factors[i] > 1 + _WORTH_NAMING else 2}f}"
+        f"{names[i]} needs it" if factors[i] > 10 else f"{names[i]} ×{factors[i]:.1f}"
         for i in named
     )
 

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import accumulate
 
 from hdsense.common.diagnostics import note
 from hdsense.common.errors import listing
@@ -12,12 +13,15 @@ from hdsense.reporting.messages import ABOUT_HDSENSE, sentence
 
 # Errors are "just statistics" while no other source holds this share of a variance.
 _NOTABLE_SOURCE = 0.05
+_ALL_OF_IT = 0.995
 _LONGEST_SOURCE = 30
+_LONGEST_CAUTION = 180
 _MOST_ALTERNATIVES = 3
 _GRAVEST_FIRST = (
     "bad_fit", "mean_weight", "outside_scan", "no_response", "blind_directions", "share_missed",
     "range_limited", "same_measurement", "wide_weights", "few_events", "no_errors",
 )  # fmt: skip
+_LIMITED_BY = "limited by"
 _MILDEST = ("left_out", "unmatched_tables")
 
 
@@ -71,7 +75,9 @@ def summarise(ranking: Ranking) -> Summary | None:
     own, forecast, size = ranking.recommendation, chosen.forecast, len(chosen.observables)
     these = f"these {size}" if size > 1 else "this one"
     basis = [own.basis] if own else []
-    if chosen.share is not None:
+    if (chosen.share or 0) > _ALL_OF_IT and forecast and forecast.fit != "correlated":
+        basis.append("All observables together would do no better in this fit.")
+    elif chosen.share is not None:
         basis.append(f"The set holds {chosen.share:.0%} of the information in all observables.")
     if chosen.cost is not None:
         basis.append(f"It costs {chosen.cost:g}.")
@@ -80,6 +86,8 @@ def summarise(ranking: Ranking) -> Summary | None:
     caveats = [
         phrases.forecast_caveats(forecast) if forecast else "",
         phrases.BOUND_LEGEND * bounded,
+        "Beside a source is its share of the variance."
+        * any(cell.endswith("%") for cell in errors.get(_LIMITED_BY, ())),
     ]
     return Summary(
         headline=f"Measure {these} of {len(ranking.observables)} observables.",
@@ -111,7 +119,7 @@ def errors_heading(ranking: Ranking, forecast: Forecast) -> str:
 
 
 def cautions(ranking: Ranking) -> list[str]:
-    """Return the first sentence of each warning that bears on the set, the gravest first."""
+    """Return the start of each warning that bears on the set, the gravest first."""
     codes = {
         sentence(each, flags=flags): each.code
         for each in ranking.diagnostics
@@ -121,7 +129,18 @@ def cautions(ranking: Ranking) -> list[str]:
     order = {code: place for place, code in enumerate([*_GRAVEST_FIRST, "", *_MILDEST])}
     relevant = [text for text in ranking.warnings if codes.get(text) not in aside]
     relevant.sort(key=lambda text: order.get(codes.get(text, ""), order[""]))
-    return [re.split(r"(?<=\.) (?=[A-Zχ`-])", text, maxsplit=1)[0] for text in relevant]
+    return list(map(_opening, relevant))
+
+
+def _opening(warning: str) -> str:
+    """Return as many whole sentences as are short together, and a verdict wherever it stands."""
+    sentences = re.split(r"(?<=\.) (?=[A-Zχ`-])", warning)
+    ends = list(accumulate(map(len, sentences)))
+    return " ".join(
+        text
+        for text, end in zip(sentences, ends, strict=True)
+        if end <= max(_LONGEST_CAUTION, ends[0]) or text.startswith("Do not trust")
+    )
 
 
 def _error_rows(ranking: Ranking, forecast: Forecast) -> dict[str, list[str]]:
@@ -132,7 +151,7 @@ def _error_rows(ranking: Ranking, forecast: Forecast) -> dict[str, list[str]]:
     sources = [forecast.limited_by.get(parameter.name, {}) for parameter in ranking.parameters]
     others = (share for each in sources for label, share in each.items() if label != STATISTICS)
     if max(others, default=0) >= _NOTABLE_SOURCE:
-        rows["limited by (of variance)"] = [_largest_source(each) for each in sources]
+        rows[_LIMITED_BY] = [_largest_source(each) for each in sources]
     if own and own.professor_forecast and cells(own.professor_forecast) != rows["this set"]:
         rows["in Professor's χ² fit"] = cells(own.professor_forecast)
     if own and own.hdsense and own.hdsense.forecast:
@@ -144,7 +163,8 @@ def _largest_source(shares: dict[str, float]) -> str:
     if not shares:
         return ""
     label = max(shares, key=shares.__getitem__)
-    return f"{phrases.shortened(label, _LONGEST_SOURCE)} {shares[label]:.0%}"
+    named = "total error" if label == "total" else phrases.shortened(label, _LONGEST_SOURCE)
+    return named if shares[label] > _ALL_OF_IT else f"{named} {shares[label]:.0%}"
 
 
 def _brief(ranking: Ranking, names: tuple[str, ...] | list[str]) -> list[str]:

@@ -91,7 +91,7 @@ def _cautions(ranking: Ranking) -> list[str]:
             initial_indent="  - ",
             subsequent_indent="    ",
             break_on_hyphens=False,
-            max_lines=2,
+            max_lines=3,
             placeholder=" ...",
         )
     if len(found) > _MOST_CAUTIONS:

@@ -2,11 +2,38 @@
 
 from pathlib import Path
 
+from hdsense.common.columns import printable
 from hdsense.exporting.professor import write_weight_file
 from hdsense.ranking.results import Ranking
+from hdsense.reporting import phrases
+from hdsense.reporting.summary import errors_heading, recommended
 
 
 def write_recommended_weights(ranking: Ranking, path: Path) -> None:
     """Give the recommended observables a weight of 1."""
-    chosen = ranking.recommendation.observables if ranking.recommendation else ()
-    write_weight_file(path, chosen, ranking.input_names)
+    chosen = recommended(ranking)
+    write_weight_file(path, chosen.observables if chosen else (), ranking.input_names)
+
+
+def weight_file_remarks(ranking: Ranking) -> list[str]:
+    """Say which errors a tune with the weight file gets, each remark on one line."""
+    if (chosen := recommended(ranking)) is None:
+        return ["No observable is recommended, so the file gives none a weight."]
+    other = ranking.recommendation and ranking.recommendation.professor_forecast
+    if (forecast := other or chosen.forecast) is None:
+        return []
+    names = phrases.short_names(ranking.parameters)
+    errors = ", ".join(
+        f"{name} {phrases.error_in_words(forecast, parameter)}"
+        for name, parameter in zip(names, ranking.parameters, strict=True)
+    )
+    remarks = [
+        f"{errors_heading(ranking, forecast)}: {errors}.",
+        phrases.forecast_caveats(forecast),
+    ]
+    if other and chosen.forecast:
+        remarks.append(
+            "A weight file gets these errors, not those of "
+            f"{phrases.fit_in_words(chosen.forecast)}."
+        )
+    return [printable(remark.replace("\n", " ")) for remark in remarks if remark]

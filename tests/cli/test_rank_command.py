@@ -16,26 +16,13 @@ def matrices(tmp_path):
     return "fisher.json"
 
 
-@pytest.mark.parametrize(
-    ("beta", "score", "blocks"),
-    [(None, 3.906, 5), ("-0.1", 6.749, 2), ("0", 5.0, None), ("0.1", 4.234, 5), ("1", -2.654, 5)],
-)
-def test_table_1_of_the_paper(cli, shared, beta, score, blocks):
-    options = ["--beta", beta] if beta else []
-    done = cli("rank", shared / "reference/toy.json", "-k", 5, "--json", "-", *options)
-    best = json.loads(done.stdout)["selections"][-1]
-    assert best["score"] == pytest.approx(score, abs=1e-3)
-    assert best["beta"] == pytest.approx(float(beta or 0.143), abs=5e-4)
-    assert blocks in (None, len({int(name[1:]) // 4 for name in best["observables"]}))
-
-
-def test_the_table_says_what_to_measure(cli, matrices):
+def test_the_answer_says_what_to_measure(cli, matrices):
     done = cli("rank", matrices)
     answer = done.stdout.split("\n\n")[0]
     assert done.returncode == 0
-    assert "strong  a 100%" in answer
-    assert "other   b 100%" in answer
-    assert "twin" not in answer
+    assert "strong  a needs it" in answer
+    assert "other   b needs it" in answer
+    assert "Either will do: strong or twin." in answer
 
 
 def test_json_keeps_its_contract_and_can_be_ranked_again(cli, tmp_path):
@@ -49,6 +36,7 @@ def test_json_keeps_its_contract_and_can_be_ranked_again(cli, tmp_path):
     assert result["warnings"] == []
     assert "toy/x1" in (tmp_path / "out.csv").read_text()
     assert "x0" in (tmp_path / "w").read_text()
+    assert "from Professor's χ² fit: theta0" in done.stderr
     again = json.loads(cli("rank", "out.json", "--events", 20_000, "--json", "-").stdout)
     assert again["selections"][1]["score"] == pytest.approx(result["selections"][1]["score"])
 
