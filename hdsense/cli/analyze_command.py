@@ -58,4 +58,4 @@ def command(
         output=output,
         overwrite=force,
     )
-    rank_what_was_made(hset, output, json)
+    rank_what_was_made(hset, output, json, data or ())

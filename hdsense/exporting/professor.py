@@ -10,7 +10,9 @@ from hdsense.common.output import write_text
 _SPECIAL = re.compile(r"[\s#@;^$*+?{}\[\]\\|()]")
 
 
-def write_weight_file(path: Path, chosen: Iterable[str], known: Iterable[str]) -> None:
+def write_weight_file(
+    path: Path, chosen: Iterable[str], known: Iterable[str], comments: Iterable[str] = ()
+) -> None:
     """Give the `chosen` observables a weight of 1, and no other of the `known` ones.
 
     The tuning programs take a path as a pattern for the start of a name, but `app-build -w`
@@ -18,6 +20,7 @@ def write_weight_file(path: Path, chosen: Iterable[str], known: Iterable[str]) -
     """
     paths = {_as_path(name) for name in known}
     lines = ["# The observables that hdsense advises"]
+    lines += [f"# {line}" for text in comments for line in text.splitlines()]
     # In this order a name follows any shorter one that it starts with, and so overrules it.
     for own in sorted({_as_path(name) for name in chosen}):
         lines += _lines(own, paths - {own})

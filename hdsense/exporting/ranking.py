@@ -1,17 +1,16 @@
-"""A ranking as a table, and its advice as a Professor weight file."""
+"""A ranking as a table."""
 
 from pathlib import Path
 
 import numpy as np
 
-from hdsense.exporting.professor import write_weight_file
 from hdsense.exporting.spreadsheet import write_csv
 from hdsense.ranking.results import Ranking
 
 
 def write_ranking_csv(ranking: Ranking, path: Path) -> None:
     """Write one row for each observable, with the diagonal of its Fisher matrix per event."""
-    advised = ranking.selection().observables if ranking.advised else ()
+    advised = ranking.recommendation.observables if ranking.recommendation else ()
     headings = [
         "observable",
         "advised",
@@ -22,7 +21,7 @@ def write_ranking_csv(ranking: Ranking, path: Path) -> None:
         "informative",
     ]
     rows: list[list[object]] = [
-        [*headings, *(parameter.name for parameter in ranking.parameters), "treatment"]
+        [*headings, *(parameter.name for parameter in ranking.parameters), "treatment", "title"]
     ]
     for name, result in ranking.observables.items():
         enters = next((s.k for s in ranking.selections if name in s.observables), None)
@@ -37,12 +36,7 @@ def write_ranking_csv(ranking: Ranking, path: Path) -> None:
                 result.informative,
                 *diagonal,
                 result.treatment,
+                result.title,
             ]
         )
     write_csv(path, rows)
-
-
-def write_professor_weights(ranking: Ranking, path: Path) -> None:
-    """Give the advised observables a weight of 1."""
-    advised = ranking.selection().observables if ranking.advised else ()
-    write_weight_file(path, advised, [*ranking.observables, *ranking.left_out])

@@ -81,11 +81,6 @@ class WeightFile:
             if not any(rule.selects(observable).any() for observable in observables)
         ]
 
-    def bin_weights(self, name: str, edges: Floats) -> Floats:
-        """Return the weights of an observable that has no gaps."""
-        empty = np.zeros((0, len(edges) + 1))
-        return np.sqrt(self.chi2_factors(Observable(name, edges, empty, empty)))
-
 
 def read_weight_file(path: Path) -> WeightFile:
     """Read lines of `PATH[#n|#a:b|@x|@lo:hi] weight`, where PATH is a regular expression."""
