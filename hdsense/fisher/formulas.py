@@ -67,14 +67,30 @@ def sandwich_map(curvature: Floats, score_covariance: Floats, least_ratio: float
         score_covariance: M, of the same shape.
         least_ratio: In no direction does M count as less than this times F.
     """
-    sizes = np.sqrt(np.maximum(np.diagonal(curvature, axis1=-2, axis2=-1), 1e-300))[..., None]
-    eigenvalues, vectors = np.linalg.eigh(curvature / sizes / sizes.swapaxes(-1, -2))
+    ratios, root, whitening = relative_eigensystem(score_covariance, curvature)
+    return (
+        root / np.sqrt(np.maximum(ratios, least_ratio))[..., None, :] @ whitening.swapaxes(-1, -2)
+    )
+
+
+def capped(matrix: Floats, reference: Floats, share: float) -> Floats:
+    """Return `matrix`, lowered in each direction where it exceeds `share` of `reference`."""
+    ratios, root, _ = relative_eigensystem(matrix, reference)
+    return root * np.minimum(ratios, share)[..., None, :] @ root.swapaxes(-1, -2)
+
+
+def relative_eigensystem(matrix: Floats, reference: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return λ, R and W with `reference` = R Rᵀ, `matrix` = R diag(λ) Rᵀ and Wᵀ R = 1.
+
+    Both are (..., size, size). Where `reference` is singular, R and W have columns of zeros.
+    """
+    sizes = np.sqrt(np.maximum(np.diagonal(reference, axis1=-2, axis2=-1), 1e-300))[..., None]
+    eigenvalues, vectors = np.linalg.eigh(reference / sizes / sizes.swapaxes(-1, -2))
     kept = (eigenvalues > 1e-12)[..., None, :]
     roots = np.sqrt(np.maximum(eigenvalues, 1e-12))[..., None, :]
     root, whitening = vectors * roots * kept * sizes, vectors / roots * kept / sizes
-    ratios, axes = np.linalg.eigh(whitening.swapaxes(-1, -2) @ score_covariance @ whitening)
-    shrinking = axes / np.sqrt(np.maximum(ratios, least_ratio))[..., None, :]
-    return root @ shrinking @ (whitening @ axes).swapaxes(-1, -2)
+    ratios, axes = np.linalg.eigh(whitening.swapaxes(-1, -2) @ matrix @ whitening)
+    return ratios, root @ axes, whitening @ axes
 
 
 def nearest_positive(matrices: Floats) -> Floats:

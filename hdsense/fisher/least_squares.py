@@ -6,12 +6,14 @@ from copy import copy
 import numpy as np
 
 from hdsense.fisher.estimate import FisherEstimate
-from hdsense.fisher.formulas import nuisance_regression, sandwich_map
+from hdsense.fisher.formulas import capped, nuisance_regression, sandwich_map
 from hdsense.histograms.model import Booleans, Floats, Integers
 from hdsense.measurement.covariance import MeasurementCovariance
 
 # A sample of runs can show a variance far too small by chance.
 _LEAST_VARIANCE_RATIO = 0.05
+# Taking out more noise than this share would leave mostly the error on the noise.
+_MOST_NOISE = 0.6
 _FLOATS_PER_BATCH = 2**20
 
 
@@ -120,7 +122,7 @@ class LeastSquaresFit:
         sums = 3 * self._local.size + sum(
             draws.size + draws[0].size * width for _, draws in self._draws
         )
-        return 2 * _eigenvalue_work(self._size) + _eigenvalue_work(width) + sums // 2
+        return 4 * _eigenvalue_work(self._size) + _eigenvalue_work(width) + sums // 2
 
     def score_covariances(self, members: Sequence[int]) -> tuple[Floats, dict[str, Floats]]:
         places, members = self._places(members), list(members)
@@ -199,7 +201,10 @@ class LeastSquaresFit:
         curvature, noise, score = self._sums(subsets)
         if self.covariance.is_as_assumed:
             return curvature - noise, np.broadcast_to(np.eye(self._size), curvature.shape)
-        return curvature - noise, sandwich_map(curvature, score, self._least_ratio)
+        # Noise on the Jacobian adds alike to both, and would dilute the correlations.
+        shared = capped(capped(noise, curvature, _MOST_NOISE), score, _MOST_NOISE)
+        mapping = sandwich_map(curvature - shared, score - shared, self._least_ratio)
+        return curvature - noise, mapping
 
 
 def _indicators(subsets: Integers, count: int) -> Floats:

@@ -67,26 +67,27 @@ class Surrogate:
     def polynomial(self) -> Polynomial:
         """Of the fits to all runs, the one that should best predict a further run.
 
-        That is judged by generalised cross-validation along each observable's strongest response,
-        where a misfit moves a tune. Strong observables count most.
+        That is judged by generalised cross-validation: on each observable's bins, and along its
+        strongest response, where a misfit moves a tune. Strong observables count most.
         """
         fits = [fit for fit in self._global_fits() if fit.freedom] or self._global_fits()
-        runs, summaries = fits[0].runs, []
-        for contents, variances in self._all_shapes:
+        runs, squares, strengths = fits[0].runs, [], []
+        for contents, variances in self._all_shapes if len(fits) > 1 else ():
             usual = np.nan_to_num(np.sqrt(np.median(variances[runs], axis=0)))
             usual = usual if usual.any() else np.abs(contents[runs]).mean(axis=0)
             pulls = contents[runs][:, usual > 0] / usual[usual > 0]
             if pulls.size:
                 response = np.linalg.svd(fits[0].stencil.slopes[:, runs] @ pulls, False)[2][0]
-                summaries.append(pulls @ response)
-        if len(fits) == 1 or not summaries:
+                residuals = np.array([fit.residual_maker @ pulls for fit in fits])
+                for part in ((residuals**2).sum(axis=2), (residuals @ response) ** 2):
+                    squares.append(part @ self.run_sizes[runs] + 1e-9)
+                    strengths.append(np.std(pulls @ response) + 1e-9)
+        if not squares:
             return fits[0]
-        by_run, freedom = np.transpose(summaries), np.array([[fit.freedom] for fit in fits])
-        squares = np.array([self.run_sizes[runs] @ (f.residual_maker @ by_run) ** 2 for f in fits])
+        freedom = np.array([fit.freedom for fit in fits])
         # A fit with few degrees of freedom must win by more than luck.
-        errors = (squares + 1e-9) / freedom**2 * (1 + np.sqrt(2 / freedom))
-        strengths = by_run.std(axis=0) + 1e-9
-        return fits[int((errors / errors.min(axis=0) @ strengths).argmin())]
+        errors = np.array(squares) / freedom**2 * (1 + np.sqrt(2 / freedom))
+        return fits[int((strengths @ (errors / errors.min(axis=1, keepdims=True))).argmin())]
 
     def _global_fits(self) -> list[Polynomial]:
         return [fit for fit in self.candidates if len(fit.runs) == len(self.candidates[0].runs)]
