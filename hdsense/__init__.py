@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     from hdsense.exporting.histograms import export
     from hdsense.filling.analyze import analyze, analyze_arrays
     from hdsense.generation.check import check
-    from hdsense.generation.manager import run
     from hdsense.histograms.merge import merge
     from hdsense.histograms.model import HistogramSet
     from hdsense.measurement.experiments import Experiment
@@ -31,6 +30,7 @@ if TYPE_CHECKING:
     from hdsense.readers.loading import load
     from hdsense.readers.objects import from_histograms
     from hdsense.reporting.page import report
+    from hdsense.running.run import run
     from hdsense.validation.validate import validate
 
 _MODULE_OF = {
@@ -53,7 +53,7 @@ _MODULE_OF = {
     "merge": "histograms.merge",
     "rank": "ranking.rank",
     "report": "reporting.page",
-    "run": "generation.manager",
+    "run": "running.run",
     "validate": "validation.validate",
 }
 

@@ -1,6 +1,7 @@
 """Real Pythia events, read particle by particle with none of the package's code."""
 
 from functools import cache
+from pathlib import Path
 
 import pythia8mc
 
@@ -9,6 +10,11 @@ Z_POLE = [
     "WeakSingleBoson:ffbar2gmZ = on", "23:onMode = off", "23:onIfAny = 1 2 3 4 5",
 ]  # fmt: skip
 QUICK = {"workers": 0, "progress": False}
+
+
+def write_card(*lines, base=Z_POLE, name="my.cmnd"):
+    Path(name).write_text("\n".join([*lines, *base]))
+    return name
 
 
 def started(*lines):

@@ -20,6 +20,10 @@ def command(
     ] = "2e5",
     analyses: options.Analyses = None,
     vary: options.Vary = None,
+    data: Annotated[
+        list[str] | None,
+        Option(metavar="FILE", help="Published tables, whose bins analyses take. May be repeated."),
+    ] = None,
     settings: options.Settings = None,
     subrun: options.Subrun = None,
     seed: Annotated[int, Option(metavar="S", help="Another gives other events.")] = 1,
@@ -50,6 +54,7 @@ def command(
         subrun=subrun,
         seed=seed,
         workers=workers,
+        data=data or (),
     )
     show(repr(result), json_module.dumps(result.to_dict(), indent=1) + "\n", json)
     say(f"Wrote {' and '.join(map(str, save_figure(result.plot(), stem)))}.")

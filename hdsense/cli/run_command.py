@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from hdsense.cli import options
-from hdsense.cli.arguments import count
+from hdsense.cli.arguments import count, fraction
 from hdsense.cli.showing import rank_what_was_made, require_result_path
 from hdsense.common.output import require_apart
 
@@ -16,15 +16,27 @@ def command(
     events: Annotated[
         str | None, Option("-n", "--events", metavar="EVENTS", help="How many in all, such as 1e6.")
     ] = None,
+    precision: Annotated[
+        str | None,
+        Option(metavar="3%", help="Go on until the leading traces are this good; -n is the cap."),
+    ] = None,
     analyses: options.Analyses = None,
     vary: options.Vary = None,
     by: Annotated[
         str | None, Option(metavar="weights|direct", help="Force one method on all parameters.")
     ] = None,
     design: Annotated[
-        str | None, Option(metavar="steps|sphere", help="sphere takes the paper's 150 weights.")
+        str | None,
+        Option(
+            metavar="steps|narrow|sphere",
+            help="narrow takes small fixed steps, and sphere the paper's 150 weights.",
+        ),
     ] = None,
     detectors: options.Detectors = None,
+    data: Annotated[
+        list[str] | None,
+        Option(metavar="FILE", help="Published tables, whose bins analyses take. May be repeated."),
+    ] = None,
     settings: options.Settings = None,
     subrun: options.Subrun = None,
     seed: Annotated[int | None, Option(metavar="S", help="Give each batch job its own.")] = None,
@@ -47,7 +59,8 @@ def command(
     force: options.Force = False,
 ) -> None:
     """Generate events with Pythia, and rank the observables."""
-    from hdsense.generation.manager import run
+    from hdsense.analysis.reference import booked_records
+    from hdsense.running.run import run
 
     require_result_path(json, overwrite=force)
     output = output or Path(f"{Path(card).stem}.root")
@@ -71,5 +84,7 @@ def command(
         checkpoint_seconds=checkpoint,
         table=table,
         keep_events=keep_events,
+        data=data or (),
+        precision=None if precision is None else fraction(precision, "--precision"),
     )
-    rank_what_was_made(hset, output, json)
+    rank_what_was_made(hset, output, json, data or booked_records(hset))

@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from hdsense.common.errors import HDSenseError
 
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_HEAD = re.compile(
+    r"(?P<key>(?:(?!\+=)[^\s=])*)(?P<equals>(?:\+=|[\s=])*)(?P<force>force[\s=]+)?", re.IGNORECASE
+)
 
 WEIGHT_KEYS = {
     "frag:alund": "StringZ:aLund",
@@ -37,6 +40,12 @@ class Statement:
     value: str
     """Without the comment, but with whatever other words follow."""
     where: str
+    appends: bool = False
+    """Written with `+=`."""
+    forced: bool = False
+    """Written with `FORCE=`, which lifts Pythia's limits."""
+    token: str = ""
+    """The first word of the value with any ! or # in it, as a file's name may have."""
 
     @property
     def first_word(self) -> str:
@@ -64,15 +73,23 @@ def statements(text: str, source: str) -> list[Statement]:
             if not closed:
                 raise HDSenseError(f"{where}: the comment that starts with /* never ends.")
         elif line[:1].isalnum():
-            line = _without_comment(line)
-            while "{" in line and "}" not in line:
+            pieces = [_without_comment(line)]
+            while "{" in pieces[0] and "}" not in pieces[-1]:
                 _, more = next(lines, (0, None))
                 if more is None:
                     raise HDSenseError(f"{where}: the list that starts with {{ never ends.")
-                line += " " + _without_comment(more)
-            key, value = re.fullmatch(r"([^\s=]*)[\s=]*(.*)", line, re.DOTALL).groups()  # type: ignore[union-attr]
-            found.append(Statement(key.replace("::", ":"), value.strip(), where))
+                pieces.append(_without_comment(more))
+            found.append(_statement(" ".join(pieces), line, where))
     return found
+
+
+def _statement(text: str, first_line: str, where: str) -> Statement:
+    head = _HEAD.match(text)
+    assert head
+    value = text[head.end() :].strip()
+    token = "".join(first_line[head.end() :].split()[:1]) if value else ""
+    key = re.sub(":+", ":", head["key"])
+    return Statement(key, value, where, "+" in head["equals"], bool(head["force"]), token)
 
 
 def _without_comment(line: str) -> str:

@@ -49,5 +49,7 @@ def _analysis(found: Found) -> list[str]:
     (analysis,) = Pipeline([(plugin, {})], [None]).analyses.values()
     names = f"observables: {' '.join(analysis._fillers)}"
     lines = _entry(plugin.name, found.origin, plugin.__doc__)
+    if analysis._tables:
+        lines.append("      needs its published tables: --data, or RIVET_DATA_PATH")
     lines += textwrap.wrap(names, 100, initial_indent=" " * 6, subsequent_indent=" " * 19)
     return lines + [f"      option {name}={option}" for name, option in analysis._options.items()]

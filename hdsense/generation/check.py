@@ -1,24 +1,29 @@
 """Testing Pythia's weights against direct generation."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from contextlib import closing
+from dataclasses import asdict, dataclass, replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from hdsense.analysis.pipeline import AnalysisSpec, several
 from hdsense.common.errors import HDSenseError, listing
 from hdsense.common.progress import say
+from hdsense.generation.design import Variation
 from hdsense.generation.gradient_check import Slope, Verdict, compare
-from hdsense.generation.manager import run
-from hdsense.generation.pythia.card import read_card
-from hdsense.generation.pythia.instance import initialised
-from hdsense.generation.pythia.variations import Variation, plan_variations
-from hdsense.generation.pythia.weights import DIRECT_TWINS, KEY_OF, scale_weight_lines
+from hdsense.generation.manager import Run, require_event_count
+from hdsense.generation.preparation import Study, prepare
+from hdsense.generation.pythia.card import Card, read_card
+from hdsense.generation.pythia.instance import SCALE_SETTINGS
+from hdsense.generation.pythia.weights import KEY_OF, scale_weight_lines
+from hdsense.generation.weight_trials import DRIFT
+from hdsense.generation.workers.executors import make_executor
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _ROWS_SHOWN = 4
+_USES = {"weights": "A run uses weights", "direct": "A run uses direct generation"}
 
 
 @dataclass(frozen=True)
@@ -56,8 +61,11 @@ class Check:
     def __repr__(self) -> str:
         lines = []
         for name, verdict in self.verdicts.items():
-            used = "weights" if self.used[name] == "weights" else "direct generation"
-            lines.append(f"{name}: {verdict.verdict.upper()}; {verdict.reason}. A run uses {used}.")
+            used = _USES.get(self.used[name], "A run leaves it as it is")
+            lines.append(f"{name}: {verdict.verdict.upper()}; {verdict.reason}. {used}.")
+            if not verdict.slopes:
+                lines.append("")
+                continue
             width = max([11, *map(len, verdict.slopes)])
             lines.append(f"  {'slope of the mean':{width}} {'weights':>21} {'direct':>21}   pull")
             slopes = verdict.slopes
@@ -85,8 +93,8 @@ def _interest(slope: Slope) -> tuple[float, float]:
 def _as_option(variation: Variation, method: str) -> str:
     """A step that was asked for is that of direct generation, whose noise it lowers."""
     coordinate = "log" if variation.parameter.log else "linear"
-    step = f",step={variation.step!r}" if variation.step and method == "direct" else ""
-    return f"{variation.parameter.name},{coordinate}{step}"
+    step = f",step={variation.asked_step!r}" if variation.asked_step and method == "direct" else ""
+    return f"{variation.name},{coordinate}{step}"
 
 
 def check(
@@ -100,39 +108,57 @@ def check(
     seed: int = 1,
     workers: int | None = None,
     progress: bool = True,
+    data: Any = (),
 ) -> Check:
     """Generate `events` with weights and as many directly, and compare their gradients.
 
     The arguments are those of `run`.
     """
-    steering = read_card(str(card), several(settings), subrun)
-    variations, _ = plan_variations(
-        steering, initialised(steering.lines, steering.name), several(vary), None, []
-    )
-    used = {each.parameter.name: each.parameter.method for each in variations}
-    names = [name for name in used if name in KEY_OF or name in DIRECT_TWINS]
-    if not names:
+    require_event_count(events)
+
+    def read(*more: str) -> Card:
+        return read_card(str(card), [*several(settings), *more], subrun)
+
+    study, steering = Study(several(analyses), data=several(data), vary=several(vary)), read()
+    variations = prepare(steering, study).variations
+    used = {each.name: each.parameter.method for each in variations}
+    compared = [each for each in variations if each.name in KEY_OF or each.name in SCALE_SETTINGS]
+    if not compared:
         raise HDSenseError(
             f"Nothing to check: Pythia has weights for none of {listing(used)}. "
-            f"With --vary, name any of {listing([*KEY_OF, *DIRECT_TWINS], 12)}."
+            f"With --vary, name any of {listing([*KEY_OF, *SCALE_SETTINGS], 12)}."
         )
     # The card's own lists would bring other parameters, and steps too large to compare.
-    lines = [*several(settings), "VariationFrag:list = {}", "UncertaintyBands:List = {}"]
-    lines += scale_weight_lines(steering)
-    compared = [each for each in variations if each.parameter.name in names]
+    lines = ["VariationFrag:list = {}", "UncertaintyBands:List = {}", *scale_weight_lines(steering)]
+
+    def by(method: str, some: list[Variation]) -> Study:
+        options = [_as_option(each, method) for each in some]
+        return replace(study, vary=options, by=method, design="steps")
+
+    pilot = prepare(read(*lines), by("weights", compared))
+    verdicts = {
+        name: Verdict(name, verdict, reason, {}, 0.0, 0.0)
+        for verdict, reasons in (
+            ("broken", pilot.broken_weights),
+            ("no effect", pilot.without_effect),
+        )
+        for name, reason in reasons.items()
+    }
+    # A weight whose mean drifts is biased, and the samples show by how much.
+    sampled = [e for e in compared if e.name not in verdicts or DRIFT in verdicts[e.name].reason]
     samples = []
-    for offset, method in enumerate(("weights", "direct")):
+    for offset, method in enumerate(("weights", "direct") if sampled else ()):
         if progress:
-            say(
-                f"Sample {offset + 1} of 2: "
-                f"{'with weights' if method == 'weights' else 'generated directly'}."
-            )
-        samples.append(
-            run(
-                card, events=events, analyses=analyses, by=method, design="steps",
-                vary=[_as_option(each, method) for each in compared], settings=lines,
-                subrun=subrun, seed=2 * seed + offset, workers=workers, progress=progress,
-            )
-        )  # fmt: skip
-    verdicts = {verdict.parameter: verdict for verdict in compare(*samples)}
-    return Check(verdicts, used, [name for name in used if name not in names], int(events))
+            say(f"Sample {offset + 1} of 2: {'generated directly' if offset else 'with weights'}.")
+        with closing(make_executor(workers, None)) as executor:
+            sample = (read(*lines), by(method, sampled), executor)
+            run = Run(*sample, seed=2 * seed + offset, progress=progress)
+            wanted = run.events_wanted(events)
+            run.announce(f"{wanted:,} events")
+            samples.append(run.generate(wanted))
+    for found in compare(*samples) if samples else ():
+        if (earlier := verdicts.get(found.parameter)) and found.verdict != "biased":
+            found = replace(found, verdict="biased", reason=earlier.reason)
+        verdicts[found.parameter] = found
+    in_order = {each.name: verdicts[each.name] for each in compared}
+    return Check(in_order, used, [name for name in used if name not in verdicts], int(events))

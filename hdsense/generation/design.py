@@ -1,22 +1,122 @@
 """The samples that a run generates, and the points that their weights count toward.
 
 Directly varied parameters share one two-level factorial design, so each event informs all their
-gradients. A third of the events stay at the centre, for the bin fractions. Weights ride on all.
+gradients. Some events stay at the centre, for the bin fractions. Weights ride on all.
 """
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hdsense.common.errors import HDSenseError
-from hdsense.generation.pythia.card import ListedVariation
-from hdsense.generation.pythia.variations import Variation
 from hdsense.histograms.model import Parameter, Point
+
+KINDS = ("steps", "narrow", "sphere")
+MOST_DIRECT_PARAMETERS = 32
+NO_EFFECT = "none"
+"""The method of a parameter that changes no event: its points hold the nominal weight."""
+
+# The noise of a weight's gradient does not grow as the step shrinks. So one small step will do,
+# which is a tenth of an event's cost cheaper than two for each parameter.
+WEIGHT_STEP = 0.002
+NARROW_STEP = 0.2
+CORNERS_PER_CENTRE = {"steps": 4, "narrow": 2, "sphere": 2}
+"""Events at the corners for each one at the centre."""
 
 _SPHERE_POINTS = 150
 _SPHERE_RADIUS = 0.05
+
+
+@dataclass(frozen=True)
+class ListedVariation:
+    """An entry of a card's own list of weights."""
+
+    name: str
+    values: dict[str, float]
+    """By parameter name."""
+    where: str
+
+
+@dataclass(frozen=True)
+class Variation:
+    """One parameter and the two values between which its gradient is taken.
+
+    Steps are in ln θ, or for a linear parameter in multiples of `unit`.
+    """
+
+    parameter: Parameter
+    limits: tuple[float, float]
+    method_is_asked: bool = False
+    asked_step: float | None = None
+    """In the parameter's own coordinate."""
+    levels: tuple[float, float] | None = None
+    """None until a step is chosen, and if the card's own list of weights varies it."""
+    is_settled: bool = False
+    """An earlier part of the run has fixed the method, and any levels."""
+
+    @property
+    def name(self) -> str:
+        """The parameter's."""
+        return self.parameter.name
+
+    @property
+    def reference(self) -> float:
+        """The card's value."""
+        return self.parameter.reference or 0.0
+
+    @property
+    def unit(self) -> float:
+        """What a step of 1 is in the parameter's own coordinate."""
+        if self.parameter.log:
+            return 1.0
+        return abs(self.reference) or min(self.limits[1] - self.limits[0], 1.0) / 2
+
+    @property
+    def room(self) -> tuple[float, float]:
+        """The largest steps down and up that stay within the limits."""
+        low, high = self.limits
+        return -self.step_to(low), self.step_to(high)
+
+    @property
+    def step(self) -> float:
+        """Half the distance between the levels."""
+        assert self.levels
+        return (self.step_to(self.levels[1]) - self.step_to(self.levels[0])) / 2
+
+    def step_to(self, value: float) -> float:
+        """Return the signed step from the reference to `value`."""
+        if not self.parameter.log:
+            return (value - self.reference) / self.unit
+        return math.log(value / self.reference) if value > 0 else -math.inf
+
+    def moved(self, step: float) -> float:
+        """Return the value at a signed `step`, or the limit that lies before it."""
+        log, reference = self.parameter.log, self.reference
+        value = reference * math.exp(step) if log else reference + step * self.unit
+        return min(max(value, self.limits[0]), self.limits[1])
+
+    def by(self, method: str, reason: str) -> "Variation":
+        """Return it with another method."""
+        return replace(self, parameter=replace(self.parameter, method=method, reason=reason))
+
+    def stepped(self, step: float) -> "Variation":
+        """Step both ways, as far as the limits allow; at a limit, and for a weight, one way."""
+        if self.is_settled and self.levels:
+            return self
+        down, up = self.room
+        if self.asked_step:
+            step = self.asked_step / self.unit
+        # A step one way is biased in the first order, so it is never wide.
+        one_way = step if self.asked_step else min(step, NARROW_STEP)
+        if self.parameter.method != "direct" and not self.asked_step:
+            down, up = (step, 0.0) if down >= step else (0.0, min(up, step))
+        elif min(down, up) >= one_way / 4:
+            down = up = min(down, up, step)
+        else:
+            down, up = (0.0, min(up, one_way)) if up > down else (min(down, one_way), 0.0)
+        return replace(self, levels=(self.moved(-down), self.moved(up)))
 
 
 @dataclass(frozen=True)
@@ -39,6 +139,13 @@ class RunDesign:
     weights: list[dict[str, float]]
     """The values that each weight column after the nominal reweights to."""
 
+    @classmethod
+    def of_one_sample(
+        cls, values: dict[str, float], weights: list[dict[str, float]]
+    ) -> "RunDesign":
+        """Return the design of a pilot sample, which counts toward no point."""
+        return cls([], [], [Stream(values, [])], [0], weights)
+
     def dealt(self, stream: int, events: int) -> int:
         """Return how many of a run's first `events` belong to `stream`."""
         cycles, rest = divmod(events, len(self.dealing))
@@ -52,16 +159,14 @@ class RunDesign:
 
 
 def make_design(variations: list[Variation], listed: list[ListedVariation], kind: str) -> RunDesign:
-    """Lay out a run. `kind` is "steps", or "sphere" for the paper's points."""
-    if kind not in ("steps", "sphere"):
-        raise HDSenseError(f"--design and HDSense:design take steps or sphere, not {kind!r}.")
+    """Lay out a run of one of the `KINDS`."""
     parameters = [variation.parameter for variation in variations]
     direct = [v for v in variations if v.parameter.method == "direct"]
-    stepped = [v for v in variations if v.parameter.method == "weights" and v.levels]
+    stepped = [v for v in variations if v.parameter.method != "direct" and v.levels]
     weights = [(each.name, each.values) for each in listed]
     weights += _on_sphere(stepped) if kind == "sphere" else _steps(stepped)
-    middle = {v.parameter.name: _middle(v) for v in direct if _middle(v) != v.parameter.reference}
-    pooled = {v.parameter.name: _middle(v, 2 / 3) for v in direct if v.parameter.name in middle}
+    middle = {v.name: _middle(v) for v in direct if _middle(v) != v.parameter.reference}
+    pooled = {v.name: _middle(v, 2 / 3) for v in direct if v.name in middle}
     points = [Point("nominal", {}), *([Point("pool", pooled, "pool")] if direct else [])]
     base = points[-1]
     common = [(column, len(points) - 1 + column) for column in range(1 + len(weights))]
@@ -70,19 +175,26 @@ def make_design(variations: list[Variation], listed: list[ListedVariation], kind
     streams = [Stream({}, sorted({(0, 0), *common}))]
     first_half = len(points)
     for variation in direct:
-        name = variation.parameter.name
+        name = variation.name
         for side, level in zip(("down", "up"), variation.levels or (), strict=True):
             points.append(
                 Point(_free_name(f"{name}_{side}", points), middle | {name: level}, "half")
             )
     for corner in _corners(len(direct)):
-        values = {
-            v.parameter.name: (v.levels or ())[up] for v, up in zip(direct, corner, strict=True)
-        }
+        values = {v.name: (v.levels or ())[up] for v, up in zip(direct, corner, strict=True)}
         halves = [(0, first_half + 2 * index + up) for index, up in enumerate(corner)]
         streams.append(Stream(values, common + halves))
-    dealing = [stream for pair in range(1, len(streams), 2) for stream in (0, pair, pair + 1)]
-    return RunDesign(parameters, points, streams, dealing or [0], [values for _, values in weights])
+    inert = {parameter.name for parameter in parameters if parameter.method == NO_EFFECT}
+    columns = [{n: v for n, v in values.items() if n not in inert} for _, values in weights]
+    dealing = _dealing(len(streams) - 1, CORNERS_PER_CENTRE[kind])
+    return RunDesign(parameters, points, streams, dealing, columns)
+
+
+def _dealing(corners: int, per_centre: int) -> list[int]:
+    """Deal to the centre and to the corners in turn, until each corner has had as many."""
+    turns = [1 + turn % corners for turn in range(math.lcm(corners, per_centre))]
+    groups = (turns[start : start + per_centre] for start in range(0, len(turns), per_centre))
+    return [stream for group in groups for stream in (0, *group)] or [0]
 
 
 def _corners(count: int) -> list[list[int]]:
@@ -110,7 +222,7 @@ def _middle(variation: Variation, share_of_corners: float = 1.0) -> float:
 
 def _steps(variations: list[Variation]) -> list[tuple[str, dict[str, float]]]:
     return [
-        (f"{variation.parameter.name}_{side}", {variation.parameter.name: level})
+        (f"{variation.name}_{side}", {variation.name: level})
         for variation in variations
         for side, level in zip(("down", "up"), variation.levels or (), strict=True)
         if level != variation.parameter.reference
@@ -119,7 +231,7 @@ def _steps(variations: list[Variation]) -> list[tuple[str, dict[str, float]]]:
 
 def _on_sphere(variations: list[Variation]) -> list[tuple[str, dict[str, float]]]:
     """The paper's equation for its points: θ' = (1 + 0.05 ε) θ with |ε| = 1, and σ' ≤ σ."""
-    names = [variation.parameter.name for variation in variations]
+    names = [variation.name for variation in variations]
     references = np.array([variation.parameter.reference for variation in variations], float)
     if not names or not references.all():
         raise HDSenseError("The design `sphere` needs non-zero parameters that weights can vary.")

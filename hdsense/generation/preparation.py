@@ -1,14 +1,10 @@
 """Everything that can be checked or decided before the long work starts."""
 
-import gzip
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from hdsense.analysis.blame import MissingHistoryError
 from hdsense.analysis.pipeline import (
     HADRON_ANALYSES,
     LEPTON_ANALYSES,
@@ -19,26 +15,33 @@ from hdsense.analysis.pipeline import (
 from hdsense.common.errors import HDSenseError
 from hdsense.filling.layout import Layout
 from hdsense.filling.provenance import fingerprint
-from hdsense.generation.design import make_design
-from hdsense.generation.pythia.card import Card
-from hdsense.generation.pythia.generator import Generator, Recipe
-from hdsense.generation.pythia.instance import VERSION as PYTHIA_VERSION
-from hdsense.generation.pythia.instance import initialised
-from hdsense.generation.pythia.settings import real_value
-from hdsense.generation.pythia.variations import plan_variations
-from hdsense.generation.pythia.weights import (
-    DIRECT_TWINS,
-    SAFE_Z_HEAD,
-    is_scale_factor,
-    scale_weight_lines,
-)
+from hdsense.generation.design import KINDS, Variation, make_design
+from hdsense.generation.pilot import Pilot
+from hdsense.generation.pythia.card import DEFAULT_LIST, Card
+from hdsense.generation.pythia.generator import Recipe
+from hdsense.generation.pythia.instance import VERSION, Steering, initialised
+from hdsense.generation.pythia.steering import available_events, settings_by_key, steering_of
+from hdsense.generation.pythia.variations import requested_variations, usable_lists
+from hdsense.generation.pythia.weights import lines_for_weights
+from hdsense.generation.steps import StepChooser
+from hdsense.generation.weight_trials import judge_weights, trial_weights
+from hdsense.histograms.model import HistogramSet
 
 # Events for each seed, and in the pilot: with lepton beams, and with the far slower others.
 _SEGMENT = {True: 512, False: 32}
 _PILOT = {True: 1024, False: 96}
-# The pilot ignores the run's seed, so that independent jobs agree on the coarse bins.
-_PILOT_SEED = "pilot"
-_EVENTS_REPEATED = 8
+
+
+@dataclass(frozen=True)
+class Study:
+    """What is asked for beside the card, in the words of `hdsense.run`."""
+
+    analyses: Sequence[AnalysisSpec] = ()
+    detectors: Sequence[DetectorSpec] = ()
+    data: Sequence[Any] = ()
+    vary: Sequence[str] = ()
+    by: str | None = None
+    design: str | None = None
 
 
 @dataclass(frozen=True)
@@ -49,122 +52,121 @@ class Prepared:
     plan: AnalysisPlan
     layout: Layout
     history: bool
+    variations: list[Variation]
+    broken_weights: dict[str, str]
+    """What the pilot found wrong, by parameter."""
+    without_effect: dict[str, str]
+    """The evidence, by parameter."""
     setup: dict[str, Any]
     """All that must agree to resume or merge."""
     notes: list[str]
-    lhe: tuple[dict[str, str], int] | None
-    """The Les Houches file by its fingerprint, and its number of events."""
+    available: int | None
+    """The events in the Les Houches file."""
+
+    @property
+    def event_files(self) -> dict[str, str]:
+        """The Les Houches file, by its fingerprint."""
+        path: Path | None = self.recipe.steering.event_file
+        return {fingerprint(path): str(path)} if path else {}
 
 
-def prepare(
-    card: Card,
-    analyses: Sequence[AnalysisSpec],
-    detectors: Sequence[DetectorSpec],
-    vary: Sequence[str],
-    by: str | None,
-    design: str | None,
-) -> Prepared:
-    """Start Pythia, plan the variations, and try the analyses on a few events."""
-    lhe = _les_houches_file(card)
-    lines = list(card.lines) + ([f"Beams:LHEF = {lhe}"] if lhe else [])
-    instance = initialised(lines, card.name)
+def prepare(card: Card, study: Study, earlier: HistogramSet | None = None) -> Prepared:
+    """Start Pythia, run the pilot and choose the design, or take that of an `earlier` run."""
+    steering = steering_of(card)
+    available = available_events(steering, card)
+    instance = initialised(steering)
     info = instance.infoPython()
     leptons = all(11 <= abs(pid) <= 16 for pid in (info.idA(), info.idB()))
     default = LEPTON_ANALYSES if leptons else HADRON_ANALYSES
     plan = AnalysisPlan.resolve(
-        analyses or card.plugins("analysis") or default, detectors or card.plugins("detector")
+        study.analyses or card.plugins("analysis") or default,
+        study.detectors or card.plugins("detector"),
+        study.data,
     )
     card.warnings += plan.warnings
+    if earlier and not any(p.name.startswith(("fsr:", "isr:")) for p in earlier.parameters):
+        card.listed = [each for each in card.listed if each.where != DEFAULT_LIST]
     notes: list[str] = []
-    variations, listed = plan_variations(card, instance, vary, by, notes)
-    kind = design or "".join(word.value for word in card.words("design")[-1:]) or "steps"
-    run_design = make_design(variations, listed, kind.lower())
-    weighed = [p.name for p in run_design.parameters if p.method == "weights"]
-    if any(map(is_scale_factor, weighed)):
-        lines += scale_weight_lines(card)
-    weighs_z = any(name.startswith("StringZ:") for name in weighed)
-    if weighs_z and not card.settings.is_stated("VariationFrag:zHead"):
-        lines.append(f"VariationFrag:zHead = {SAFE_Z_HEAD}")
-    if not card.settings.is_stated("Check:history"):
-        # It only verifies Pythia's own mother and daughter links, at a tenth of the time.
-        lines.append("Check:history = off")
-    twins = {name: real_value(instance, setting) for name, setting in DIRECT_TWINS.items()}
-    recipe = Recipe(card.name, lines, run_design, 1 if lhe else _SEGMENT[leptons], twins, bool(lhe))
-    available = _count_events(lhe) if lhe else None
-    size = min(_PILOT[leptons and not lhe], run_design.dealt(0, available) if available else 10**9)
-    layout, history = _pilot(recipe, plan, size, card.warnings)
+    kind = _kind(card, study, earlier)
+    variations = requested_variations(card, instance, study.vary, study.by, notes)
+    variations = [_as_before(each, earlier, card) for each in variations]
+    tried = [each for each in variations if each.parameter.method == "weights"]
+    segment = 1 if available else _SEGMENT[leptons]
+    pilot = Pilot(
+        _for_weights(steering, card, tried),
+        plan,
+        trial_weights(tried),
+        segment=segment,
+        events=_PILOT[leptons and not available],
+        available=available,
+    )
+    card.warnings += pilot.warnings
+    trials = judge_weights(tried, pilot.batch.weights)
+    chooser = StepChooser(pilot, kind, card.warnings)
+    in_list = {name for each in card.listed for name in each.values}
+    variations = chooser.with_steps(
+        [
+            chooser.with_method(v, trials.get(v.name), is_listed=v.name in in_list)
+            for v in variations
+        ]
+    )
+    listed = usable_lists(card, variations, notes)
+    in_list = {name for each in listed for name in each.values}
+    variations = [replace(v, levels=None) if v.name in in_list else v for v in variations]
+    card.warnings += [
+        f"{each.name} = {each.reference:g} is at the end of its range, so it is stepped one "
+        "way only. Gradients then hold half a step inside the range."
+        for each in variations
+        if each.parameter.method == "direct" and each.reference in (each.levels or ())
+    ]
+    design = make_design(variations, listed, kind)
+    steering = _for_weights(steering, card, variations)
     setup = plan.description | {
-        "Pythia": PYTHIA_VERSION,
-        "setting": _by_key([line for line in lines if not line.startswith("Beams:LHEF =")]),
-        "method for": {parameter.name: parameter.method for parameter in run_design.parameters},
+        "Pythia": VERSION,
+        "setting": settings_by_key(steering),
+        "method for": {parameter.name: parameter.method for parameter in design.parameters},
     }
-    source = ({fingerprint(lhe): str(lhe)}, available) if lhe and available else None
-    return Prepared(recipe, plan, layout, history, setup, notes, source)
+    if kind == "steps" and len(design.streams) > 1:
+        setup["design"] = kind
+    layout = pilot.layout(len(design.points), card.warnings)
+    recipe = Recipe(steering, design, segment)
+    found = (chooser.broken_weights, chooser.without_effect)
+    return Prepared(
+        recipe, plan, layout, pilot.history, variations, *found, setup, notes, available
+    )
 
 
-def _by_key(lines: list[str]) -> dict[str, str]:
-    """Settings by key. Changes to a particle's decays depend on their order, which is kept."""
-    found: dict[str, str] = {}
-    for key, _, value in (line.partition(" = ") for line in lines):
-        if key[0].isdigit():
-            pid, _, quantity = key.partition(":")
-            key = f"of particle {pid}"
-            value = f"{found.get(key, '')} {quantity}={' '.join(value.split())}".strip()
-        found[key] = value
-    # What stands before a tune may be reset by it, so that order matters too.
-    for tune in (key for key in list(found) if key.startswith("Tune:")):
-        found[f"before {tune}"] = " ".join(sorted(list(found)[: list(found).index(tune)]))
-    return found
+def _kind(card: Card, study: Study, earlier: HistogramSet | None) -> str:
+    asked = (study.design or "".join(word.value for word in card.words("design")[-1:])).lower()
+    if asked and asked not in KINDS:
+        raise HDSenseError(f"--design and HDSense:design take {', '.join(KINDS)}, not {asked!r}.")
+    if earlier and asked in ("", "steps"):
+        # A file that does not name its design has no corners, or the narrow ones.
+        return str(earlier.production.setup.get("design", "narrow"))
+    return asked or "steps"
 
 
-def _pilot(
-    recipe: Recipe, plan: AnalysisPlan, size: int, warnings: list[str]
-) -> tuple[Layout, bool]:
-    """Return the layout, and whether the analyses need more than the final state."""
-    generator, pipeline = Generator(recipe, 0), plan.build()
-    batch = generator.events(_PILOT_SEED, 0, size, history=True)
-    if 2 * len(batch.record) < size:
-        raise HDSenseError(
-            f"With {recipe.source}, Pythia fails in {size - len(batch.record)} of {size} events: "
-            f"{generator.complaints}."
+def _for_weights(steering: Steering, card: Card, variations: list[Variation]) -> Steering:
+    weighted = [each.name for each in variations if each.parameter.method == "weights"]
+    return steering.with_lines(*lines_for_weights(card, weighted))
+
+
+def _as_before(variation: Variation, earlier: HistogramSet | None, card: Card) -> Variation:
+    """Take from an earlier run what was left to us. Whatever else differs is refused later."""
+    stored = {p.name: p for p in earlier.parameters}.get(variation.name) if earlier else None
+    if not earlier or not stored:
+        return variation
+    now = variation.parameter
+    if stored.method == "weights" and now.method == "direct" and not variation.method_is_asked:
+        card.warnings.append(
+            f"The run goes on with weights for {now.name}, but {now.reason}. Its gradients may be "
+            "wrong: a new run would generate it directly."
         )
-    again = generator.events(_PILOT_SEED, 0, min(_EVENTS_REPEATED, size), history=True).record
-    if not np.array_equal(again.momenta, batch.record.momenta[: len(again.momenta)]):
-        warnings.append(
-            "With this card Pythia's events depend on those before them. They are valid, but "
-            "the same seed may not give the same histograms again."
-        )
-    if len(recipe.design.streams) > 1:
-        Generator(recipe, len(recipe.design.streams) - 1)
-    try:
-        fills, history = pipeline.process(batch.record.without_history()), False
-    except MissingHistoryError:
-        fills, history = plan.build().process(batch.record), True
-    return Layout.from_pilot(pipeline.bookings, fills, len(recipe.design.points), warnings), history
-
-
-def _les_houches_file(card: Card) -> Path | None:
-    if card.settings.value("Beams:frameType") != 4:
-        return None
-    name = card.settings.value("Beams:LHEF")
-    if not card.settings.is_stated("Beams:LHEF"):
-        raise HDSenseError(
-            f"{card.name} reads Les Houches events (Beams:frameType = 4) but names no file. "
-            "Add Beams:LHEF = FILE."
-        )
-    for path in (Path(name), card.path.parent / name):
-        if path.is_file():
-            return path.resolve()
-    raise HDSenseError(f"{card.name} reads the Les Houches file {name}, which does not exist.")
-
-
-def _count_events(path: Path) -> int:
-    with path.open("rb") as raw:
-        stream = gzip.open(raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw  # noqa: SIM115
-        try:
-            count = sum(b"</event>" in line for line in stream)
-        except (EOFError, OSError) as error:
-            raise HDSenseError(f"{path} is damaged or cut short ({error}).") from error
-    if not count:
-        raise HDSenseError(f"{path} holds no event.")
-    return count
+    if not variation.method_is_asked:
+        variation = variation.by(stored.method, stored.reason)
+    halves = [point for point in earlier.points if point.kind == "half"]
+    direct = [p.name for p in earlier.parameters if p.method == "direct"]
+    if stored.method == variation.parameter.method == "direct" and not variation.asked_step:
+        low, high = (p.values[now.name] for p in halves[2 * direct.index(now.name) :][:2])
+        variation = replace(variation, levels=(low, high))
+    return replace(variation, is_settled=True)

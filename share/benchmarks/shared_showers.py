@@ -11,7 +11,7 @@ import numpy as np
 import pythia8mc
 
 from hdsense.generation.pythia.card import read_card
-from hdsense.generation.pythia.instance import initialised
+from hdsense.generation.pythia.instance import Steering, initialised
 
 COUNTED = ("n_ch", "n_baryon", "n_str")
 
@@ -30,7 +30,8 @@ def counts(event: Any) -> list[int]:
 def main(showers: int) -> None:
     lines = read_card("zpole").lines
     bare, split = (
-        initialised([*lines, f"HadronLevel:all = {hadrons}"], "zpole") for hadrons in ("on", "off")
+        initialised(Steering("zpole", (*lines, f"HadronLevel:all = {hadrons}")))
+        for hadrons in ("on", "off")
     )
     seconds, pairs = np.zeros(4), []
     for _ in range(showers):

@@ -24,10 +24,10 @@ import hdsense
 from hdsense.analysis.events import Events
 from hdsense.analysis.jets import _fastjet
 from hdsense.filling.tally import Tally
-from hdsense.generation.preparation import Prepared, prepare
+from hdsense.generation.preparation import Prepared, Study, prepare
 from hdsense.generation.pythia.card import read_card
 from hdsense.generation.pythia.generator import Generator, _weight_lines
-from hdsense.generation.pythia.instance import initialised
+from hdsense.generation.pythia.instance import Steering, initialised
 
 BATCH = 2048
 
@@ -107,11 +107,15 @@ def plain_observables(event: Any, tools: tuple[Any, Any]) -> list[float]:
     return values + correlator
 
 
+def with_weights(prepared: Prepared) -> Any:
+    """Return Pythia at the reference point, with the run's weights."""
+    recipe = prepared.recipe
+    return initialised(recipe.steering.with_lines(*_weight_lines(recipe.design.weights)))
+
+
 def plain_loop(paper: Prepared, events: int) -> float:
     """Return the CPU seconds for each event of a Python loop with the paper's 150 weights."""
-    pythia = initialised(
-        [*paper.recipe.lines, *_weight_lines(paper.recipe.design.weights)], "paper"
-    )
+    pythia = with_weights(paper)
     tools, sums = (pythia8mc.Thrust(2), pythia8mc.Sphericity(1, 2)), np.zeros((100, 151))
 
     def loop() -> None:
@@ -129,9 +133,7 @@ def stages(zpole: Prepared) -> dict[str, float]:
     generator, pipeline = Generator(zpole.recipe, 0), zpole.plan.build()
     batch = generator.events(1, 0, BATCH, history=False)
     fills, tally = pipeline.process(batch.record), Tally(zpole.layout, batch.weights.shape[1])
-    weighted = initialised(
-        [*zpole.recipe.lines, *_weight_lines(zpole.recipe.design.weights)], "zpole"
-    )
+    weighted = with_weights(zpole)
     times = {
         "Pythia with the weights": lambda: [weighted.next() for _ in range(BATCH)],
         "the same, as arrays": lambda: generator.events(1, 0, BATCH, history=False),
@@ -159,8 +161,8 @@ def thrust_against_size() -> str:
 
 def main(quick: bool) -> None:
     small, large = (3000, 6000) if quick else (300_000, 1_000_000)
-    zpole, paper = (prepare(read_card(name), [], [], [], None, None) for name in ("zpole", "paper"))
-    pythia = initialised(read_card("zpole").lines, "zpole")
+    zpole, paper = (prepare(read_card(name), Study()) for name in ("zpole", "paper"))
+    pythia = initialised(Steering("zpole", tuple(read_card("zpole").lines)))
     count = 500 if quick else 10_000
     bare = cpu_seconds(lambda: [pythia.next() for _ in range(count)], 5) / count
     print(f"Bare loop: {bare * 1e6:.0f} µs an event. In its units:")

@@ -1,32 +1,16 @@
 import re
 from pathlib import Path
 
-import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pythia_events import QUICK, Z_POLE
+from pythia_events import write_card as card
 
 import hdsense
 from hdsense import HDSenseError
 from hdsense.common.card_syntax import statements
-from hdsense.generation.design import _corners, make_design
 from hdsense.generation.pythia.card import read_card, shipped_cards
-from hdsense.generation.pythia.instance import initialised
-from hdsense.generation.pythia.variations import plan_variations
-
-
-def card(*lines, base=Z_POLE):
-    Path("my.cmnd").write_text("\n".join([*lines, *base]))
-    return "my.cmnd"
-
-
-def planned(*lines, vary=(), by=None):
-    steering = read_card(card(*lines))
-    variations, listed = plan_variations(
-        steering, initialised(steering.lines, "my.cmnd"), vary, by, []
-    )
-    return {each.parameter.name: each for each in variations}, listed, " ".join(steering.warnings)
 
 
 @given(
@@ -66,6 +50,22 @@ def test_a_card_reads_the_same_however_saved(encoding, line_end):
         ("VariationFrag:list = {up frag:aLund=0,7}", "decimal comma"),
         ("VariationFrag:list = {up frag:aLund=7}", "outside Pythia's range"),
         ("VariationFrag:list = {up frag:aLund=0.7", "never ends"),
+        ("StringZ:aLund += 0.1", "adds to a list"),
+        ("SLHA:verbose = ", "has no value"),
+        ("Charmonium:states(3S1) = 443, 100443", "Put the list in braces"),
+        ("include = absent.cmnd", "no absent.cmnd to include"),
+        ("include = my.cmnd", "includes itself"),
+        ("POWHEG:veto = 1", "needs the POWHEG hook"),
+        ("POWHEG:MPIveto = 1", "needs the POWHEG hook"),
+        ("Merging:doKTMerging = on", "merged prediction"),
+        ("Merging:doUNLOPSTree = on", "merged prediction"),
+        ("JetMatching:merge = on", "needs Les Houches events"),
+        ("Alpgen:file = events", "Alpgen reader"),
+        ("Init:plugins = {libA.so::B}", "compiled plugins"),
+        ("Beams:frameType = 5", "hands over each event"),
+        ("Beams:allowVariableEnergy = on", "each event's beams"),
+        ("ProcessLevel:all = off", "each event's partons"),
+        ("211:doExternalDecay = on", "external decay"),
         ("HDSense:analysys = jets", "Did you mean analysis"),
         ("HDSense:vary = aLund", "Did you mean StringZ:aLund"),
         ("HDSense:vary = Tune:ee", "not a real number"),
@@ -90,6 +90,8 @@ def test_a_card_without_a_process_or_a_file():
         (["Random:setSeed = 10"], "line 1: Random:setSeed takes on or off"),
         (["StringZ:aLund = 0.5", "Tune:ee = 7"], "line 1: StringZ:aLund = 0.5 has no effect"),
         (["UncertaintyBands:List = {up fsr:muRfac=2}"], "doVariations is off"),
+        (["StringZ:aLund = 0.5", "include = tunes/Hoeth2009.cmnd"], "0.5 has no effect"),
+        (["Main:numberOfAcceptedEvents = 5"], "line 1: Main:numberOfAcceptedEvents is for another"),
         (["Beams:eCM = 91.2GeV"], "is read as 91.2"),
     ],
 )
@@ -106,65 +108,7 @@ def test_subruns_are_chosen_and_never_mixed():
         read_card(name)
 
 
-@pytest.mark.parametrize(
-    ("lines", "options", "methods"),
-    [
-        ([], {}, "wwwdd"),
-        (["StringFlav:popcornRate = 0"], {}, "wwwww"),
-        (["VariationFrag:zHead = 1"], {}, "ddwdd"),
-        ([], {"by": "direct"}, "ddddd"),
-        ([], {"vary": ["stringpt:sigma,direct", "TimeShower:alphaSvalue", "frag:alund"]}, "ddw"),
-    ],
-)
-def test_weights_are_used_where_they_are_right(lines, options, methods):
-    variations, _, warnings = planned(*lines, **options)
-    assert "".join(each.parameter.method[0] for each in variations.values()) == methods
-    assert warnings == ""
-
-
-def test_forcing_wrong_weights_draws_a_warning():
-    assert "popcorn" in planned(by="weights")[2]
-
-
-def test_coordinates_and_steps_respect_the_ranges():
-    names = ["StringFlav:probSQtoQQ", "StringFlav:popcornRate", "23:m0,linear,step=0.5"]
-    near_end, at_end, mass = planned(
-        "StringFlav:popcornRate = 0", "VariationFrag:zHead = 1", vary=names, by="direct"
-    )[0].values()
-    assert near_end.levels == pytest.approx((0.915**2, 1))
-    assert (at_end.levels, at_end.parameter.log) == ((0, 0.1), False)
-    assert np.diff(mass.levels) == pytest.approx(1)
-
-
-def test_a_cards_own_variations_are_used_unless_they_are_wrong():
-    variations, listed, _ = planned(
-        "VariationFrag:list = {aUp frag:aLund=0.7,", "  xiUp frag:xi=0.09}",
-        "UncertaintyBands:doVariations = on", "UncertaintyBands:List = {hi fsr:muRfac=2}",
-    )  # fmt: skip
-    assert [(each.name, each.values) for each in listed] == [
-        ("aUp", {"StringZ:aLund": 0.7}),
-        ("hi", {"fsr:muRfac": 2}),
-    ]
-    assert variations["StringFlav:probQQtoQ"].parameter.method == "direct"
-
-
-@pytest.mark.parametrize("count", [1, 2, 3, 5, 9, 16])
-def test_no_gradient_is_confounded_with_another_or_with_a_pair(count):
-    signs = 2 * np.array(_corners(count)) - 1
-    assert np.array_equal(signs.T @ signs, len(signs) * np.eye(count))
-    assert not np.einsum("ra,rb,rc->abc", signs, signs, signs).any()
-
-
-def test_the_papers_points_lie_on_its_sphere():
-    variations, _, _ = planned(by="weights")
-    design = make_design(list(variations.values()), [], "sphere")
-    steps = (
-        np.array([list(w.values()) for w in design.weights]) / [0.68, 0.98, 0.335, 0.217, 0.081] - 1
-    )
-    assert np.linalg.norm(steps, axis=1) == pytest.approx(np.full(150, 0.05), abs=1e-6)
-    assert steps[:, 2].max() <= 0
-
-
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "events", "observables", "parameters"),
     [("paper", 200, 15, 5), ("shower", 300, 15, 5), ("lep", 480, 47, 13)],
@@ -178,6 +122,7 @@ def test_the_shipped_cards_run(name, events, observables, parameters):
     assert set(shipped_cards()) >= {"zpole", "paper", "shower", "lep", "pp"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "refusal"),
     [
@@ -207,12 +152,3 @@ def test_public_cards_run_or_are_refused_for_a_true_reason(shared, name, refusal
     else:
         assert refusal is None
         assert hset.provenance["events"] == 120
-
-
-def test_flavour_weights_are_not_used_where_the_design_switches_popcorn_on():
-    lines = ["StringFlav:popcornRate = 0", "HDSense:vary = StringFlav:probQQtoQ"]
-    methods = [
-        planned(*lines, *more)[0]["StringFlav:probQQtoQ"].parameter.method
-        for more in ([], ["HDSense:vary = StringFlav:popcornRate"])
-    ]
-    assert methods == ["weights", "direct"]

@@ -8,13 +8,14 @@ from hdsense import HDSenseError
 from hdsense.generation.gradient_check import compare
 
 N_HAD = "multiplicities/n_had"
-COMMON = {"analyses": "multiplicities", "workers": 2, "progress": False}
+COMMON = {"analyses": "multiplicities", "workers": 0, "progress": False}
 
 
+@pytest.mark.slow
 def test_a_z_head_of_one_is_caught_and_our_default_passes():
     # A large a makes the weights precise enough for a small sample.
     study = {
-        "events": 40_000,
+        "events": 12_000,
         "vary": "StringZ:aLund",
         "settings": ["StringZ:aLund = 1.5"],
     } | COMMON
@@ -23,9 +24,12 @@ def test_a_z_head_of_one_is_caught_and_our_default_passes():
     assert hdsense.check("zpole", **study).verdicts["StringZ:aLund"].verdict == "biased"
 
 
+@pytest.mark.slow
 def test_flavour_weights_with_popcorn_are_caught(cli, tmp_path):
     varied = ["--vary", "StringFlav:probQQtoQ", "--vary", "TimeShower:pTmin"]
-    done = cli("check", "zpole", "-n", 6000, "-a", "multiplicities", *varied, "--json", "out.json")
+    done = cli(
+        "check", "zpole", "-n", 6000, "-j", 0, "-a", "multiplicities", *varied, "--json", "out.json"
+    )
     assert "StringFlav:probQQtoQ: BIASED" in done.stdout, done.stderr
     result = json.loads((tmp_path / "out.json").read_text())
     assert result["parameters"]["StringFlav:probQQtoQ"]["mean_weight_slope"] == pytest.approx(
@@ -48,14 +52,16 @@ def test_verdicts_on_a_toy(seed):
     ]
 
 
+@pytest.mark.slow
 def test_a_card_without_weights_has_nothing_to_check():
     with pytest.raises(HDSenseError, match="Nothing to check"):
         hdsense.check("zpole", vary="TimeShower:pTmin", **COMMON)
 
 
+@pytest.mark.slow
 def test_a_larger_step_makes_the_direct_sample_more_precise():
     small, large = (
-        hdsense.check("zpole", events=3000, vary=f"StringZ:aLund,step={step}", **COMMON)
+        hdsense.check("zpole", events=1500, vary=f"StringZ:aLund,step={step}", **COMMON)
         .verdicts["StringZ:aLund"]
         .slopes["multiplicities/n_ch"]
         for step in (0.1, 0.8)
@@ -64,6 +70,7 @@ def test_a_larger_step_makes_the_direct_sample_more_precise():
     assert 4 < small.direct_error / large.direct_error < 16
 
 
+@pytest.mark.slow
 def test_scale_weights_give_the_true_response_unless_the_card_has_its_own_bands():
     study = {"events": 10_000, "vary": "fsr:muRfac,step=0.25"} | COMMON
     # A higher cut-off keeps the whole step away from the Landau pole.
@@ -79,3 +86,12 @@ def test_scale_weights_give_the_true_response_unless_the_card_has_its_own_bands(
     )
     assert abs(own.pull) < 3 and own.error < 0.15 * abs(own.direct)
     assert damped.pull > 3
+
+
+@pytest.mark.slow
+def test_a_broken_weight_is_called_broken_and_a_dead_one_is_named():
+    study = {"vary": ["StringZ:aLund", "isr:muRfac"], "settings": "StringZ:useOldAExtra = off"}
+    result = hdsense.check("zpole", **study, **COMMON)
+    assert [each.verdict for each in result.verdicts.values()] == ["broken", "no effect"]
+    assert "StringZ:aLund: BROKEN; its weight for a step of zero is not 1" in repr(result)
+    assert "step of zero" in " ".join(result.plot().axes[0].texts[0].get_text().split())

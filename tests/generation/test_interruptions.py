@@ -18,7 +18,9 @@ from pythia_events import QUICK
 import hdsense
 from hdsense import HDSenseError
 
-EVENTS = 18_000
+pytestmark = pytest.mark.slow
+
+EVENTS = 13_000
 STUDY = {
     "events": EVENTS,
     "analyses": "multiplicities",
@@ -88,7 +90,7 @@ def test_a_stopped_run_can_be_ranked_and_resumed(stop, uninterrupted):
 
 
 def test_a_disk_that_takes_no_more_leaves_the_checkpoint_whole(uninterrupted):
-    hdsense.run("zpole", output="zpole.root", **STUDY | {"events": 15_001}, **QUICK)
+    hdsense.run("zpole", output="zpole.root", **STUDY | {"events": 11_001}, **QUICK)
     before = Path("zpole.root").read_bytes()
     done = subprocess.run(
         [*COMMAND, "--resume"],
@@ -97,7 +99,7 @@ def test_a_disk_that_takes_no_more_leaves_the_checkpoint_whole(uninterrupted):
         text=True,
     )
     assert "Cannot write zpole.root" in done.stderr
-    assert "holds 15,001 events" in done.stderr
+    assert "holds 11,001 events" in done.stderr
     assert [path.read_bytes() for path in Path().iterdir()] == [before]
     assert_same_histograms(
         hdsense.run("zpole", output="zpole.root", resume=True, **STUDY, **QUICK), uninterrupted

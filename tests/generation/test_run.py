@@ -5,19 +5,19 @@ from pathlib import Path
 import numpy as np
 import pytest
 from comparing import assert_same_histograms
-from hist.axis import Integer
 from pythia_events import QUICK, Z_POLE, final_state, started
 
 import hdsense
-from hdsense import Analysis, Events, HDSenseError
-from hdsense.generation.preparation import prepare
+from hdsense import Events, HDSenseError
+from hdsense.generation.preparation import Study, prepare
 from hdsense.generation.pythia.card import read_card
 from hdsense.generation.pythia.generator import Generator, segment_seed
 
+pytestmark = pytest.mark.slow
+
 
 def recipe_of(card, vary=(), settings=(), **options):
-    steering = read_card(card, settings)
-    return prepare(steering, ["control"], [], vary, options.get("by"), None).recipe
+    return prepare(read_card(card, settings), Study(["control"], vary=vary, **options)).recipe
 
 
 def test_events_and_weights_are_pythias_own():
@@ -30,7 +30,7 @@ def test_events_and_weights_are_pythias_own():
     batch = Generator(recipe, 0).events(7, 515, 530, history=False)
     low, high = (values["StringZ:bLund"] for values in recipe.design.weights[:2])
     pythia = started(
-        *recipe.lines,
+        *recipe.steering.lines,
         "Random:setSeed = on", "Random:seed = 19780503",
         f"VariationFrag:list = {{z frag:bLund={low}, a frag:bLund={high}}}",
         "UncertaintyBands:doVariations = on",
@@ -51,7 +51,7 @@ def test_events_and_weights_are_pythias_own():
 def test_one_small_step_gives_each_events_score_as_two_steps_do():
     names = ["StringZ:aLund", "StringZ:bLund", "StringPT:sigma"]
     recipes = (
-        recipe_of("zpole", names),
+        recipe_of("zpole", names, by="weights"),
         recipe_of("zpole", [f"{name},step=0.001" for name in names]),
     )
     one, two = (Generator(each, 0).events(1, 0, 200, history=False).weights for each in recipes)
@@ -71,7 +71,7 @@ def test_many_weights_in_two_passes_equal_few_in_one():
 def test_history_and_flavour_against_pythias_record():
     recipe = recipe_of("zpole", ["TimeShower:pTmin"])
     events = Events(Generator(recipe, 0).events(3, 0, 150, history=True).record)
-    pythia = started(*recipe.lines, "Random:setSeed = on", "Random:seed = 19780503")
+    pythia = started(*recipe.steering.lines, "Random:setSeed = on", "Random:seed = 19780503")
     pythia.rndm.init(segment_seed(3, 0, 0))
     hadrons, b_energies = events.all_hadrons.pid.to_list(), events.b_hadrons.E.to_list()
     for index in range(150):
@@ -108,7 +108,7 @@ def test_means_and_information_match_the_reference(small_run, shared):
 
 def test_the_file_says_how_it_was_made(small_run):
     hset = hdsense.load(small_run)
-    assert [point.events for point in hset.points] == [4000] + [12_000] * 4 + [4000] * 4
+    assert [point.events for point in hset.points] == [2400] + [12_000] * 2 + [4800] * 8
     assert "23:onIfAny" in hset.provenance["card"]
     assert hset.provenance["versions"]["pythia8mc"].startswith("8.3")
     assert (hset.provenance["seeds"], hset.provenance["failed_events"]) == ([1], 0)
@@ -129,12 +129,12 @@ def test_workers_do_not_matter_but_the_seed_does():
 
 
 def test_hadron_collisions_do_not_depend_on_the_order_of_work():
-    options = {"vary": "MultipartonInteractions:pT0Ref"} | QUICK
+    options = {"vary": "MultipartonInteractions:pT0Ref", "settings": "Beams:eCM = 900"} | QUICK
     hdsense.run("pp", events=60, output="pp.root", **options)
     extended = hdsense.run("pp", events=150, output="pp.root", resume=True, **options)
     assert_same_histograms(extended, hdsense.run("pp", events=150, **options))
     assert extended.warnings == []
-    assert extended.observables["pp/n_ch"].moments[0] / 50 > 8
+    assert extended.observables["pp/n_ch"].moments[0] / 30 > 4
 
 
 def test_failed_events_are_counted():
@@ -173,52 +173,19 @@ def test_nothing_is_overwritten_or_resumed_unless_it_is_the_same_run():
     assert Path("a.root").read_bytes() == before
 
 
-class _Serial(Analysis):
-    def init(self):
-        self.serial = self.book("serial", Integer(0, 60))
-
-    def analyze(self, events):
-        photons = events.final[(events.final.pid == 22) & (events.final.px == 0)]
-        self.serial.fill(np.rint(10 * np.asarray(photons.py[:, 0]) - 10))
-
-
-def test_each_les_houches_event_is_used_once():
-    events = []
-    for serial in range(60):
-        photon = 1 + serial / 10
-        across = np.sqrt(((91.2 - photon) / 2) ** 2 - photon**2 / 4)
-        quark = f"{-photon / 2} 0 {(91.2 - photon) / 2} 0 0 9"
-        events.append(
-            "<event>\n5 1 1 91.2 0.0078 0.118\n"
-            "11 -1 0 0 0 0 0 0 45.6 45.6 0 0 9\n-11 -1 0 0 0 0 0 0 -45.6 45.6 0 0 9\n"
-            f"22 1 1 2 0 0 0 {photon} 0 {photon} 0 0 9\n"
-            f"1 1 1 2 501 0 {across} {quark}\n-1 1 1 2 0 501 {-across} {quark}\n</event>\n"
-        )
-    head = (
-        '<LesHouchesEvents version="1.0">\n<init>\n11 -11 45.6 45.6 0 0 0 0 3 1\n1 0 1 1\n</init>\n'
-    )
-    Path("in.lhe").write_text(head + "".join(events) + "</LesHouchesEvents>\n")
-    Path("lhe.cmnd").write_text(
-        "Beams:frameType = 4\nBeams:LHEF = in.lhe\nPDF:lepton = off\nPartonLevel:FSR = off"
-    )
-    hset = hdsense.run("lhe.cmnd", events=100, analyses=_Serial, workers=2, progress=False)
-    assert hset.histogram("_serial/serial", "pool").values().tolist() == [1] * 60
-    assert any("holds only 60 events" in warning for warning in hset.warnings)
-
-
 def test_an_existing_card_runs_unedited_from_the_command_line(cli, tmp_path):
-    (tmp_path / "mine.cmnd").write_text("\n".join(["Main:numberOfEvents = 3e3", *Z_POLE]))
+    (tmp_path / "mine.cmnd").write_text("\n".join(["Main:numberOfEvents = 1e3", *Z_POLE]))
     done = cli("run", "mine.cmnd", "-j", 1, "--json", "-")
     assert len(json.loads(done.stdout)["observables"]) == 15
     assert "generated directly: flavour weights are biased" in done.stderr
     assert "FastJet" not in done.stderr
     assert "PYTHIA" not in done.stderr
-    assert hdsense.load(tmp_path / "mine.root").provenance["events"] == 3000
+    assert hdsense.load(tmp_path / "mine.root").provenance["events"] == 1000
 
 
 @pytest.mark.parametrize("step", ["", ",step=0.3"])
 def test_a_setting_that_pythia_mends_in_one_corner_draws_a_warning(step):
-    vary = ["TimeShower:alphaSvalue", f"TimeShower:pTmin{step}"]
+    vary = [f"TimeShower:alphaSvalue{step and ',step=0.03'}", f"TimeShower:pTmin{step}"]
     study = {"events": 60, "vary": vary, "analyses": "control", "output": "run.root"} | QUICK
     for resume in (False, True):
         warnings = " ".join(hdsense.run("zpole", resume=resume, **study).warnings)

@@ -9,25 +9,23 @@ from hdsense.common.card_syntax import NUMBER, SHOWER_KEYS, WEIGHT_KEYS, Stateme
 from hdsense.common.errors import HDSenseError, did_you_mean, listing
 from hdsense.common.shipped import shipped_folder
 from hdsense.common.text import read_text
+from hdsense.generation.design import ListedVariation
+from hdsense.generation.pythia.hooks import require_no_main_program
+from hdsense.generation.pythia.includes import INCLUDE, include_line, with_includes
+from hdsense.generation.pythia.les_houches import refuse_les_houches_file
 from hdsense.generation.pythia.settings import Settings, read_number
 
 OUR_KEYS = ("analysis", "vary", "detector", "by", "design", "subrun")
 _ALIASES = {"analyses": "analysis", "detectors": "detector"}
-_LISTS = {"variationfrag:list": WEIGHT_KEYS, "uncertaintybands:list": SHOWER_KEYS}
+DEFAULT_LIST = "Pythia's default list of shower weights"
+_BANDS, _DO_BANDS = "uncertaintybands:list", "UncertaintyBands:doVariations"
+_LISTS = {"variationfrag:list": WEIGHT_KEYS, _BANDS: SHOWER_KEYS}
 # These only steer printing, seeds and counts, which the run manager sees to itself.
 _NOT_PHYSICS = re.compile(
-    r"(main|random|print|init:show|next|stat|uncertaintybands:dovariations)\b|init:show", re.I
+    r"(main|random|print|next|stat|uncertaintybands:dovariations|beams:newlhefsameinit)\b"
+    "|init:show",
+    re.IGNORECASE,
 )
-
-
-@dataclass(frozen=True)
-class ListedVariation:
-    """An entry of a card's own list of weights."""
-
-    name: str
-    values: dict[str, float]
-    """By parameter name."""
-    where: str
 
 
 @dataclass
@@ -42,6 +40,8 @@ class Card:
     ours: dict[str, list[Statement]] = field(default_factory=dict)
     listed: list[ListedVariation] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    included: dict[str, str] = field(default_factory=dict)
+    """The text of each included file, whose lines are among `lines`."""
 
     def words(self, key: str) -> list[Statement]:
         """Return each word that the lines `HDSense:key` give, with its place."""
@@ -78,38 +78,59 @@ def read_card(card: str | Path, extra: Sequence[str] = (), subrun: int | None = 
             f"There is no card {card}.{did_you_mean(str(card), shipped_cards())} "
             f"Give a file, or one of: {', '.join(shipped_cards())}."
         )
+    refuse_les_houches_file(path)
     text = read_text(path)
     result = Card(path, str(card), text + "".join(f"\n{line}" for line in extra), Settings())
-    found = _of_subrun(statements(text, str(card)), subrun, result)
-    found += [replace(each, where="--set") for line in extra for each in statements(line, "--set")]
-    lists: dict[str, Statement] = {}
-    for statement in found:
+    given = [replace(each, where="--set") for line in extra for each in statements(line, "--set")]
+    own = with_includes(statements(text, str(card)), path, result.included)
+    lists: dict[str, list[Statement]] = {}
+    for statement in _of_subrun(own, subrun, result) + with_includes(given, path, result.included):
         group, _, key = statement.key.lower().partition(":")
         if group == "hdsense":
             result.ours.setdefault(_our_key(key, statement), []).append(statement)
+        elif statement.first_word == "?":
+            continue
+        elif statement.key.lower() == INCLUDE:
+            result.lines.append(include_line(statement, path))
+            result.settings.read(result.lines[-1], statement.where)
         elif statement.key.lower() in _LISTS:
-            if statement.where != "--set" and (earlier := lists.get(statement.key.lower())):
-                result.warnings.append(
-                    f"{statement.where}: this list replaces that of {earlier.where}."
-                )
-            lists[statement.key.lower()] = statement
+            _add_to_list(statement, lists, result)
         else:
             line = result.settings.apply(statement, result.warnings)
             result.lines += [] if _NOT_PHYSICS.match(line) else [line]
     result.warnings += result.settings.overridden()
-    if result.settings.value("PhaseSpace:increaseMaximum"):
+    result.warnings += require_no_main_program(result.settings)
+    if result.settings["PhaseSpace:increaseMaximum"]:
         result.warnings.append(
             "PhaseSpace:increaseMaximum is switched off: events would depend on the workers."
         )
-    lists = {key: statement for key, statement in lists.items() if statement.items}
-    if "uncertaintybands:list" in lists and not result.settings.value(
-        "UncertaintyBands:doVariations"
-    ):
-        where = lists.pop("uncertaintybands:list").where
-        result.warnings.append(f"{where}: not used, since UncertaintyBands:doVariations is off.")
-    for key, statement in lists.items():
-        result.listed += _listed(statement, _LISTS[key], result)
+    if result.settings[_DO_BANDS]:
+        lists.setdefault(_BANDS, _default_list(_BANDS, result))
+    elif unused := [each for each in lists.pop(_BANDS, []) if each.items]:
+        result.warnings.append(f"{unused[-1].where}: not used, since {_DO_BANDS} is off.")
+    for key, parts in lists.items():
+        result.listed += [each for part in parts for each in _listed(part, _LISTS[key], result)]
     return result
+
+
+def _add_to_list(statement: Statement, lists: dict[str, list[Statement]], card: Card) -> None:
+    key = statement.key.lower()
+    if statement.first_word.upper() == "DEFAULT":
+        lists[key] = _default_list(key, card)
+    elif statement.appends:
+        lists[key] = [*lists.get(key, _default_list(key, card)), statement]
+    else:
+        if statement.where != "--set" and lists.get(key):
+            card.warnings.append(
+                f"{statement.where}: this list replaces that of {lists[key][-1].where}. "
+                "To add to it, write +=."
+            )
+        lists[key] = [statement]
+
+
+def _default_list(key: str, card: Card) -> list[Statement]:
+    items = ",".join(card.settings[key])
+    return [Statement(key, f"{{{items}}}", DEFAULT_LIST)] if items else []
 
 
 def _our_key(key: str, statement: Statement) -> str:

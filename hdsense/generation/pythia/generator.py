@@ -1,7 +1,6 @@
 """The events of one stream. Each segment has its own seed, so it matters not who makes it."""
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,33 +12,45 @@ from hdsense.common.errors import HDSenseError
 from hdsense.common.silence import captured_output
 from hdsense.filling.batches import Batch
 from hdsense.generation.design import RunDesign
-from hdsense.generation.pythia.instance import complaints, initialised
-from hdsense.generation.pythia.settings import real_value
-from hdsense.generation.pythia.weights import DIRECT_TWINS, KEY_OF
+from hdsense.generation.pythia.instance import (
+    Instance,
+    Steering,
+    complaints,
+    initialised,
+    particle_table,
+)
+from hdsense.generation.pythia.weights import KEY_OF
 from hdsense.histograms.model import Floats, Integers
 
 _LARGEST_SEED = 900_000_000
 # nextBatch costs the square of the number of weights. Past this, a second pass is cheaper.
 _MOST_WEIGHTS_IN_ONE_PASS = 40
-_HARD_PROCESSES_COUNTER = 10
+# A weight this close to the nominal one differs from it by rounding alone.
+_ROUNDING = 1e-11
 
 
 @dataclass(frozen=True)
 class Recipe:
     """All that decides the events, apart from the seed."""
 
-    source: str
-    lines: list[str]
+    steering: Steering
     design: RunDesign
     segment: int
     """Events for each seed."""
-    twin_references: dict[str, float]
-    reads_lhe: bool
 
 
 def segment_seed(seed: int | str, stream: int, segment: int) -> int:
     """Return what Pythia is seeded with."""
     return 1 + hashed(seed, stream, segment) % _LARGEST_SEED
+
+
+def joined(batches: list[Batch]) -> Batch:
+    """Return the events of several batches as one."""
+    return Batch(
+        Record.concatenate([batch.record for batch in batches]),
+        np.concatenate([batch.weights for batch in batches]),
+        np.concatenate([batch.numbers for batch in batches]),
+    )
 
 
 class Generator:
@@ -50,14 +61,20 @@ class Generator:
         self._weights = recipe.design.weights
         in_shower = any(name.lower() in SHOWER_KEYS for each in self._weights for name in each)
         many = len(self._weights) > _MOST_WEIGHTS_IN_ONE_PASS and not (
-            in_shower or recipe.reads_lhe
+            in_shower or recipe.steering.event_file
         )
-        self.warnings: list[str] = []
-        """What Pythia warned of when it started."""
         self._pythia = self._start(self._weights[:1] if many else self._weights)
         self._weigher: Any = self._start(self._weights) if many else None
-        self._lhe_position = 0
+        self._particle_table = particle_table(self._pythia)
+        self.warnings = list(self._pythia.warnings)
+        """What Pythia warned of when it started."""
         self.complaints = ""
+
+    @property
+    def cross_section(self) -> tuple[float, float]:
+        """Pythia's estimate from the events so far, and its error."""
+        info = self._pythia.infoPython()
+        return info.sigmaGen(), info.sigmaErr()
 
     def events(self, seed: int | str, start: int, stop: int, history: bool) -> Batch:
         """Return the events from `start` to `stop`, without those that failed."""
@@ -70,31 +87,16 @@ class Generator:
                 record = piece.record.slice(skipped, len(piece.record))
                 pieces.append(Batch(record, piece.weights[skipped:], piece.numbers[skipped:]))
             self.complaints = complaints(output())
-        return Batch(
-            Record.concatenate([piece.record for piece in pieces]),
-            np.concatenate([piece.weights for piece in pieces]),
-            np.concatenate([piece.numbers for piece in pieces]),
-        )
+        batch = joined(pieces)
+        return replace(batch, record=replace(batch.record, particle_table=self._particle_table))
 
-    def _start(self, weights: list[dict[str, float]]) -> Any:
-        recipe = self._recipe
-        values = dict(recipe.design.streams[self._stream].values)
-        for name in [name for name in values if name in DIRECT_TWINS]:
-            values[DIRECT_TWINS[name]] = values.pop(name) ** 2 * recipe.twin_references[name]
-        lines = [f"{name} = {value!r}" for name, value in values.items()]
-        lines = [*recipe.lines, *lines, *_weight_lines(weights)]
-        pythia = initialised(lines, recipe.source, self.warnings)
-        for name, value in values.items():
-            if not math.isclose(real_value(pythia, name), value, rel_tol=1e-9):
-                raise HDSenseError(
-                    f"{name} cannot be varied with {recipe.source}: when Pythia starts, it "
-                    f"replaces {value:g} by {real_value(pythia, name):g}."
-                )
-        return pythia
+    def _start(self, weights: list[dict[str, float]]) -> Instance:
+        steering = self._recipe.steering.with_lines(*_weight_lines(weights))
+        return initialised(steering, self._recipe.design.streams[self._stream].values)
 
     def _segment(self, seed: int | str, segment: int, count: int, history: bool) -> Batch:
         first = segment * self._recipe.segment
-        if self._recipe.reads_lhe:
+        if self._pythia.reader:
             self._seek(self._recipe.design.number_in_run(self._stream, first))
         pythia_seed = segment_seed(seed, self._stream, segment)
         self._pythia.rndm.init(pythia_seed)
@@ -102,11 +104,6 @@ class Generator:
         made = np.ones(count, bool)
         if layout.is_option:
             made, layout = ~np.asarray(layout.mask_as_bool(False)), layout.project()
-        if self._recipe.reads_lhe:
-            # After a veto Pythia reads on, into an event that belongs to another stream.
-            read = max(self._pythia.infoPython().getCounter(_HARD_PROCESSES_COUNTER), 1)
-            self._lhe_position += read
-            made &= read == 1
         keys = event_keys((seed, self._stream), first, first + count)[made]
         if not made.any():
             empty = Record.of_final_state(
@@ -118,6 +115,8 @@ class Generator:
         if self._weigher:
             weights = self._weigh_again(pythia_seed, made, np.diff(particles.offsets.data))
         weights = weights[:, _columns(self._weigher or self._pythia, self._weights)]
+        nominal = weights[:, :1]
+        weights = np.where(np.abs(weights - nominal) < _ROUNDING * abs(nominal), nominal, weights)
         return Batch(_record(particles, keys, history), weights, first + np.flatnonzero(made))
 
     def _weigh_again(self, seed: int, made: Any, sizes: Integers) -> Floats:
@@ -130,25 +129,30 @@ class Generator:
                 seen.append(pythia.event.size())
         if seen != sizes.tolist():
             raise HDSenseError(
-                f"With {self._recipe.source} the weights change the events, so no more than "
-                f"{_MOST_WEIGHTS_IN_ONE_PASS} of them can be used."
+                f"With {self._recipe.steering.source} the weights change the events, so no more "
+                f"than {_MOST_WEIGHTS_IN_ONE_PASS} of them can be used."
             )
         return np.array(rows)
 
     def _seek(self, event: int) -> None:
-        if event < self._lhe_position:
-            self._pythia, self._lhe_position = self._start(self._weights), 0
-        if event > self._lhe_position:
-            self._pythia.LHAeventSkip(event - self._lhe_position)
-        self._lhe_position = event
+        """Let Pythia read this one Les Houches event."""
+        assert self._pythia.reader
+        if event < self._pythia.reader.position:
+            self._pythia = self._start(self._weights)
+        reader = self._pythia.reader
+        assert reader
+        if event > reader.position:
+            self._pythia.LHAeventSkip(event - reader.position)
+        reader.position, reader.limit = event, event + 1
 
 
 def _weight_lines(weights: list[dict[str, float]]) -> list[str]:
     groups: dict[bool, list[str]] = {True: [], False: []}
     for index, values in enumerate(weights):
         keys = " ".join(f"{KEY_OF.get(name, name)}={value!r}" for name, value in values.items())
-        groups[keys.startswith("frag:")].append(f"hdsense{index}x {keys}")
-    lines = [f"VariationFrag:list = {{{','.join(groups[True])}}}"] if groups[True] else []
+        groups[keys.startswith("frag:")] += [f"hdsense{index}x {keys}"] if values else []
+    lines = ["Weights:prefix = ", "Weights:suppressAUX = off"]
+    lines += [f"VariationFrag:list = {{{','.join(groups[True])}}}"] if groups[True] else []
     if groups[False]:
         lines += [
             "UncertaintyBands:doVariations = on",
@@ -161,9 +165,9 @@ def _columns(pythia: Any, weights: list[dict[str, float]]) -> Integers:
     """Find our weights by name: Pythia sorts them, and puts others between."""
     names = [name.lower().removeprefix("aux_") for name in pythia.infoPython().weightNameVector()]
     places = {name: place for place, name in enumerate(names)}
-    wanted = [f"hdsense{index}x" for index in range(len(weights))]
+    wanted = [f"hdsense{index}x" if each else names[0] for index, each in enumerate(weights)]
     if missing := [weights[index] for index, name in enumerate(wanted) if name not in places]:
-        raise HDSenseError(f"Pythia gives no weight for {missing[0]}. Use --by direct.")
+        raise HDSenseError(f"Pythia gives no weight for {missing[0]}. Vary it directly.")
     return np.array([0, *(places[name] for name in wanted)])
 
 

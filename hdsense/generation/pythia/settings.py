@@ -8,15 +8,16 @@ from typing import Any
 from hdsense.common.card_syntax import NUMBER, Statement
 from hdsense.common.errors import HDSenseError, did_you_mean
 from hdsense.common.silence import captured_output
-from hdsense.generation.pythia.instance import VERSION, complaints, new_pythia
+from hdsense.generation.pythia.instance import VERSION, complaints, new_pythia, read_line
 
 _ON, _OFF = ("on", "true", "yes", "ok", "1"), ("off", "false", "no", "0")
 _PARTICLE_NUMBERS = {"m0": "m0", "mwidth": "mWidth", "tau0": "tau0"}
+_KINDS = ("Flag", "Mode", "Parm", "Word", "FVec", "MVec", "PVec", "WVec")
 
 
 @dataclass(frozen=True)
 class RealSetting:
-    """A setting that can be varied."""
+    """A setting that can be varied, and the range that Pythia allows it."""
 
     name: str
     low: float
@@ -28,34 +29,52 @@ class Settings:
 
     def __init__(self) -> None:
         self._pythia = new_pythia()
-        database = self._pythia.settings
-        kinds = ("Flag", "Mode", "Parm", "Word", "FVec", "MVec", "PVec", "WVec")
-        self._entries: dict[str, tuple[str, Any]] = {
-            key: (kind, entry)
-            for kind in kinds
-            for key, entry in getattr(database, f"get{kind}Map")("").items()
-        }
+        self._entries = _entries(self._pythia)
         self._stated: dict[str, tuple[Any, Statement]] = {}
 
     def apply(self, statement: Statement, warnings: list[str]) -> str:
-        """Check a statement, and return it as a clean line."""
+        """Check a statement, and return it as a clean line that does not depend on others."""
         if statement.key[0].isdigit():
             line = self._particle_line(statement, warnings)
         else:
             line = self._setting_line(statement, warnings)
-        with captured_output() as output:
-            if not self._pythia.readString(line):
-                said = complaints(output())
-                raise HDSenseError(f"{statement.where}: Pythia refuses `{line}`: {said}.")
+        self.read(line, statement.where)
         if (value := self.value(statement.key)) is not None:
             self._stated[statement.key.lower()] = (value, statement)
         return line
 
+    def read(self, line: str, where: str) -> None:
+        """Pass a line on to Pythia unchecked."""
+        with captured_output() as output:
+            if not read_line(self._pythia, line):
+                raise HDSenseError(f"{where}: Pythia refuses `{line}`: {complaints(output())}.")
+
     def value(self, key: str) -> Any:
-        """Return the present value of a flag, mode, parameter or word."""
+        """Return the present value of a setting, or None if Pythia has none of that name."""
         kind = self._entries.get(key.lower(), ("", None))[0]
-        simple = kind in ("Flag", "Mode", "Parm", "Word")
-        return getattr(self._pythia.settings, kind.lower())(key) if simple else None
+        return getattr(self._pythia.settings, kind.lower())(key) if kind else None
+
+    def __getitem__(self, key: str) -> Any:
+        """Return the value of a setting that must exist."""
+        if (value := self.value(key)) is None:
+            raise KeyError(key)
+        return value
+
+    def changed(self) -> list[str]:
+        """Return the settings that differ from Pythia's defaults, by whichever line or tune."""
+        return [
+            entry.name
+            for key, (_, entry) in _entries(self._pythia).items()
+            if entry.valNow != self._entries[key][1].valNow
+        ]
+
+    def statement(self, key: str) -> Statement | None:
+        """Return the last line of the card that sets this."""
+        return self._stated.get(key.lower(), (None, None))[1]
+
+    def stated_words(self) -> list[str]:
+        """Return the card's values that are text, among which are the files that Pythia reads."""
+        return [value for value, _ in self._stated.values() if isinstance(value, str)]
 
     def is_stated(self, key: str) -> bool:
         """Whether the card sets this."""
@@ -80,7 +99,10 @@ class Settings:
             raise HDSenseError(
                 f"{where}: {entry.name} is not a real number, so it has no gradient."
             )
-        return RealSetting(entry.name, *_limits(entry))
+        low, high = _limits(entry)
+        # A value that the card forces past a limit lifts that limit.
+        low = low if self[name] >= low else 0.0 if self[name] > 0 else -math.inf
+        return RealSetting(entry.name, low, high if self[name] <= high else math.inf)
 
     def _is_particle(self, pid: str) -> bool:
         return len(pid) < 10 and bool(self._pythia.particleData.isParticle(int(pid)))
@@ -102,6 +124,12 @@ class Settings:
     def _setting_line(self, statement: Statement, warnings: list[str]) -> str:
         kind, entry = self._known(statement.key, statement.where)
         word = statement.first_word
+        if statement.appends and not kind.endswith("Vec"):
+            raise HDSenseError(f"{statement.where}: += adds to a list, and {entry.name} is none.")
+        if word.upper() == "DEFAULT" and (kind != "Word" or word == "DEFAULT"):
+            return f"{entry.name} = DEFAULT"
+        if kind == "Word":
+            return f"{entry.name} = {word_of(statement)}"
         if not word:
             raise HDSenseError(f"{statement.where}: {entry.name} has no value.")
         if kind == "Flag":
@@ -111,23 +139,37 @@ class Settings:
                     "off."
                 )
             return f"{entry.name} = {'on' if word.lower() in _ON else 'off'}"
-        if kind not in ("Mode", "Parm"):
-            return f"{entry.name} = {statement.value}"
+        force = "force " * statement.forced
+        if kind.endswith("Vec"):
+            return f"{entry.name} = {force}{self._list(statement, kind)}"
         number = read_number(statement, warnings)
         low, high = _limits(entry)
-        if not low <= number <= high:
+        if not (low <= number <= high or force):
             raise HDSenseError(
                 f"{statement.where}: {entry.name} = {word} is outside Pythia's range, "
-                f"{low:g} to {high:g}."
+                f"{low:g} to {high:g}. If you mean it, write FORCE= in place of =."
             )
         if kind == "Mode" and number != int(number):
             raise HDSenseError(f"{statement.where}: {entry.name} needs a whole number, not {word}.")
-        return f"{entry.name} = {int(number) if kind == 'Mode' else number!r}"
+        return f"{entry.name} = {force}{int(number) if kind == 'Mode' else number!r}"
+
+    def _list(self, statement: Statement, kind: str) -> str:
+        if not statement.value.startswith("{") and re.search(r",\s|\s,", statement.value):
+            raise HDSenseError(
+                f"{statement.where}: Pythia would stop reading at the first space. "
+                "Put the list in braces."
+            )
+        if not statement.appends:
+            return statement.value
+        earlier = [str(item) for item in self[statement.key] if item != "" or kind != "WVec"]
+        return f"{{{','.join([*earlier, *statement.items])}}}"
 
     def _particle_line(self, statement: Statement, warnings: list[str]) -> str:
         pid, _, quantity = statement.key.lower().partition(":")
         if quantity not in ("all", "new") and not (pid.isdigit() and self._is_particle(pid)):
             raise HDSenseError(f"{statement.where}: Pythia knows no particle {pid}.")
+        if statement.appends:
+            raise HDSenseError(f"{statement.where}: += does not work on particle data.")
         if quantity in (*_PARTICLE_NUMBERS, "mmin", "mmax") or quantity.endswith("bratio"):
             return f"{statement.key} = {read_number(statement, warnings)!r}"
         if quantity.startswith(("onif", "offif", "onposif", "onnegif")) and "," in statement.value:
@@ -135,9 +177,21 @@ class Settings:
                 f"{statement.where}: Pythia would stop reading at the first comma. Use spaces."
             )
         word = statement.first_word.lower()
+        if quantity == "doexternaldecay" and word in _ON:
+            raise HDSenseError(
+                f"{statement.where}: {statement.key} needs an external decay program, which "
+                "hdsense cannot attach. Remove the line, or give HepMC to `hdsense analyze`."
+            )
         if quantity in ("onmode", "maydecay") and word not in _ON + _OFF and not word.isdigit():
             warnings.append(f"{statement.where}: {statement.key} takes on or off, not {word!r}.")
         return f"{statement.key.lower()} = {statement.value}"
+
+
+def word_of(statement: Statement) -> str:
+    """Read a statement's value as text. It needs braces to hold spaces."""
+    if statement.value.startswith("{"):
+        return statement.value[1:].partition("}")[0].strip()
+    return statement.token
 
 
 def read_number(statement: Statement, warnings: list[str]) -> float:
@@ -158,13 +212,11 @@ def read_number(statement: Statement, warnings: list[str]) -> float:
     return float(match[0])
 
 
+def _entries(pythia: Any) -> dict[str, tuple[str, Any]]:
+    """Return a copy of each setting with its kind, by its name in lower case."""
+    maps = {kind: getattr(pythia.settings, f"get{kind}Map")("") for kind in _KINDS}
+    return {key: (kind, entry) for kind in _KINDS for key, entry in maps[kind].items()}
+
+
 def _limits(entry: Any) -> tuple[float, float]:
     return entry.valMin if entry.hasMin else -math.inf, entry.valMax if entry.hasMax else math.inf
-
-
-def real_value(pythia: Any, name: str) -> float:
-    """Read a `RealSetting` from an instance."""
-    pid, _, quantity = name.partition(":")
-    if pid.isdigit():
-        return float(getattr(pythia.particleData, quantity)(int(pid)))
-    return float(pythia.settings.parm(name))

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from hdsense.filling.totals import Totals
+from hdsense.generation.workers.checkpoint import Checkpoint
 from hdsense.generation.workers.executors import Executor
 from hdsense.generation.workers.tasks import Job, Task
 from hdsense.histograms.parts import write_part
@@ -17,14 +18,11 @@ _TASKS_PER_WORKER = 6
 
 @dataclass
 class State:
-    """A run after its first `events`."""
+    """The sums over the first events of a run, or over one round."""
 
     totals: Totals
-    events: int = 0
-    failed: int = 0
+    checkpoint: Checkpoint = field(default_factory=Checkpoint)
     parts: list[dict[str, Any]] = field(default_factory=list)
-    pythia_warnings: dict[str, int] = field(default_factory=dict)
-    """Each with the first stream that drew it."""
 
 
 def _rounds(job: Job, start: int, stop: int, workers: int) -> Iterator[list[Task]]:
@@ -55,11 +53,11 @@ def generate(
     advance: Callable[[int], None],
 ) -> Iterator[None]:
     """Bring `state` up to `events`. At each yield it is whole, and may be saved or abandoned."""
-    design = job.recipe.design
-    rounds = _rounds(job, state.events, events, executor.workers())
+    design, done = job.recipe.design, state.checkpoint
+    rounds = _rounds(job, done.events, events, executor.workers())
     open_tasks: dict[int, set[Task]] = {}
     partial: dict[int, State] = {}
-    while state.events < events:
+    while done.events < events:
         # Few rounds are open at once, so one slow task cannot make the others pile up in memory.
         wanted = 2 * executor.workers()
         while sum(map(len, open_tasks.values())) < wanted and len(open_tasks) < 2 + wanted // len(
@@ -75,22 +73,22 @@ def generate(
                 partial[task.round] = State(Totals(job.layout, len(design.points)))
             part, routes = partial[task.round], design.streams[task.stream].routes
             part.totals.add(filled.tally, routes)
-            part.events += task.stop - task.start
-            part.failed += task.stop - task.start - int(filled.tally.events[0])
+            part.checkpoint.events += task.stop - task.start
+            part.checkpoint.failed_events += task.stop - task.start - int(filled.tally.events[0])
             for index, (kind, arrays) in enumerate(filled.parts):
                 assert output is not None
                 name = f"{task.stream:02d}-{task.start:010d}-{index}-{job.token}"
                 part.parts.append(write_part(output, kind, name, arrays, routes))
             for text in filled.warnings:
-                earlier = state.pythia_warnings.get(text, task.stream)
-                state.pythia_warnings[text] = min(earlier, task.stream)
+                earlier = done.pythia_warnings.get(text, task.stream)
+                done.pythia_warnings[text] = min(earlier, task.stream)
             open_tasks[task.round].remove(task)
             advance(task.stop - task.start)
         while open_tasks and not open_tasks[oldest := min(open_tasks)]:
             del open_tasks[oldest]
             part = partial.pop(oldest)
             state.totals.add_totals(part.totals)
-            state.events += part.events
-            state.failed += part.failed
+            done.events += part.checkpoint.events
+            done.failed_events += part.checkpoint.failed_events
             state.parts += sorted(part.parts, key=lambda entry: entry["name"])
         yield

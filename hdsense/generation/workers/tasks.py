@@ -18,7 +18,8 @@ from hdsense.generation.pythia.instance import VERSION as PYTHIA_VERSION
 # Analyses get several segments at once, which spreads the fixed cost of each array operation.
 _SEGMENTS_PER_BATCH = 4
 _LEAST_BATCH = 128
-_MOST_GENERATORS = 9
+# Each takes about 5 MB with lepton beams. These cover a design of up to 16 parameters.
+_MOST_GENERATORS = 33
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Gradients from weights beside those from direct generation."""
 
+import textwrap
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,12 +10,14 @@ from matplotlib.figure import Figure
 from hdsense.reporting.figures.labels import literal
 from hdsense.reporting.figures.style import BLUE, DARK, GREY, PALE, RED, hep_style, new_figure
 
+_NOTE: dict[str, Any] = {"ha": "center", "va": "center", "size": "small", "backgroundcolor": "w"}
+
 
 @hep_style()
 def weights_figure(parameters: Mapping[str, Mapping[str, Any]]) -> Figure:
     """Draw a column for each parameter of a check's JSON: the slopes, and their pulls."""
     keys = list(dict.fromkeys(key for entry in parameters.values() for key in entry["slopes"]))
-    figure = new_figure(2.6 + 3.4 * len(parameters), 1.9 + 0.27 * len(keys))
+    figure = new_figure(2.6 + 3.4 * len(parameters), 1.9 + 0.27 * max(len(keys), 4))
     grid = figure.subplots(
         1, 2 * len(parameters), sharey=True, width_ratios=[2, 1] * len(parameters)
     )
@@ -37,11 +40,14 @@ def weights_figure(parameters: Mapping[str, Mapping[str, Any]]) -> Figure:
                 ms=3.5,
                 label=method,
             )
+        if not len(rows):
+            reason = textwrap.fill(literal(entry["reason"]), 28)
+            left.text(0.5, 0.5, reason, transform=left.transAxes, **_NOTE)
         left.axvline(0, color=GREY, linewidth=0.8)
         left.set_xlabel("slope / error", fontsize="small")
         left.set_title(
             f"{literal(name)}\n{entry['verdict']}",
-            color=RED if entry["verdict"] == "biased" else DARK,
+            color=RED if entry["verdict"] in ("biased", "broken") else DARK,
         )
         right.axvspan(-3, 3, color=PALE)
         right.barh(

@@ -1,0 +1,1 @@
+"""`hdsense.run`, which generates events and, to know when to stop, ranks them."""

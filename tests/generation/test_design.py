@@ -1,0 +1,222 @@
+"""Methods and steps: what the card allows, what the pilot finds, and how events are dealt."""
+
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from comparing import assert_same_histograms
+from hypothesis import given
+from hypothesis import strategies as st
+from pythia_events import QUICK, Z_POLE, write_card
+
+import hdsense
+from hdsense.generation.design import Variation, _corners, _dealing, make_design
+from hdsense.generation.preparation import Study, prepare
+from hdsense.generation.pythia import weights
+from hdsense.generation.pythia.card import read_card
+from hdsense.generation.pythia.generator import Generator, Recipe
+from hdsense.generation.pythia.instance import initialised
+from hdsense.generation.pythia.steering import steering_of
+from hdsense.generation.pythia.variations import requested_variations, usable_lists
+from hdsense.generation.weight_trials import judge_weights
+from hdsense.histograms.model import Parameter
+
+slow = pytest.mark.slow
+
+# Dark strings take their a from StringZ:aLund, and have no weights.
+HIDDEN_VALLEY = (
+    "WeakSingleBoson:ffbar2gmZ = off;HiddenValley:ffbar2Zv = on;HiddenValley:fragment = on;"
+    "Beams:eCM = 500;4900023:m0 = 500;4900023:onMode = off;4900023:onIfAny = 4900101"
+)
+
+
+def requested(*lines, vary=(), by=None):
+    card = read_card(write_card(base=[*Z_POLE, *lines]))
+    return requested_variations(card, initialised(steering_of(card)), vary, by, []), card
+
+
+def piloted(*lines, **study):
+    card = read_card(write_card(base=[*Z_POLE, *lines]))
+    prepared = prepare(card, Study(**{"analyses": ["multiplicities"]} | study))
+    return {each.name: each for each in prepared.variations}, " ".join(card.warnings)
+
+
+def methods(variations):
+    return "".join(each.parameter.method[0] for each in variations)
+
+
+@pytest.mark.parametrize(
+    ("lines", "options", "expected"),
+    [
+        ([], {}, "wwwdd"),
+        (["StringFlav:popcornRate = 0"], {}, "wwwww"),
+        (["VariationFrag:zHead = 1"], {}, "ddwdd"),
+        (["StringZ:deriveLundPars = 1"], {}, "ddddd"),
+        (["StringZ:useOldAExtra = off"], {}, "ddddd"),
+        (["StringZ:aLund = 0.01"], {}, "ddddd"),
+        (["Beams:eCM = 10.58"], {}, "ddddd"),
+        (["StringFragmentation:stopMass = 2"], {}, "ddddd"),
+        (["TimeShower:alphaSorder = 2"], {"vary": ["fsr:muRfac"]}, "d"),
+        ([], {"by": "direct"}, "ddddd"),
+        ([], {"vary": ["stringpt:sigma,direct", "TimeShower:alphaSvalue", "frag:alund"]}, "ddw"),
+        (["StringFlav:popcornRate = 0"], {"vary": ["frag:xi StringFlav:popcornRate"]}, "dd"),
+    ],
+)
+def test_weights_are_allowed_only_where_they_are_verified(lines, options, expected):
+    variations, card = requested(*lines, **options)
+    assert methods(variations) == expected
+    assert card.warnings == []
+
+
+def test_forcing_wrong_weights_draws_a_warning():
+    assert "popcorn" in " ".join(requested(by="weights")[1].warnings)
+
+
+def test_coordinates_and_steps_respect_the_ranges():
+    names = ["StringFlav:probSQtoQQ", "StringFlav:popcornRate", "23:m0,linear,step=0.5"]
+    variations, _ = requested("StringFlav:popcornRate = 0", vary=names, by="direct")
+    near_end, at_end, mass = (each.stepped(0.3) for each in variations)
+    assert near_end.levels == pytest.approx((0.915**2, 1))
+    assert (at_end.levels, at_end.parameter.log) == ((0, 0.1), False)
+    assert np.diff(mass.levels) == pytest.approx(1)
+
+
+def test_a_cards_own_variations_are_used_unless_they_are_wrong():
+    variations, card = requested(
+        "VariationFrag:list = {aUp frag:aLund=0.7,", "  xiUp frag:xi=0.09}",
+        "UncertaintyBands:doVariations = on", "UncertaintyBands:List = {hi fsr:muRfac=2}",
+    )  # fmt: skip
+    assert [(each.name, each.values) for each in usable_lists(card, variations, [])] == [
+        ("aUp", {"StringZ:aLund": 0.7}),
+        ("hi", {"fsr:muRfac": 2}),
+    ]
+    assert methods(variations) == "wdw"
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 5, 9, 16])
+def test_no_gradient_is_confounded_with_another_or_with_a_pair(count):
+    signs = 2 * np.array(_corners(count)) - 1
+    assert np.array_equal(signs.T @ signs, len(signs) * np.eye(count))
+    assert not np.einsum("ra,rb,rc->abc", signs, signs, signs).any()
+
+
+@given(st.sampled_from([2, 4, 8, 32]), st.sampled_from([2, 4]))
+def test_each_corner_gets_as_many_events_and_the_centre_its_share(corners, per_centre):
+    centre, *others = np.bincount(_dealing(corners, per_centre))
+    assert (len(others), len(set(others)), sum(others)) == (corners, 1, per_centre * centre)
+
+
+def test_the_papers_points_lie_on_its_sphere():
+    variations, _ = requested(by="weights")
+    design = make_design([each.stepped(0.002) for each in variations], [], "sphere")
+    steps = (
+        np.array([list(w.values()) for w in design.weights]) / [0.68, 0.98, 0.335, 0.217, 0.081] - 1
+    )
+    assert np.linalg.norm(steps, axis=1) == pytest.approx(np.full(150, 0.05), abs=1e-6)
+    assert steps[:, 2].max() <= 0
+
+
+@pytest.mark.parametrize(
+    ("offset", "slope", "fault"), [(0, 0, None), (1e-3, 0, "step of zero"), (0, 0.7, "mean weight")]
+)
+def test_trials_of_a_weight_with_a_known_score(offset, slope, fault):
+    scores = slope + 2 * np.random.default_rng(0).standard_normal(1000)
+    columns = np.column_stack([np.ones(1000), np.full(1000, 1 + offset), 1 - 0.002 * scores])
+    variation = Variation(Parameter("x", 1.0, True, "weights"), (0, 9))
+    (trial,) = judge_weights([variation], 3 * columns).values()
+    assert trial.fault is fault or fault in trial.fault
+    assert trial.noise == pytest.approx(4, rel=0.15)
+
+
+@slow
+@pytest.mark.parametrize(
+    ("line", "name", "reason"),
+    [
+        ("StringZ:useOldAExtra = off", "StringZ:aLund", "step of zero is not 1"),
+        ("StringZ:aLund = 0.68", "StringFlav:probQQtoQ", "mean weight moves away from 1"),
+        (HIDDEN_VALLEY, "StringZ:aLund", "stays 1"),
+    ],
+)
+def test_the_pilot_alone_catches_broken_weights(monkeypatch, line, name, reason):
+    monkeypatch.setattr("hdsense.generation.pythia.variations.fault_of_weights", lambda *_: None)
+    parameter = piloted(*line.split(";"), vary=[name])[0][name].parameter
+    assert (parameter.method, reason in parameter.reason) == ("direct", True)
+
+
+@slow
+def test_the_less_noisy_method_is_taken_and_strong_parameters_get_small_steps():
+    names = ["StringZ:aLund", "StringPT:sigma", "TimeShower:alphaSvalue"]
+    found, warnings = piloted(vary=names)
+    assert (methods(found.values()), warnings) == ("wdd", "")
+    # The multiplicity moves by 0.7 and 2.8 standard deviations for each unit of ln σ and ln α_s.
+    assert 0.2 < found["StringPT:sigma"].step < 0.31
+    assert 0.04 < found["TimeShower:alphaSvalue"].step < 0.067
+    # The peak is 2.5 GeV wide.
+    assert 0.1 < piloted(vary=["23:m0"])[0]["23:m0"].step * 91.2 < 1.25
+
+
+@slow
+def test_the_weaker_parameter_gives_way_where_pythia_would_mend_a_corner():
+    found, _ = piloted(vary=["TimeShower:alphaSvalue", "TimeShower:pTmin"])
+    coupling, cut_off = found.values()
+    corner = {coupling.name: coupling.levels[1], cut_off.name: cut_off.levels[0]}
+    assert initialised(steering_of(read_card("my.cmnd")), corner).warnings == []
+    assert coupling.step > 0.04
+    assert cut_off.step > 0.07
+
+
+@slow
+@pytest.mark.parametrize("dead", ["isr:muRfac", "isr:cNS", "MultipartonInteractions:pT0Ref"])
+def test_a_parameter_without_effect_is_named_first_and_spoils_nothing(dead, capsys):
+    study = {"events": 600, "analyses": "multiplicities", "workers": 0}
+    both = hdsense.run("zpole", vary=["fsr:muRfac", dead], **study)
+    assert f"{dead} has no effect" in capsys.readouterr().err.partition("Generating")[0]
+    alone = hdsense.run("zpole", vary="fsr:muRfac", **study)
+    ours, theirs = (each.observables["multiplicities/n_ch"].values for each in (both, alone))
+    np.testing.assert_allclose(ours, theirs[[0, 1, 0]], rtol=1e-13)
+
+
+@slow
+def test_a_derived_parameter_is_named_and_a_rare_one_is_kept():
+    found, warnings = piloted("StringZ:deriveLundPars = 1", vary=["frag:bLund", "frag:rFactB"])
+    assert methods(found.values()) == "nd"
+    assert "StringZ:bLund has no effect" in warnings
+    assert "rFactB" not in warnings
+
+
+@slow
+def test_jobs_of_any_size_and_seed_have_one_design():
+    study = {"analyses": "multiplicities", "vary": "StringPT:sigma TimeShower:alphaSvalue"} | QUICK
+    for seed, events in ((1, 50), (2, 700)):
+        hdsense.run("zpole", events=events, seed=seed, output=f"{seed}.root", **study)
+    assert hdsense.merge("1.root", "2.root").points[0].events == 150
+
+
+@slow
+def test_a_stored_run_of_the_first_release_goes_on_with_its_own_design():
+    stored = Path(__file__).parents[1] / "stored"
+    shutil.copy(stored / "format_1.root", ".")
+    shutil.copytree(stored / "format_1.parts", "format_1.parts")
+    before = hdsense.load("format_1.root")
+    study = {"events": 300, "analyses": "multiplicities", "vary": "frag:aLund frag:rho"} | QUICK
+    after = hdsense.run("zpole", output="format_1.root", resume=True, **study)
+    assert after.parameters == before.parameters
+    assert [p.values for p in after.points] == [p.values for p in before.points]
+    assert after.points[0].events == 100
+    assert_same_histograms(after, hdsense.run("zpole", design="narrow", **study))
+
+
+@slow
+def test_sparing_pythia_the_higgs_widths_changes_no_event():
+    assert not any("Higgs" in name for name in weights.VERIFIED_SETTINGS)
+    steering = steering_of(read_card("zpole"))
+    assert not steering.may_have_higgs
+    assert steering_of(read_card("zpole", ["HiggsSM:ffbar2H = on"])).may_have_higgs
+    design = make_design([], [], "steps")
+    quick, full = (
+        Generator(Recipe(each, design, 512), 0).events(1, 0, 200, history=True).record
+        for each in (steering, replace(steering, may_have_higgs=True))
+    )
+    assert np.array_equal(quick.momenta, full.momenta)
