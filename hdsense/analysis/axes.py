@@ -23,6 +23,8 @@ class Axis:
     table: str = ""
     """The published table that these are the bins of."""
     title: str = ""
+    has_edges: bool = True
+    """False for a table of one number, which is placed by a point or a label."""
 
     @property
     def inner(self) -> Booleans:

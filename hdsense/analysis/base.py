@@ -158,10 +158,10 @@ class Analysis(Plugin):
         A name such as (19, 1, 1) or "d19-x01-y01" is that of a published table with one row.
         """
         axis = None if _TABLE.fullmatch(_spelled(name)) else ONE_BIN.edges
+        self._means.add(_spelled(name))
         profile = self.book_profile(name, axis, per=per, label=label, scale=scale)
         if (rows := len(profile._sums.booking.edges) - 1) > 1:
             raise ValueError(f"the table {_spelled(name)} has {rows} bins: use book_profile")
-        self._means.add(_spelled(name))
         return Mean(profile)
 
     def book_profile(
@@ -254,6 +254,8 @@ class Analysis(Plugin):
             axes = self._published
             self._tables[name] = ONE_BIN if axes is None else axes.get(self._path(name))
         bins = (self._tables[name] or ONE_BIN) if axis is None else own_axis(name, axis)
+        if not bins.has_edges and name not in self._means:
+            raise ValueError(f"the table {name} is one number without a bin: use book_mean")
         return Booking(
             name,
             bins.edges,

@@ -60,8 +60,15 @@ def _matched(paths: list[str], sources: Sequence[Any]) -> dict[str, PublishedTab
 
 def _axis(path: str, table: PublishedTable) -> Axis:
     place = f"The table {table.name}" + (f" of {table.origin}" if table.origin else "")
-    if table.bin_by_bin:
-        raise HDSenseError(f"{place} has no bin edges to book from. Give the data as YODA.")
+    if table.bin_by_bin or (table.high <= table.low).any():
+        if len(table.low) > 1:
+            raise HDSenseError(
+                f"{place} has no bin edges to book from. Give data that have them, such as "
+                "Rivet 3's YODA file."
+            )
+        middle = table.low[:1] + 0.5 * table.bin_by_bin
+        axis = axis_of_ranges(place, middle - 0.5, middle + 0.5)
+        return replace(axis, table=path, title=table.title, has_edges=False)
     try:
         return replace(axis_of_ranges(place, table.low, table.high), table=path, title=table.title)
     except ValueError as error:

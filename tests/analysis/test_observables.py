@@ -40,6 +40,7 @@ def fastjet_jets(momenta, definition):
         ("multiplicities", ["n_had", "n_ch", "n_baryon"]),
     ],
 )
+@pytest.mark.slow
 def test_against_pythias_own_classes(analysis, names):
     events, known = z_events()
     found = tried(analysis, events)
@@ -54,6 +55,7 @@ def test_strangeness():
     assert np.ravel(tried("multiplicities", events)["n_str"]).tolist() == expected
 
 
+@pytest.mark.slow
 def test_hemispheres_and_spectra_about_pythias_axis():
     events, known = z_events()
     found = tried("shapes", events) | tried("lep_shapes", events) | tried("charged_spectra", events)
@@ -74,6 +76,7 @@ def test_hemispheres_and_spectra_about_pythias_axis():
         assert across == pytest.approx(np.sqrt(size**2 - along**2), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_jets_and_subjettiness_against_fastjet_jet_by_jet():
     fastjet, events = _fastjet(), z_events()[0][:120]
     found = tried("jets", events)
@@ -95,6 +98,7 @@ def test_jets_and_subjettiness_against_fastjet_jet_by_jet():
             assert found[f"tau_{n}"][index][place] == pytest.approx(expected, abs=1e-7)
 
 
+@pytest.mark.slow
 def test_durham_resolutions_against_a_plain_loop():
     events = z_events()[0][:8]
     found = tried("lep_shapes", events)
@@ -114,6 +118,7 @@ def test_durham_resolutions_against_a_plain_loop():
                 assert found[name][index] == pytest.approx([-math.log(largest)])
 
 
+@pytest.mark.slow
 def test_correlators_against_a_loop_over_pairs():
     events = [*z_events()[0][:20], [(211, 0, 0, 5, 5.1), (-211, 0, 0, -5, 5.1), (22, 0, 0, 1, 1)]]
     fills = (

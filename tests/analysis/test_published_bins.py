@@ -1,6 +1,7 @@
 """Booking from published tables, and the shipped measurements, with made-up tables."""
 
 import math
+import runpy
 from collections import Counter
 from itertools import combinations, pairwise
 from pathlib import Path
@@ -12,10 +13,11 @@ from pythia_events import QUICK, Z_POLE, final_state, started, z_events
 import hdsense
 from hdsense import Analysis, Events, HDSenseError
 from hdsense.analysis.pipeline import AnalysisPlan, Pipeline
-from hdsense.analysis.reference import booked_records
+from hdsense.analysis.reference import _axis, booked_records
 from hdsense.analysis.registry import discover
 from hdsense.filling.batches import Batch
 from hdsense.histograms.parts import read_parts
+from hdsense.histograms.published import PublishedTable
 from hdsense.histograms.ratios import finalised
 
 ALEPH, DELPHI, OPAL = "ALEPH_1996_S3486095", "DELPHI_1996_S3430090", "OPAL_1998_S3780481"
@@ -87,6 +89,22 @@ def test_tables_that_are_missing_or_unfit_are_named():
         resolve({"d02-x01-y01": [(0, 1), (1, 2)]})
     with pytest.raises(HDSenseError, match="given have none of its tables"):
         resolve({"d09-x01-y01": [(0, 1)]})
+
+
+def test_points_without_widths_serve_for_a_mean_but_not_as_bins():
+    def resolve(**changes):
+        def table(name):
+            x = np.array(changes.get(name[:3], TABLES[name]), float)
+            return PublishedTable(name, *x.T, np.ones(len(x)), np.ones(len(x)))
+
+        axes = {_Toy()._path(name): _axis(_Toy()._path(name), table(name)) for name in TABLES}
+        return Pipeline([(_Toy, {})], [None], axes).bookings
+
+    assert resolve(d02=[(91, 91)])[1].edges.tolist() == [90.5, 91.5]
+    with pytest.raises(HDSenseError, match="no bin edges to book from"):
+        resolve(d01=[(1, 1), (2, 2)])
+    with pytest.raises(HDSenseError, match="one number without a bin"):
+        resolve(d01=[(1, 1)])
 
 
 @pytest.mark.slow
@@ -220,3 +238,14 @@ def test_events_unlike_the_data_draw_a_warning(setting, message):
     pipeline.process(Events.from_particles(events, sqrt_s=pythia.infoPython().eCM())._record)
     (warning,) = pipeline.warnings
     assert warning.startswith(f"{DELPHI}, {ALEPH_2004}: ") and message in warning
+
+
+@pytest.mark.slow
+def test_aleph_1996_agrees_with_rivets_histograms(shared, capsys):
+    script = runpy.run_path(str(Path(__file__).parents[2] / "share/compare_with_rivet.py"))
+    stem = shared / f"public/scans/pythia_lep_aLund_bLund/{ALEPH}_card_1"
+    files = (Path(f"{stem}.cmnd"), Path(f"{stem}.yoda.gz"), shared / "public/refdata")
+    script["main"](*files, 5000, ["StringFragmentation:stopMass=1.0"])
+    rows = [line.split() for line in capsys.readouterr().out.splitlines()[2:]]
+    assert len(rows) >= 48
+    assert [row[0] for row in rows if row[-1] == "differs"] == []

@@ -72,6 +72,7 @@ def test_trying_an_analysis_on_written_events():
     assert found["x_p"] == [[pytest.approx(0.2)], [], []]
 
 
+@pytest.mark.slow
 def test_the_two_styles_fill_the_same():
     batch, loop = (processed([style(pmin=2)], z_events()[0]) for style in (_Kaons, _KaonsInALoop))
     assert list(batch) == [f"_kaons:pmin=2/{name}" for name in ("n_kaon", "x_p", "luck")]
@@ -80,6 +81,7 @@ def test_the_two_styles_fill_the_same():
             np.testing.assert_allclose(array, getattr(loop[key], name))
 
 
+@pytest.mark.slow
 def test_a_projection_is_computed_once_and_jets_reach_the_loop_style():
     calls = []
 
@@ -171,6 +173,7 @@ def test_a_broken_plugin_spares_the_others_and_a_clash_is_reported(monkeypatch):
     assert len(problems) == 2
 
 
+@pytest.mark.slow
 def test_a_new_analysis_runs_at_once_and_replaces_nothing():
     assert (
         processed([write_new_analysis("my_kaons", overwrite=False)])["my_kaons/n_kaon"].values[0]
@@ -180,6 +183,7 @@ def test_a_new_analysis_runs_at_once_and_replaces_nothing():
         write_new_analysis("my_kaons", overwrite=False)
 
 
+@pytest.mark.slow
 def test_the_example_package_installs_through_its_entry_point(tmp_path, cli):
     source = shutil.copytree(
         Path(__file__).parents[2] / "share/example_plugin", tmp_path / "source"
@@ -194,6 +198,7 @@ def test_the_example_package_installs_through_its_entry_point(tmp_path, cli):
     assert "leading/x_leading" in done.stdout, done.stderr
 
 
+@pytest.mark.slow
 def test_libraries_on_the_python_path_are_not_taken_for_the_users_code():
     """As with Spack or an LCG view: the interpreter's own folders hold none of them."""
     venv.create("bare")

@@ -20,6 +20,7 @@ def jobs(tmp_path_factory):
     return paths
 
 
+@pytest.mark.slow
 def test_independent_jobs_add_up_with_their_correlations(jobs, cli, tmp_path):
     assert "1,200 events" in cli("merge", *jobs, "-o", "all.root").stdout
     total, parts = hdsense.load(tmp_path / "all.root"), [hdsense.load(job) for job in jobs]
@@ -45,6 +46,7 @@ def test_independent_jobs_add_up_with_their_correlations(jobs, cli, tmp_path):
         ({"vary": "StringZ:aLund"}, "method for StringFlav:probStoUD is direct against absent"),
     ],
 )
+@pytest.mark.slow
 def test_a_difference_is_named(jobs, changes, message):
     hdsense.run("zpole", output="other.root", **JOB | {"seed": 3, "events": 12} | changes)
     with pytest.raises(HDSenseError, match=message):

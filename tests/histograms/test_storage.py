@@ -1,4 +1,5 @@
 import json
+import shutil
 from dataclasses import asdict, replace
 from pathlib import Path
 
@@ -9,10 +10,12 @@ from comparing import assert_same_histograms
 from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
+from pythia_events import QUICK
 from toys import gaussian_set
 
 import hdsense
 from hdsense import HDSenseError
+from hdsense.filling.provenance import library_versions
 from hdsense.histograms import storage
 from hdsense.histograms.binning import quantile_groups
 from hdsense.histograms.parts import read_table
@@ -20,6 +23,7 @@ from hdsense.histograms.parts import read_table
 FIXTURES = Path(__file__).parents[1] / "stored"
 
 
+@pytest.mark.slow
 def test_a_run_survives_the_round_trip(small_run):
     hset = storage.read(small_run)
     storage.write(hset, Path("copy.root"))
@@ -32,6 +36,7 @@ def test_a_run_survives_the_round_trip(small_run):
     )
 
 
+@pytest.mark.slow
 def test_plain_uproot_and_hist_can_use_the_file(small_run):
     with uproot.open(small_run) as file:
         histogram = file["multiplicities/n_ch/nominal"].to_hist()
@@ -42,6 +47,7 @@ def test_plain_uproot_and_hist_can_use_the_file(small_run):
 
 
 @given(st.lists(st.text(max_size=8), min_size=2, max_size=2, unique=True))
+@pytest.mark.slow
 def test_any_names_survive(names):
     hset = gaussian_set(events=64)
     hset.covariance = None
@@ -55,6 +61,7 @@ def test_any_names_survive(names):
         np.testing.assert_equal(asdict(copy.observables[name]), asdict(hset.observables[name]))
 
 
+@pytest.mark.slow
 def test_damaged_and_newer_files_are_named(small_run, monkeypatch):
     content = small_run.read_bytes()
     for name, damaged in {
@@ -71,6 +78,7 @@ def test_damaged_and_newer_files_are_named(small_run, monkeypatch):
         hdsense.load("future.root")
 
 
+@pytest.mark.slow
 def test_files_of_format_1_still_open_whole():
     """These files never change: every later version must read them, and find this in them."""
     hset = hdsense.load(FIXTURES / "format_1.root")
@@ -88,6 +96,24 @@ def test_files_of_format_1_still_open_whole():
     assert table.weights.sum(axis=0) == pytest.approx([point.sum_weights for point in hset.points])
 
 
+@pytest.mark.slow
+def test_a_file_of_format_1_resumes_and_merges():
+    shutil.copy(FIXTURES / "format_1.root", "old.root")
+    shutil.copytree(FIXTURES / "format_1.parts", "old.parts")
+    old = storage.read(Path("old.root"))
+    if old.production.setup["Pythia"] != library_versions()["pythia8mc"]:
+        pytest.skip("only the version of Pythia that made a file can add to it")
+    job = {"analyses": "multiplicities", "vary": ["StringZ:aLund", "StringFlav:probStoUD"]} | QUICK
+    resumed = hdsense.run("zpole", events=60, output="old.root", resume=True, **job)
+    assert resumed.points[0].events > old.points[0].events
+    new = hdsense.run("zpole", events=12, seed=2, output="new.root", **job)
+    merged = hdsense.merge(FIXTURES / "format_1.root", "new.root")
+    assert merged.production.seeds == [1, 2]
+    for key, observable in merged.observables.items():
+        expected = old.observables[key].values + new.observables[key].values
+        np.testing.assert_allclose(observable.values, expected)
+
+
 @given(st.lists(st.floats(-1, 50), min_size=1, max_size=60), st.integers(1, 20), st.floats(0, 30))
 def test_groups_are_consecutive_and_hold_enough(contents, count, least):
     contents = np.array(contents)
@@ -98,6 +124,7 @@ def test_groups_are_consecutive_and_hold_enough(contents, count, least):
     assert np.all(np.bincount(groups, contents)[:-1] > least - 1e-9)
 
 
+@pytest.mark.slow
 def test_a_set_prints_briefly_and_gives_histograms_that_plot(small_run):
     hset = hdsense.load(small_run)
     assert repr(hset).startswith("HistogramSet of 15 observables") and len(repr(hset)) < 1000
@@ -106,6 +133,7 @@ def test_a_set_prints_briefly_and_gives_histograms_that_plot(small_run):
     assert axes.get_xlabel() == r"$\tau_1$"
 
 
+@pytest.mark.slow
 def test_a_flipped_bit_never_gives_other_numbers():
     storage.write(hset := gaussian_set(events=2000), Path("whole.root"))
     content, refused = Path("whole.root").read_bytes(), 0
