@@ -66,7 +66,7 @@ def track_variables(events: Events) -> dict[str, ak.Array]:
     """Return each charged particle's momentum, and its parts about the axes of all of them."""
     tracks = events.charged
     thrust, major = events.thrust(tracks).axis, events.thrust_major(tracks).axis
-    frames = {
+    frames: dict[str, Any] = {
         "thrust": (thrust, major, np.cross(thrust, major)),
         "sphericity": events.momentum_tensor(tracks, power=2).axes.swapaxes(0, 1),
     }

@@ -43,12 +43,15 @@ def main(card: Path, yoda: Path, data: Path, events: int, settings: list[str]) -
         progress=False,
     )
     counted = hdsense.load(yoda).points[0].events
+    if not counted:
+        sys.exit(f"{yoda} does not say how many events it holds.")
     print(f"{events:,} events against Rivet's {counted:,.0f}")
     print(f"{'':38}bins  χ²/bins  probability  largest pull  ours / Rivet's")
     for name, observable in hset.observables.items():
         if name not in theirs:
             continue
         ours = finalised(hset, observable)
+        assert ours.usable is not None
         widths = np.diff(ours.edges)[ours.usable[1:-1]] if ours.kind == "counts" else 1.0
         heights = ours.values[0, ours.usable] / widths
         errors = np.sqrt(ours.variances[0, ours.usable]) / widths
