@@ -224,16 +224,6 @@ class HistogramSet:
 
 
 @dataclass
-class Measurement:
-    """Published values of one observable with their total errors, as plotted."""
-
-    low: Floats
-    high: Floats
-    values: Floats
-    errors: Floats
-
-
-@dataclass
 class EventTable:
     """One row per event, which a run stores on request for validation."""
 

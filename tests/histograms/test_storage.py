@@ -19,6 +19,7 @@ from hdsense.filling.provenance import library_versions
 from hdsense.histograms import storage
 from hdsense.histograms.binning import quantile_groups
 from hdsense.histograms.parts import read_table
+from hdsense.histograms.ratios import finalised
 
 FIXTURES = Path(__file__).parents[1] / "stored"
 
@@ -94,6 +95,26 @@ def test_files_of_format_1_still_open_whole():
     assert_same_histograms(again, hset, blocks=False)
     table = read_table(FIXTURES / "format_1.root", hset, 10**6)
     assert table.weights.sum(axis=0) == pytest.approx([point.sum_weights for point in hset.points])
+
+
+def test_files_of_format_2_still_open_whole():
+    """Like those of format 1, this file never changes."""
+    hset = hdsense.load(FIXTURES / "format_2.root")
+    expected = json.loads((FIXTURES / "format_2_contents.json").read_text())
+    assert [asdict(point) for point in hset.points] == expected["points"]
+    assert [asdict(nuisance) for nuisance in hset.nuisances] == expected["nuisances"]
+    assert hset.notes == expected["notes"]
+    assert hset.covariance.products.sum() == pytest.approx(expected["products"], rel=1e-12)
+    assert list(hset.observables) == list(expected["observables"])
+    for key, observable in hset.observables.items():
+        ratio = finalised(hset, observable)
+        found = asdict(observable) | {
+            "values": ratio.values.sum(),
+            "variances": ratio.variances.sum(),
+            "usable": None if observable.usable is None else observable.usable.sum(),
+        }
+        wanted = expected["observables"][key]
+        assert {name: found[name] for name in wanted} == pytest.approx(wanted, rel=1e-12)
 
 
 @pytest.mark.slow
