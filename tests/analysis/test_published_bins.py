@@ -35,7 +35,7 @@ def write_tables(analysis, tables, folder="."):
     text = ""
     for name, ranges in tables.items():
         rows = [f"{(a + b) / 2} {(b - a) / 2} {(b - a) / 2} 1 0.1 0.1\n" for a, b in ranges]
-        text += f"BEGIN YODA_SCATTER2D_V2 /REF/{analysis}/{name}\nType: Scatter2D\n---\n"
+        text += f"BEGIN YODA_SCATTER2D_V2 /REF/{analysis}/{name}\nTitle: Toy\n---\n"
         text += "".join(rows) + "END YODA_SCATTER2D_V2\n\n"
     Path(folder).mkdir(exist_ok=True)
     (path := Path(folder, f"{analysis}.yoda")).write_text(text)
@@ -62,6 +62,7 @@ def test_bins_gaps_and_names_are_those_of_the_tables_and_travel_with_the_plan():
     bookings = {b.key: b for b in plan.build().bookings if not b.auxiliary}
     assert list(bookings) == [f"/TOY_2020_I1{o}/{t}" for o in ("", ":cut=1") for t in TABLES]
     spectrum = bookings["/TOY_2020_I1/d01-x01-y01"]
+    assert spectrum.title == "Toy"
     assert spectrum.edges.tolist() == [0, 0.1, 0.3, 0.4, 1]
     assert spectrum.usable.tolist() == [False, True, True, False, True, False]
 

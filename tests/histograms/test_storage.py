@@ -113,8 +113,10 @@ def test_files_of_format_2_still_open_whole():
             "variances": ratio.variances.sum(),
             "usable": None if observable.usable is None else observable.usable.sum(),
         }
-        wanted = expected["observables"][key]
-        assert {name: found[name] for name in wanted} == pytest.approx(wanted, rel=1e-12)
+        for name, value in expected["observables"][key].items():
+            assert found[name] == (
+                pytest.approx(value, rel=1e-12) if type(value) is float else value
+            )
 
 
 @pytest.mark.slow

@@ -60,6 +60,7 @@ def _table(block: Block, name: str, warnings: list[str]) -> PublishedTable:
     binned = block.binned()
     table = as_plotted(name, binned, block.source)
     table.record = split_path(name)[0] or block.source
+    table.title = block.title
     if not len(table.values):
         raise UnusableError("it has no values")
     if block.type.endswith("<S>") and len(binned.edges) > 2:
