@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from hdsense.generation.check import check
     from hdsense.histograms.merge import merge
     from hdsense.histograms.model import HistogramSet
+    from hdsense.iterating.tune import tune
     from hdsense.measurement.experiments import Experiment
     from hdsense.ranking.rank import rank
     from hdsense.ranking.results import (
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from hdsense.readers.objects import from_histograms
     from hdsense.reporting.page import report
     from hdsense.running.run import run
+    from hdsense.tuning.results import Tune
     from hdsense.validation.validate import validate
 
 _MODULE_OF = {
@@ -44,6 +46,7 @@ _MODULE_OF = {
     "Ranking": "ranking.results",
     "Recommendation": "ranking.results",
     "Selection": "ranking.results",
+    "Tune": "tuning.results",
     "analyze": "filling.analyze",
     "analyze_arrays": "filling.analyze",
     "check": "generation.check",
@@ -54,6 +57,7 @@ _MODULE_OF = {
     "rank": "ranking.rank",
     "report": "reporting.page",
     "run": "running.run",
+    "tune": "iterating.tune",
     "validate": "validation.validate",
 }
 
@@ -69,6 +73,7 @@ __all__ = [
     "Ranking",
     "Recommendation",
     "Selection",
+    "Tune",
     "__version__",
     "analyze",
     "analyze_arrays",
@@ -80,6 +85,7 @@ __all__ = [
     "rank",
     "report",
     "run",
+    "tune",
     "validate",
 ]
 

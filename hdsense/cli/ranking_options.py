@@ -2,9 +2,10 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from copy import copy
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 from typer import Option
 
@@ -125,10 +126,23 @@ def _read_options(
     }
 
 
-def with_ranking_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Replace a command's argument `ranking_options` by the options that fill it."""
-    shared = inspect.signature(_read_options).parameters
+def with_ranking_options(
+    command: Callable[..., None], changed: Mapping[str, str | None] | None = None
+) -> Callable[..., None]:
+    """Replace a command's argument `ranking_options` by the options that fill it.
+
+    `changed` gives some of them another help text, or with None leaves them out.
+    """
+    shared = dict(inspect.signature(_read_options).parameters)
     own = inspect.signature(command).parameters
+    for name, text in (changed or {}).items():
+        if text is None:
+            del shared[name]
+        else:
+            kind, option = get_args(shared[name].annotation)
+            option = copy(option)
+            option.help = text
+            shared[name] = shared[name].replace(annotation=Annotated[kind, option])
 
     @functools.wraps(command)
     def expanded(**given: Any) -> None:

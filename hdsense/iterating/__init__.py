@@ -1,0 +1,1 @@
+"""The closed loop, above both halves: generate, fit, move, and repeat."""

@@ -1,0 +1,1 @@
+"""A tune as text, JSON, settings, figures and a page."""

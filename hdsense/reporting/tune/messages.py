@@ -1,0 +1,178 @@
+"""The wording of a tune's warnings and notes. Those that it shares with a ranking stand there."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from hdsense.common.diagnostics import Diagnostic
+from hdsense.common.errors import listing
+from hdsense.common.flags import as_arguments
+from hdsense.histograms.model import Floats
+from hdsense.reporting import messages
+
+if TYPE_CHECKING:
+    from hdsense.tuning.results import Tune
+
+
+def sentence(diagnostic: Diagnostic, *, flags: bool = False) -> str:
+    """Word one finding, for Python or with `flags` for the command line."""
+    wording = WORDING.get(diagnostic.code)
+    if wording is None:
+        return messages.sentence(diagnostic, flags=flags)
+    facts = diagnostic.facts
+    text = wording.format(**facts) if isinstance(wording, str) else wording(**facts)
+    return text if flags else as_arguments(text)
+
+
+def worded(tune: "Tune", *, flags: bool = False) -> "Tune":
+    """Return a tune whose warnings and notes are those of its diagnostics, each once."""
+    warnings, notes = (
+        list(dict.fromkeys(sentence(d, flags=flags) for d in tune.diagnostics if d.level == level))
+        for level in ("warning", "note")
+    )
+    of_all = tune.of_all and worded(tune.of_all, flags=flags)
+    return replace(tune, warnings=warnings, notes=notes, of_all=of_all)
+
+
+def _point(values: dict[str, float]) -> str:
+    return listing((f"{name} = {value:.4g}" for name, value in values.items()), 13)
+
+
+def _largest(sizes: dict[str, float], form: str, most: int = 5) -> str:
+    order = sorted(sizes, key=lambda name: -abs(sizes[name]))
+    return listing((f"{name} ({form.format(abs(sizes[name]))})" for name in order), most)
+
+
+def _counts(bins: dict[str, list[int]]) -> str:
+    return listing((f"{name} ({lost} of {held})" for name, (lost, held) in bins.items()), 5)
+
+
+def _directions(parameters: list[str], vectors: list[Floats]) -> str:
+    return listing((f"({messages.direction_in_words(each, parameters)})" for each in vectors), 3)
+
+
+def _bad_chi2(chi2: float, ndf: int, scale: float, uncorrelated: bool) -> str:
+    errors = (
+        f"The quoted errors ignore that; the full ones beside them are scaled by {scale:.2g}"
+        if uncorrelated
+        else f"The errors are scaled up by {scale:.2g} for that"
+    )
+    return (
+        f"The model does not describe these data: χ² = {chi2:,.0f} for {ndf} degrees of freedom. "
+        f"{errors}. The values are a compromise that depends on which observables are fitted."
+    )
+
+
+def _not_described(chi2_and_bins: dict[str, list[float]]) -> str:
+    order = sorted(chi2_and_bins.items(), key=lambda item: -item[1][0] / max(item[1][1], 1))
+    worst = listing((f"{name} ({chi2:,.0f} / {bins})" for name, (chi2, bins) in order), 5)
+    return (
+        f"No values of these parameters describe {worst}; that is χ² / bins at each one's own "
+        "best fit. Free the parameters that they depend on, or --exclude them."
+    )
+
+
+def _at_edge(values: dict[str, float], scan: bool) -> str:
+    remedy = (
+        "Extend the scan that way."
+        if scan
+        else "Give tune the card in place of the file, and it generates where the data lead."
+    )
+    return (
+        f"The minimum is at the edge of the range that the input covers: {_point(values)}. The "
+        f"best fit may lie beyond it, and the errors do not allow for that. {remedy}"
+    )
+
+
+def _order_matters(parameter: str, value: float, by_order: dict[str, float]) -> str:
+    found = ", ".join(f"{each:.3g} with --order {order}" for order, each in by_order.items())
+    return (
+        f"The result moves with the polynomial's order: {parameter} is {value:.3g} here, and "
+        f"{found}. A narrower scan around the tune would settle it."
+    )
+
+
+WORDING: dict[str, str | Callable[..., str]] = {
+    # The data against the model
+    "bad_chi2": _bad_chi2,
+    "not_described": _not_described,
+    "tension": lambda sigmas: (
+        "The observables are in tension: they want different parameters. These pull against the "
+        f"rest: {_largest(sigmas, '{:.1f}σ')}."
+    ),
+    "choice_matters": lambda differences: (
+        "The tune to all observables differs from this one in "
+        f"{_largest(differences, '{:.1f} errors')}: the result depends on the choice."
+    ),
+    "bad_chi2_of_all": "The model does not describe all observables together: χ² = {chi2:,.0f} for "
+    "{ndf} degrees of freedom. Tune without -k to see which are at fault.",
+    # The minimum
+    "at_edge": _at_edge,
+    "at_limit": lambda values: (
+        f"The minimum is at the edge of what Pythia allows: {_point(values)}. The errors do not "
+        "allow for that. Usually the parameter is making up for one that is not fitted."
+    ),
+    "not_converged": "The tune has not converged: after {runs} runs, the last step is still "
+    "{step:.1f} errors. Go on with --resume and a larger --max-runs.",
+    "still_drifting": lambda parameters: (
+        f"The last fit moved {listing(parameters)} to the edge of what one run covers, though "
+        "within the errors. Simulate more events, or add a --prior."
+    ),
+    "runs": "The tune took {runs} runs and {events:,} events. The result is the fit to the last; "
+    "the predictions before it are those of the first.",
+    "away_from_runs": "The minimum lies away from the scan's runs, where the polynomial is "
+    "extrapolated. Add runs around it.",
+    "beyond_steps": lambda steps: (
+        f"The tune lies beyond the variations in {_largest(steps, '{:.1f} steps')}, where a linear "
+        "response may not hold. Generate again at these values, or give tune the card."
+    ),
+    "flat_directions": lambda parameters, vectors: (
+        f"The χ² is nearly flat along {_directions(parameters, vectors)}, in units of each "
+        "parameter's range: the data hardly constrain that. Fit more observables, fewer parameters "
+        "(--parameter), or add a --prior."
+    ),
+    "noisy_directions": lambda parameters, vectors: (
+        f"Along {_directions(parameters, vectors)}, the simulated response is mostly noise, so "
+        "the values and errors there are rough. Simulate more events."
+    ),
+    "second_minimum": lambda values, rise: (
+        f"There is a second minimum at {_point(values)}, whose χ² differs by only {rise:.1f}. "
+        "The errors do not cover it."
+    ),
+    # The response
+    "order_matters": _order_matters,
+    "runs_left_out": lambda runs: (
+        "These runs are short or far from all others, and would spoil a plain polynomial, so they "
+        f"are left out: {listing(runs)}."
+    ),
+    "runs_not_described": lambda chi2_per_ndf, observables: (
+        f"No polynomial describes the scan's runs for {len(chi2_per_ndf)} of {observables} "
+        f"observables. χ²/ndf: {_largest(chi2_per_ndf, '{:.3g}', 3)}. The tune may be biased: "
+        "scan a narrower range."
+    ),
+    "polynomial_misfit": lambda observables: (
+        f"The polynomial does not quite describe {listing(observables, 4)}. That misfit counts as "
+        "noise in the errors."
+    ),
+    "tuned_polynomial": "Predictions come from a polynomial of order {order} through {runs} runs.",
+    "tuned_linearly": "Predictions are linear in the variations, and are followed for {steps:g} of "
+    "their steps.",
+    # The measurement
+    "unmatched_bins": lambda bins: (
+        f"Bins of the data that the simulation does not have are left out: {_counts(bins)}. "
+        "Book the observable with the data's bin edges."
+    ),
+    "bins_without_errors": lambda bins: (
+        f"Bins of the data that have no error are left out: {_counts(bins)}."
+    ),
+    "tune_without_correlations": "This input does not show the correlations between bins. If they "
+    "are filled by the same events, the errors are too small, by a factor of 2 to 3 in a typical "
+    "LEP tune. A file of hdsense run shows them, and so does a scan with many runs.",
+    "weighted_chi2": "With a weight file the bins count as independent in the χ², as in Professor. "
+    "The total holds the weights; each observable's own χ² does not.",
+    "tuned_to_recommended": "The fit is to the {size} of {observables} observables that rank "
+    "recommends.",
+    "short_eigentunes": lambda names: (
+        f"These eigentunes stop short of one error, at a parameter's limit: {listing(names, 12)}."
+    ),
+}

@@ -1,0 +1,68 @@
+"""A tune's folder: one self-contained page, beside what the next step needs."""
+
+from pathlib import Path
+from typing import Any
+
+from hdsense._version import __version__
+from hdsense.common.output import make_folder, write_text
+from hdsense.reporting.figures.saving import save_figure
+from hdsense.reporting.formula import formula_runs
+from hdsense.reporting.templates import png_address, render
+from hdsense.reporting.tune import folder as names
+from hdsense.reporting.tune import panels, tables
+from hdsense.reporting.tune.figures import ellipse_figure
+from hdsense.reporting.tune.json_form import tune_as_json
+from hdsense.reporting.tune.messages import worded
+from hdsense.reporting.tune.settings import are_pythia_settings, settings_text
+from hdsense.tuning.results import Tune
+
+_PIXELS_PER_INCH = 90
+
+
+def write_tune(tune: Tune, folder: Path) -> None:
+    """Write the settings, the eigentunes, the JSON, the ellipses and the page."""
+    tune = worded(tune, flags=True)
+    settings = names.CARD if are_pythia_settings(tune.values | tune.fixed) else names.PARAMS
+    make_folder(folder / names.EIGENTUNES)
+    write_text(folder / settings, tune.settings())
+    write_text(folder / names.JSON, tune_as_json(tune))
+    eigentunes = {
+        f"{names.EIGENTUNES}/eigentune_{each.name}{Path(settings).suffix}": each
+        for each in tune.eigentunes
+    }
+    for file, each in eigentunes.items():
+        write_text(folder / file, settings_text(each.values | tune.fixed))
+    # Those of an earlier tune with more parameters must not pass for this one's.
+    for path in set(names.eigentune_files(folder)) - {folder / file for file in eigentunes}:
+        path.unlink()
+    figure = ellipse_figure(tune)
+    image, *_ = save_figure(figure, folder / names.ELLIPSES)
+    text = render(
+        "tune.html",
+        tune=tune,
+        headline=tables.headline(tune),
+        parameters=tables.parameter_rows(tune),
+        errors_in_words=tables.errors_in_words(tune),
+        prediction_in_words=tables.prediction_in_words(tune),
+        settings_file=settings,
+        eigentunes=eigentunes,
+        image=png_address(image.read_bytes()),
+        image_width=round(figure.get_figwidth() * _PIXELS_PER_INCH),
+        groups=[_group(tune, fitted=fitted) for fitted in (True, False)],
+        frames=panels,
+        version=__version__,
+    )
+    write_text(folder / names.PAGE, text)
+
+
+def _group(tune: Tune, *, fitted: bool) -> dict[str, Any]:
+    heading, *rows = tables.observable_rows(tune, fitted=fitted)
+    drawn = [
+        panels.panel(each.comparison)
+        | {"name": name, "cells": row, "found": each}
+        | {"title": formula_runs(each.title), "label": formula_runs(each.label)}
+        for (name, each), row in zip(
+            tables.by_misfit(tune, fitted=fitted).items(), rows, strict=True
+        )
+    ]
+    return {"id": "fitted" if fitted else "predicted", "heading": heading, "panels": drawn}

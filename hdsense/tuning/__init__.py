@@ -1,0 +1,1 @@
+"""Which values fit the data, and how well?"""

@@ -1,0 +1,33 @@
+"""Points that stand for a tune's errors."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from hdsense.fisher.directions import oriented
+from hdsense.histograms.model import Floats
+from hdsense.tuning.results import Eigentune
+
+
+def eigentunes(
+    values: dict[str, float], covariance: Floats, limits: Mapping[str, tuple[float, float]]
+) -> list[Eigentune]:
+    """Step one error each way along each principal axis, stopping short at `limits`.
+
+    A prediction's shifts between the tune and these, added in quadrature over the axes, give its
+    error from the tune.
+    """
+    centre = np.array(list(values.values()))
+    low, high = np.transpose([limits[name] for name in values])
+    variances, axes = np.linalg.eigh(covariance)
+    found = []
+    for number, place in enumerate(np.argsort(-variances), start=1):
+        for side, sign in (("+", 1), ("-", -1)):
+            step = sign * oriented(axes[:, place]) * np.sqrt(max(variances[place], 0))
+            room = np.where(step > 0, high - centre, low - centre)
+            reached = float(np.clip((room[step != 0] / step[step != 0]).min(initial=1), 0, 1))
+            point = np.clip(centre + reached * step, low, high).tolist()
+            found.append(
+                Eigentune(f"{number}{side}", dict(zip(values, point, strict=True)), reached)
+            )
+    return found

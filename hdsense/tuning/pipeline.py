@@ -1,0 +1,131 @@
+"""From a posed problem to a finished tune: choose, fit, judge."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hdsense.common.diagnostics import Diagnostic, note, warning
+from hdsense.common.errors import HDSenseError, listing
+from hdsense.fitting.agreement import goodness_of, independent_bins
+from hdsense.fitting.best_fit import best_fit
+from hdsense.histograms.model import Floats, HistogramSet
+from hdsense.measurement.covariance import MeasurementCovariance
+from hdsense.ranking.rank import rank
+from hdsense.tuning.comparisons import compare
+from hdsense.tuning.diagnostics import diagnose
+from hdsense.tuning.eigentunes import eigentunes
+from hdsense.tuning.problem import FitOptions, Problem
+from hdsense.tuning.response_error import RESPONSE, response_covariance, values_by_order
+from hdsense.tuning.results import Tune
+
+Limits = Mapping[str, tuple[float, float]]
+
+_LEAST_SHARE_SHOWN = 0.005
+_SIGNIFICANT_DIFFERENCE = 3.0
+
+
+def recommended(hset: HistogramSet, options: FitOptions, choice: Mapping[str, Any]) -> list[str]:
+    """Return the set that `rank` recommends, with `choice` for its further arguments."""
+    shared = {name: value for name, value in vars(options).items() if name != "uncorrelated"}
+    found = rank(hset, **shared, **choice).recommendation
+    if found is None:
+        raise HDSenseError(
+            "No observable stands above the simulation noise, so there is no set to recommend. "
+            "Simulate more events, or tune without -k."
+        )
+    return list(found.observables)
+
+
+def solve(problem: Problem, chosen: Collection[str] = (), limits: Limits | None = None) -> Tune:
+    """Tune to all observables, or to the `chosen` beside that.
+
+    `limits` are the values that the model allows, where they are known.
+    """
+    if limits:
+        problem = replace(problem, region=problem.region.within(limits))
+    measured = problem.covariance.measured
+    of_all = _tune_to(problem, range(len(measured)), limits)
+    if not chosen:
+        return of_all
+    places = [place for place, each in enumerate(measured) if each.observable.name in chosen]
+    tune = _tune_to(problem, places, limits)
+    found = [note("tuned_to_recommended", size=len(places), observables=len(measured))]
+    differences = {
+        name: (value - of_all.values[name]) / max(tune.errors[name], of_all.errors[name])
+        for name, value in tune.values.items()
+    }
+    if large := {name: d for name, d in differences.items() if abs(d) > _SIGNIFICANT_DIFFERENCE}:
+        found.append(warning("choice_matters", differences=large))
+    if of_all.error_scale > 1:
+        found.append(warning("bad_chi2_of_all", chi2=of_all.chi2, ndf=of_all.ndf))
+    return with_diagnostics(replace(tune, of_all=of_all), found + tune.diagnostics)
+
+
+def with_diagnostics(tune: Tune, found: list[Diagnostic]) -> Tune:
+    """Return `tune` with these findings, worded."""
+    from hdsense.reporting.tune.messages import worded
+
+    return worded(replace(tune, diagnostics=found))
+
+
+def _tune_to(problem: Problem, places: Sequence[int], limits: Limits | None) -> Tune:
+    region, design = problem.region, problem.estimator.design
+    covariance = problem.covariance.subset(places, diagonal=problem.covariance.diagonal)
+    _require_enough_bins(covariance, problem)
+    fit = best_fit(covariance, problem.estimator, region, data_errors_only=problem.uncorrelated)
+    goodness, by_order = goodness_of(fit), values_by_order(fit, design)
+    sources = fit.sources | {RESPONSE: response_covariance(fit, design)}
+    unscaled = np.sum(list(sources.values()), axis=0)
+    full = (unscaled + unscaled.T) / 2 * goodness.error_scale**2
+    quoted = fit.claimed_covariance if problem.uncorrelated else full
+
+    def named(numbers: Floats) -> dict[str, float]:
+        return dict(zip(region.names, numbers.tolist(), strict=True))
+
+    ranges = {n: (float(region.low[i]), float(region.high[i])) for i, n in enumerate(region.names)}
+    shares = {label: np.diag(each) / np.diag(unscaled) for label, each in sources.items()}
+    agreements = dict(zip(places, goodness.observables, strict=True))
+    tune = Tune(
+        values=named(fit.values),
+        errors=named(np.sqrt(np.diag(quoted))),
+        covariance=quoted,
+        chi2=float(fit.chi2(fit.values)),
+        ndf=goodness.ndf,
+        probability=goodness.probability,
+        error_scale=goodness.error_scale,
+        naive_errors=named(np.sqrt(np.diag(fit.claimed_covariance))),
+        full_errors=named(np.sqrt(np.diag(full))),
+        error_sources={
+            name: {k: float(s[i]) for k, s in shares.items() if s[i] > _LEAST_SHARE_SHOWN}
+            for i, name in enumerate(region.names)
+        },
+        start=named(region.prior_centres),
+        fixed={p.name: p.reference or 0.0 for p in design.parameters if p.name not in region.names},
+        ranges=ranges,
+        observables=compare(problem, region.completed(fit.values), agreements),
+        eigentunes=eigentunes(named(fit.values), quoted, ranges | dict(limits or {})),
+        uncorrelated=problem.uncorrelated,
+        correlations=problem.correlations,
+        by_order={order: named(values) for order, values in by_order.items()},
+    )
+    found = [
+        *diagnose(problem, fit, goodness, unscaled, by_order, limits or {}),
+        *problem.diagnostics,
+    ]
+    if short := [each.name for each in tune.eigentunes if each.reached < 1]:
+        found.append(note("short_eigentunes", names=short))
+    return with_diagnostics(tune, found)
+
+
+def _require_enough_bins(covariance: MeasurementCovariance, problem: Problem) -> None:
+    bins = [independent_bins(covariance, place) for place in range(len(covariance.measured))]
+    free = int((problem.region.prior_precisions == 0).sum())
+    if sum(bins) < max(free, 1):
+        pairs = zip(covariance.measured, bins, strict=True)
+        held = listing(f"{each.observable.name} has {count}" for each, count in pairs)
+        raise HDSenseError(
+            f"There are fewer independent bins than the {len(problem.region.names)} parameters: "
+            f"{held}. Fit more observables, fewer parameters (--parameter), or add a --prior."
+        )

@@ -1,0 +1,133 @@
+"""What a tune finds. Plain data: computing and drawing happen elsewhere."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from hdsense.common.diagnostics import Diagnostic
+from hdsense.histograms.model import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One observable's data and predictions, as plotted: a distribution is over its bin widths."""
+
+    low: Floats
+    high: Floats
+    data: Floats
+    errors: Floats
+    before: Floats
+    after: Floats
+    after_errors: Floats
+    """The simulation's noise."""
+    shape_only: bool
+    """Whether all are normalised to unit area."""
+
+
+@dataclass(frozen=True)
+class ObservableFit:
+    """How well a tune describes one observable."""
+
+    chi2: float
+    bins: int
+    chi2_before: float | None
+    comparison: Comparison
+    fitted: bool = True
+    """False for one that is only predicted. It has no `probability` or `tension`."""
+    probability: float | None = None
+    tension: float | None = None
+    """How hard it pulls against the others, in standard deviations."""
+    label: str = ""
+    title: str = ""
+
+
+@dataclass(frozen=True)
+class Eigentune:
+    """The point one error from the tune along a principal axis of its covariance."""
+
+    name: str
+    """The axis, counted from the longest, and the side: "1+" or "1-"."""
+    values: dict[str, float]
+    reached: float
+    """The share of that step which fits within the parameters' limits."""
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """One run of a card's tune, and the fit to it."""
+
+    events: int
+    start: dict[str, float]
+    values: dict[str, float]
+    errors: dict[str, float]
+    chi2: float
+    ndf: int
+    step: float
+    """The largest move of a parameter, in units of its error."""
+
+
+@dataclass(frozen=True)
+class Tune:
+    """The result of `hdsense.tune`, in physical units. It prints as a table and plots itself."""
+
+    values: dict[str, float]
+    errors: dict[str, float]
+    """`full_errors`, or with `uncorrelated` the `naive_errors`."""
+    covariance: Floats
+    """That of `errors`, in the order of `values`."""
+    chi2: float
+    ndf: int
+    probability: float
+    """Of so large a χ², given the correlations that are known."""
+    error_scale: float
+    """The factor in `full_errors` for a χ² that is too large; otherwise 1."""
+    naive_errors: dict[str, float]
+    """From a rise of χ² by 1, as Professor and Minuit quote them."""
+    full_errors: dict[str, float]
+    """With the correlations, the simulation's noise, the response's error and `error_scale`."""
+    error_sources: dict[str, dict[str, float]]
+    """By parameter, each source's share of the full variance."""
+    start: dict[str, float]
+    """Where the predictions "before" are made."""
+    fixed: dict[str, float]
+    ranges: dict[str, tuple[float, float]]
+    """Where the fit could look."""
+    observables: dict[str, ObservableFit]
+    eigentunes: list[Eigentune]
+    uncorrelated: bool
+    correlations: str | None
+    """Where the statistical ones come from: "events", "scan", or None if unknown."""
+    by_order: dict[int, dict[str, float]] = field(default_factory=dict)
+    """For a scan, the values with Professor's polynomial of each order."""
+    of_all: "Tune | None" = None
+    """The tune to all observables, if this one is to a recommended set."""
+    iterations: list[Iteration] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    diagnostics: list[Diagnostic] = field(default_factory=list)
+    """`warnings` and `notes` as data."""
+
+    def settings(self) -> str:
+        """Return the values as lines for a Pythia card, or else for a Professor params file."""
+        from hdsense.reporting.tune.settings import settings_text
+
+        return settings_text(self.values | self.fixed)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the content of `--json`."""
+        from hdsense.reporting.tune.json_form import tune_as_dict
+
+        return tune_as_dict(self)
+
+    def plot(self, observable: str | None = None) -> "Figure":
+        """Draw the parameters' ellipses, or one observable's data against the predictions."""
+        from hdsense.reporting.tune.figures import figure_of
+
+        return figure_of(self, observable)
+
+    def __repr__(self) -> str:
+        from hdsense.reporting.tune.terminal import tune_as_text
+
+        return "\n".join([tune_as_text(self), *(f"warning: {w}" for w in self.warnings)])
