@@ -14,8 +14,6 @@ from hdsense.response.estimator import ResponseEstimator
 
 PRIORS = "priors"
 
-# A direction that nothing constrains gets an error of this many times its range, not infinity.
-_WIDEST_ERROR = 10.0
 # The share of a curvature that is no noise cannot be measured below this.
 _LEAST_SIGNAL = 0.02
 # A polynomial's local slope may be mostly noise by chance, while the response over the whole range
@@ -95,7 +93,7 @@ class BestFit:
     @cached_property
     def _prior(self) -> Floats:
         region = self.chi2.region
-        return np.diag(region.prior_precisions + (_WIDEST_ERROR * region.spans) ** -2.0)
+        return np.diag(region.prior_precisions + region.least_precisions)
 
     @cached_property
     def _noise_products(self) -> Floats:

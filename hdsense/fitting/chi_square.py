@@ -98,13 +98,17 @@ class ChiSquare:
         low, spans = self.region.low, self.region.spans
         # At a limit, Minuit's internal gradient vanishes and it could not leave.
         inside = np.clip((start - low) / spans, 0.005, 0.995)
+        home, pull = (
+            (self.region.prior_centres - low) / spans,
+            self.region.least_precisions * spans**2,
+        )
         minuit = Minuit(
-            lambda unit: float(self(low + spans * unit)),
+            lambda unit: float(self(low + spans * unit) + pull @ (unit - home) ** 2),
             inside,
-            grad=lambda unit: spans * self.gradient(low + spans * unit),
+            grad=lambda unit: spans * self.gradient(low + spans * unit) + 2 * pull * (unit - home),
         )
         minuit.errordef, minuit.limits, minuit.errors = Minuit.LEAST_SQUARES, (0, 1), 0.01
-        minuit.strategy, minuit.tol = 0, 1e-3
+        minuit.strategy, minuit.tol = 0, 1e-4
         minuit.migrad()
         return low + spans * np.array(minuit.values)
 

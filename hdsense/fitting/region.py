@@ -14,6 +14,11 @@ STEPS_OF_REACH = 2.0
 """How many steps of its variations a first-order response is followed from the reference."""
 
 _AT_THE_EDGE = 2e-3
+# In units of a parameter's range.
+_WIDEST_ERROR = 10.0
+# A variation by less than this share of its parameter is there to take a derivative. It says
+# nothing of how far the response is linear, so a usual step stands in for it.
+_TINY_STEP, _USUAL_STEP = 0.004, 0.15
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,11 @@ class Region:
     def spans(self) -> Floats:
         return self.high - self.low
 
+    @property
+    def least_precisions(self) -> Floats:
+        """Priors too wide to matter, but for a parameter that nothing else constrains."""
+        return (_WIDEST_ERROR * self.spans) ** -2.0
+
     def completed(self, free: Floats) -> Floats:
         """Return (..., the input's parameters) for values (..., free parameters)."""
         theta = np.tile(self.reference, (*free.shape[:-1], 1))
@@ -52,6 +62,15 @@ class Region:
         return replace(self, low=np.maximum(self.low, low), high=np.minimum(self.high, high))
 
 
+def steps_of(design: Design) -> Floats:
+    """Return how far variations move each parameter, in its own coordinate."""
+    steps = np.abs(design.shifts).max(axis=0)
+    units = np.array([1.0 if p.log else abs(p.reference or 0.0) for p in design.parameters])
+    is_weight = np.array([p.method not in ("", "direct") for p in design.parameters])
+    units = np.where(is_weight & (units == 0), steps / _TINY_STEP * 2, units)
+    return np.where(is_weight & (steps < _TINY_STEP * units), _USUAL_STEP * units, steps)
+
+
 def region_of(design: Design, space: ParameterSpace) -> Region:
     """Return the box of a scan's runs, or the reach of variations around the reference."""
     columns = sorted(space.columns)
@@ -61,7 +80,7 @@ def region_of(design: Design, space: ParameterSpace) -> Region:
         runs = design.values[design.fit.polynomial.runs]
         low, high = runs.min(axis=0), runs.max(axis=0)
     else:
-        reach = np.outer([-1, 1], STEPS_OF_REACH * np.abs(design.shifts).max(axis=0))
+        reach = np.outer([-1, 1], STEPS_OF_REACH * steps_of(design))
         low, high = np.where(logs, reference * np.exp(reach * logs), reference + reach)
     precisions = np.zeros(len(reference))
     precisions[space.columns] = np.diag(space.prior) / space.units**2

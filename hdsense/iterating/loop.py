@@ -16,10 +16,11 @@ from hdsense.common.errors import HDSenseError, listing
 from hdsense.common.names import find_parameter
 from hdsense.common.output import make_folder
 from hdsense.common.progress import say
-from hdsense.generation.manager import DEFAULT_EVENTS, MOST_EVENTS, run
+from hdsense.generation.manager import DEFAULT_EVENTS, require_event_count
 from hdsense.generation.pythia.card import read_card
 from hdsense.histograms.model import HistogramSet
 from hdsense.iterating.limits import pythia_limits
+from hdsense.running.run import run
 from hdsense.tuning.pipeline import Limits, recommended, solve, with_diagnostics
 from hdsense.tuning.problem import FitOptions, Problem, pose
 from hdsense.tuning.response_error import RESPONSE
@@ -107,10 +108,7 @@ class CardTune:
         settings = read_card(self.card, several(self.settings), self.subrun).settings
         stated = settings.is_stated("Main:numberOfEvents") and settings.value("Main:numberOfEvents")
         events = (stated or DEFAULT_EVENTS) if self.events is None else self.events
-        if not (1 <= events <= MOST_EVENTS and events == int(events)):
-            raise HDSenseError(
-                f"--events must be a whole number from 1 to {MOST_EVENTS:.0e}, not {events:g}."
-            )
+        require_event_count(events)
         sizes = [int(events)]
         while sizes[0] >= _GROWTH * _LEAST_EVENTS and len(sizes) < (self.max_runs or _MOST_RUNS):
             sizes.insert(0, sizes[0] // _GROWTH)
@@ -156,6 +154,7 @@ class CardTune:
             overwrite=self.overwrite,
             resume=self.resume,
             progress=self.progress,
+            data=[source for each in self.options.experiments for source in each.data_sources],
         )
 
     def _report(self, history: list[Iteration]) -> None:

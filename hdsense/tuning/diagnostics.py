@@ -8,7 +8,7 @@ from hdsense.common.diagnostics import Diagnostic, note, warning
 from hdsense.fisher.directions import oriented
 from hdsense.fitting.agreement import Goodness, disagreements
 from hdsense.fitting.best_fit import BestFit
-from hdsense.fitting.region import STEPS_OF_REACH
+from hdsense.fitting.region import STEPS_OF_REACH, steps_of
 from hdsense.histograms.model import Floats
 from hdsense.ranking.simulation_checks import check_simulation
 from hdsense.response.coordinates import displacements
@@ -79,7 +79,7 @@ def _of_position(
         return
     yield note("tuned_linearly", steps=STEPS_OF_REACH)
     shifts = displacements(region.completed(fit.values), design.parameters)
-    steps = (np.abs(shifts) / np.abs(design.shifts).max(axis=0))[region.columns]
+    steps = (np.abs(shifts) / steps_of(design))[region.columns]
     pairs = zip(region.names, steps.tolist(), strict=True)
     if beyond := {name: step for name, step in pairs if step > 1 and name not in edges}:
         yield warning("beyond_steps", steps=beyond)

@@ -23,13 +23,13 @@ def response_covariance(fit: BestFit, design: Design) -> Floats:
     """Return the square of the shift that the response's next order would bring."""
     theta, own = fit.chi2.region.completed(fit.values), fit.chi2.weights(fit.values)
     if isinstance(design.fit, Differences):
-        changes = [_second_order(design, design.fit, theta)]
+        changes = [_second_order(design, design.fit, theta), _other_coordinates(design, theta)]
     else:
         order = design.fit.polynomial.order
         found = [_polynomial(design, design.fit, order + 1, log=log) for log in (False, True)]
-        changes = [each.weights_at(theta) - own for each in found if each]
+        changes = [(each.weights_at(theta) - own) / np.sqrt(2) for each in found if each]
     shifts = np.reshape([fit.shift_for(change) for change in changes], (-1, len(fit.values)))
-    return shifts.T @ shifts / max(len(shifts), 1)
+    return shifts.T @ shifts
 
 
 def values_by_order(fit: BestFit, design: Design) -> dict[int, Floats]:
@@ -51,6 +51,13 @@ def _polynomial(design: Design, scan: Surrogate, order: int, *, log: bool) -> Po
                 design.parameters, design.values, runs, scan.run_sizes, order, log=log
             )
     return None
+
+
+def _other_coordinates(design: Design, theta: Floats) -> Floats:
+    """Return (points,): the change if the response were linear in θ, and not in ln θ."""
+    shifts = displacements(theta, design.parameters)
+    logs = np.array([parameter.log for parameter in design.parameters])
+    return np.asarray((np.expm1(shifts * logs) - shifts * logs) @ design.stencil().slopes)
 
 
 def _second_order(design: Design, differences: Differences, theta: Floats) -> Floats:

@@ -155,8 +155,8 @@ WORDING: dict[str, str | Callable[..., str]] = {
         "noise in the errors."
     ),
     "tuned_polynomial": "Predictions come from a polynomial of order {order} through {runs} runs.",
-    "tuned_linearly": "Predictions are linear in the variations, and are followed for {steps:g} of "
-    "their steps.",
+    "tuned_linearly": "Predictions are linear around the run's own point, and are followed for "
+    "{steps:g} steps of each parameter.",
     # The measurement
     "unmatched_bins": lambda bins: (
         f"Bins of the data that the simulation does not have are left out: {_counts(bins)}. "

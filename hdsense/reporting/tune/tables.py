@@ -30,6 +30,7 @@ def parameter_rows(tune: Tune) -> list[list[str]]:
             [with_error(tune.of_all.values[name], tune.of_all.errors[name])] if tune.of_all else []
         )
         source, share = max(tune.error_sources[name].items(), key=lambda item: item[1])
+        source = "the data's errors" if source == "total" else source
         cells = [with_error(value, tune.errors[name]), f"± {error:.2g}", *of_all]
         rows.append([name, *cells, f"{tune.start[name]:.4g}", f"{source} {share:.0%}"])
     padding = [""] * (len(rows[0]) - 2)
