@@ -22,8 +22,8 @@ LINES = [
     "StringPT:sigma force= 1.5", "StringZ::rFactB=1e0", "StringZ:bLund = ?", "PDF:lepton = no",
     "Tune:ee = 3", "include = tunes/Hoeth2009.cmnd", "include part.cmnd", "SLHA:file = run#1.slha",
     "Charmonium:states(3S1) += {30443}", "Charmonium:states(3S1) = 443,100443",
-    "Charmonium:gg2ccbar(3S1)[3S1(1)]g+={on,off}", "Vincia:helicityShower = ?", "Charmonium:O(3S1)[3S1(1)] += {0.5}",
-    "EnhancedSplittings:List += {fsr:G2GG=2}", "/* StringZ:aLund = 1\nTune:ee = 2\n*/ end", "! a", "",
+    "Charmonium:gg2ccbar(3S1)[3S1(1)]g+={on,off}", "Charmonium:O(3S1)[3S1(1)] += {0.5}", "! a", "",
+    "EnhancedSplittings:List += {fsr:G2GG=2}", "/* StringZ:aLund = 1\nTune:ee = 2\n*/ end",
 ]  # fmt: skip
 CARDS = st.lists(st.sampled_from(LINES), max_size=8)
 

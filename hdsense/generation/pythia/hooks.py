@@ -65,7 +65,7 @@ class _DecayFilter(pythia8mc.ResonanceDecayFilterHook):  # type: ignore[misc]
 
     vetoes = 0
 
-    def doVetoResonanceDecays(self, process: Any) -> bool:  # noqa: N802
+    def doVetoResonanceDecays(self, process: Any) -> bool:
         """Whether to decay the resonances anew."""
         veto = bool(super().doVetoResonanceDecays(process))
         self.vetoes = self.vetoes + 1 if veto else 0
