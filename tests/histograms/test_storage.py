@@ -129,7 +129,7 @@ def test_a_file_of_format_1_resumes_and_merges():
     job = {"analyses": "multiplicities", "vary": ["StringZ:aLund", "StringFlav:probStoUD"]} | QUICK
     resumed = hdsense.run("zpole", events=60, output="old.root", resume=True, **job)
     assert resumed.points[0].events > old.points[0].events
-    new = hdsense.run("zpole", events=12, seed=2, output="new.root", **job)
+    new = hdsense.run("zpole", events=12, seed=2, design="narrow", output="new.root", **job)
     merged = hdsense.merge(FIXTURES / "format_1.root", "new.root")
     assert merged.production.seeds == [1, 2]
     for key, observable in merged.observables.items():
