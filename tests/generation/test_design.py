@@ -1,5 +1,6 @@
 """Methods and steps: what the card allows, what the pilot finds, and how events are dealt."""
 
+import runpy
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -220,3 +221,14 @@ def test_sparing_pythia_the_higgs_widths_changes_no_event():
         for each in (steering, replace(steering, may_have_higgs=True))
     )
     assert np.array_equal(quick.momenta, full.momenta)
+
+
+def test_the_sweep_has_a_card_for_every_verified_setting():
+    sweep = runpy.run_path(str(Path(__file__).parents[2] / "share/card_sweep.py"))
+    cards = [
+        read_card(write_card(each["text"], base=[])) for each in sweep["read_cards"]().values()
+    ]
+    changed = [card.settings.changed() for card in cards if not weights.unverified_settings(card)]
+    tried = {part for names in changed for n in names for part in (n, f"{n.partition(':')[0]}:")}
+    assert len(cards) >= 25
+    assert weights.VERIFIED_SETTINGS - tried <= set(weights._BOOKKEEPING.split())

@@ -12,6 +12,7 @@ def test_the_numbering_scheme_agrees_with_pythia_on_ordinary_and_dark_particles(
     pids = np.array([*ordinary, 52, 1000022, 1000039, 1000012, 4900111, -4900211, 4900213])
     theirs = particle_table(new_pythia())
     assert PDG_TABLE.properties(pids).tolist() == theirs.properties(pids).tolist()
+    assert len(theirs.as_array(pids)) == len(pids)
     stored = ParticleTable.from_array(theirs.as_array(pids))
     assert stored.properties(pids).tolist() == theirs.properties(pids).tolist()
 

@@ -109,10 +109,11 @@ def real_value(pythia: Any, name: str) -> float:
 
 def particle_table(pythia: Any) -> ParticleTable:
     """Return the charge, nature and visibility of each particle that an instance knows."""
-    data, stated, pid = pythia.particleData, {}, 0
-    while pid := data.nextId(pid):
+    data, stated, pid = pythia.particleData, {}, 1
+    while pid:
         for signed in (pid, -pid) if data.hasAnti(pid) else (pid,):
             stated[signed] = (data.charge(signed), data.isHadron(signed), data.isVisible(signed))
+        pid = data.nextId(pid)
     return ParticleTable(stated)
 
 

@@ -11,9 +11,10 @@ from hdsense.generation.pythia.instance import Steering
 from hdsense.generation.pythia.les_houches import count_events
 from hdsense.generation.pythia.weights import unverified_settings
 
-_AFTER_THE_HARD_PROCESS = (
+_WITHOUT_HIGGS = (
     "String", "TimeShower:", "SpaceShower:", "MultipartonInteractions:", "ColourReconnection:",
     "BeamRemnants:", "ParticleDecays:", "HadronLevel:", "PartonLevel:", "Fragmentation", "Beams:",
+    "SoftQCD:", "WeakBosonAndParton:", "Diffraction:", "Ropewalk:", "ClosePacking:",
 )  # fmt: skip
 
 
@@ -60,9 +61,9 @@ def settings_by_key(steering: Steering) -> dict[str, str]:
 
 
 def _may_have_higgs(card: Card) -> bool:
-    """No process of the verified class makes a Higgs boson, and nor does a later stage."""
+    """No process of the verified class makes a Higgs boson, and nor do the groups named here."""
     others = [name for name in unverified_settings(card) if not name[0].isdigit()]
-    return any(not name.startswith(_AFTER_THE_HARD_PROCESS) for name in others) or any(
+    return any(not name.startswith(_WITHOUT_HIGGS) for name in others) or any(
         line[0].isdigit() and re.search(r"(?<![\d.])25(?![\d.])", line) for line in card.lines
     )
 

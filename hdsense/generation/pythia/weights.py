@@ -1,7 +1,7 @@
 """The cards on which Pythia's weights are verified. docs/weights.md has the measurements.
 
 A setting that is named nowhere here is not verified, so a card that changes it is generated
-directly. share/card_sweep.py holds a card for each entry.
+directly. share/sweep_cards.toml holds a card for each entry.
 """
 
 from collections.abc import Collection
@@ -24,11 +24,11 @@ UNDAMPED = {
 # Of a group that ends in a colon, every setting is meant.
 _BOOKKEEPING = """Main: Random: Print: Init: Next: Stat: Check: Weights: Parallelism: Tune:
     VariationFrag: UncertaintyBands:"""
-_HARD_PROCESS = """SoftQCD: HardQCD: WeakSingleBoson: WeakDoubleBoson: WeakBosonAndParton: WeakZ0:
-    Top: PhaseSpace: SigmaProcess: StandardModel: LesHouches: PDF:lepton PDF:pSet
+_HARD_PROCESS = """SoftQCD:nonDiffractive HardQCD: WeakSingleBoson: WeakDoubleBoson: WeakZ0:
+    PhaseSpace: SigmaProcess: StandardModel: PDF:lepton PDF:pSet
     Beams:idA Beams:idB Beams:frameType Beams:eCM Beams:eA Beams:eB
     Beams:LHEF Beams:nSkipLHEFatInit"""
-_PARTON_LEVEL = """PartonLevel:MPI PartonLevel:ISR PartonLevel:FSR TimeShower:alphaSvalue
+_PARTON_LEVEL = """PartonLevel:MPI PartonLevel:ISR TimeShower:alphaSvalue
     TimeShower:pTmin TimeShower:pTminChgQ SpaceShower:alphaSvalue SpaceShower:pT0Ref
     MultipartonInteractions:pT0Ref MultipartonInteractions:expPow MultipartonInteractions:ecmPow
     MultipartonInteractions:alphaSvalue ColourReconnection:range"""
@@ -42,9 +42,9 @@ VERIFIED_SETTINGS = frozenset(
 )
 VERIFIED_PARTICLE_DATA = ("onmode", "onifany", "offifany", "maydecay", "mmin", "mmax")
 VERIFIED_RANGES = {
-    "StringZ:aLund": (0.1, 2.0),
-    "StringZ:bLund": (0.3, 2.0),
-    "StringPT:sigma": (0.2, 0.5),
+    "StringZ:aLund": (0.3, 1.6),
+    "StringZ:bLund": (0.5, 1.6),
+    "StringPT:sigma": (0.25, 0.45),
 }
 VERIFIED_BEAMS = ({11, -11}, {2212}, {2212, -2212})
 LEAST_VERIFIED_ENERGY = 30.0
