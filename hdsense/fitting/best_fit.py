@@ -14,8 +14,7 @@ from hdsense.response.estimator import ResponseEstimator
 
 PRIORS = "priors"
 
-# The share of a curvature that is no noise cannot be measured below this.
-_LEAST_SIGNAL = 0.02
+_LEAST_SIGNAL = 1e-3
 # A polynomial's local slope may be mostly noise by chance, while the response over the whole range
 # is clear. The share of signal counts as no less than this times that over the range.
 _TRUST_IN_RANGE = 0.4
@@ -82,7 +81,10 @@ class BestFit:
         scores[SIMULATION] = scores[SIMULATION] + np.outer(bias, bias)
         scores[PRIORS] = self._prior
         shares, directions = self.signal
-        inverse = directions / shares @ directions.T
+        # Where the response is noise, the data say nothing, and the error is that of the range.
+        spreads = np.sqrt(np.abs(np.diag(directions.T @ sum(scores.values()) @ directions)))
+        extents = spreads * np.abs(directions.T / self.chi2.region.spans).max(axis=1)
+        inverse = directions / np.clip(2 * extents, shares, 1) @ directions.T
         return {label: inverse @ score @ inverse for label, score in scores.items()}
 
     def shift_for(self, change: Floats) -> Floats:

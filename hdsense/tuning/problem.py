@@ -84,6 +84,12 @@ def pose(hset: HistogramSet, options: FitOptions) -> Problem:
     space = parameter_space(
         design.parameters, options.parameters, options.profile, {}, options.priors
     )
+    for outside in (each.facts for each in design.diagnostics if each.code == "outside_scan"):
+        if outside["parameter"] not in [parameter.name for parameter in space.fitted]:
+            raise HDSenseError(
+                "{parameter} = {value:g} is outside the scan, which covers {range[0]:.4g} to "
+                "{range[1]:.4g}, so it cannot be held there. Change --at.".format(**outside)
+            )
     given = fit_input(study.plans, study.estimator, study.names)
     measured = given.covariance.measured
     found += _left_out(study, measured, named=bool(options.only))
@@ -121,9 +127,12 @@ def _as_professor(
         for name in each.facts.get("events") or each.facts["runs"]
     }
     found = [warning("runs_left_out", runs=sorted(spoiling))] if spoiling else []
-    order = design.fit.polynomial.order if options.order is None else options.order
-    rows = [row for row, point in enumerate(hset.points) if point.name not in spoiling]
-    return (with_points(hset, rows) if spoiling else hset), order, found
+    hset = with_points(hset, [row for row, p in enumerate(hset.points) if p.name not in spoiling])
+    if options.order is not None:
+        return hset, options.order, found
+    plain = replace(hset, parameters=[replace(each, log=False) for each in hset.parameters])
+    surrogate = plan_regression(plain, options.at).fit
+    return hset, surrogate.polynomial.order if isinstance(surrogate, Surrogate) else None, found
 
 
 def with_points(hset: HistogramSet, rows: Sequence[int]) -> HistogramSet:

@@ -4,11 +4,16 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from hdsense.common.diagnostics import Diagnostic
 from hdsense.common.errors import listing
 from hdsense.common.flags import as_arguments
-from hdsense.histograms.model import Floats
+from hdsense.fisher.directions import INVOLVED
+from hdsense.histograms.model import Floats, Parameter
 from hdsense.reporting import messages
+from hdsense.reporting.agreement_messages import AGREEMENT, largest
+from hdsense.reporting.phrases import short_names
 
 if TYPE_CHECKING:
     from hdsense.tuning.results import Tune
@@ -38,17 +43,18 @@ def _point(values: dict[str, float]) -> str:
     return listing((f"{name} = {value:.4g}" for name, value in values.items()), 13)
 
 
-def _largest(sizes: dict[str, float], form: str, most: int = 5) -> str:
-    order = sorted(sizes, key=lambda name: -abs(sizes[name]))
-    return listing((f"{name} ({form.format(abs(sizes[name]))})" for name in order), most)
-
-
 def _counts(bins: dict[str, list[int]]) -> str:
     return listing((f"{name} ({lost} of {held})" for name, (lost, held) in bins.items()), 5)
 
 
 def _directions(parameters: list[str], vectors: list[Floats]) -> str:
-    return listing((f"({messages.direction_in_words(each, parameters)})" for each in vectors), 3)
+    """Write each direction by its three leading terms."""
+    names, found = short_names([Parameter(name, None, log=False) for name in parameters]), []
+    for vector in np.array(vectors):
+        leading = vector * (np.abs(vector) >= np.sort(np.abs(vector))[-3:].min())
+        more = " + …" * bool(np.abs(vector - leading).max() > INVOLVED)
+        found.append(f"({messages.direction_in_words(leading, names)}{more})")
+    return listing(found, 3)
 
 
 def _bad_chi2(chi2: float, ndf: int, scale: float, uncorrelated: bool) -> str:
@@ -60,15 +66,6 @@ def _bad_chi2(chi2: float, ndf: int, scale: float, uncorrelated: bool) -> str:
     return (
         f"The model does not describe these data: χ² = {chi2:,.0f} for {ndf} degrees of freedom. "
         f"{errors}. The values are a compromise that depends on which observables are fitted."
-    )
-
-
-def _not_described(chi2_and_bins: dict[str, list[float]]) -> str:
-    order = sorted(chi2_and_bins.items(), key=lambda item: -item[1][0] / max(item[1][1], 1))
-    worst = listing((f"{name} ({chi2:,.0f} / {bins})" for name, (chi2, bins) in order), 5)
-    return (
-        f"No values of these parameters describe {worst}; that is χ² / bins at each one's own "
-        "best fit. Free the parameters that they depend on, or --exclude them."
     )
 
 
@@ -94,15 +91,11 @@ def _order_matters(parameter: str, value: float, by_order: dict[str, float]) -> 
 
 WORDING: dict[str, str | Callable[..., str]] = {
     # The data against the model
+    **AGREEMENT,
     "bad_chi2": _bad_chi2,
-    "not_described": _not_described,
-    "tension": lambda sigmas: (
-        "The observables are in tension: they want different parameters. These pull against the "
-        f"rest: {_largest(sigmas, '{:.1f}σ')}."
-    ),
     "choice_matters": lambda differences: (
         "The tune to all observables differs from this one in "
-        f"{_largest(differences, '{:.1f} errors')}: the result depends on the choice."
+        f"{largest(differences, '{:.1f} errors')}: the result depends on the choice."
     ),
     "bad_chi2_of_all": "The model does not describe all observables together: χ² = {chi2:,.0f} for "
     "{ndf} degrees of freedom. Tune without -k to see which are at fault.",
@@ -123,7 +116,7 @@ WORDING: dict[str, str | Callable[..., str]] = {
     "away_from_runs": "The minimum lies away from the scan's runs, where the polynomial is "
     "extrapolated. Add runs around it.",
     "beyond_steps": lambda steps: (
-        f"The tune lies beyond the variations in {_largest(steps, '{:.1f} steps')}, where a linear "
+        f"The tune lies beyond the variations in {largest(steps, '{:.1f} steps')}, where a linear "
         "response may not hold. Generate again at these values, or give tune the card."
     ),
     "flat_directions": lambda parameters, vectors: (
@@ -147,7 +140,7 @@ WORDING: dict[str, str | Callable[..., str]] = {
     ),
     "runs_not_described": lambda chi2_per_ndf, observables: (
         f"No polynomial describes the scan's runs for {len(chi2_per_ndf)} of {observables} "
-        f"observables. χ²/ndf: {_largest(chi2_per_ndf, '{:.3g}', 3)}. The tune may be biased: "
+        f"observables. χ²/ndf: {largest(chi2_per_ndf, '{:.3g}', 3)}. The tune may be biased: "
         "scan a narrower range."
     ),
     "polynomial_misfit": lambda observables: (
