@@ -126,7 +126,9 @@ class StepChooser:
             variation.method_is_asked or variation.is_settled
         ):
             return variation.by("direct", fault)
-        self._warnings.append(doubtful_weights_warning(variation.name, fault))
+        warning = doubtful_weights_warning(variation.name, fault)
+        if not any(each.startswith(warning.partition(", but")[0]) for each in self._warnings):
+            self._warnings.append(warning)
         return variation
 
     def _less_noisy(self, variation: Variation, noise: float) -> Variation:

@@ -104,7 +104,7 @@ def usable_lists(
 def doubtful_weights_warning(name: str, fault: str) -> str:
     """Word the warning for weights that are used in spite of a `fault`."""
     return (
-        f"{name} is varied by weights as asked, but {fault}. Its gradients, and so the "
+        f"{name} is varied by weights, but {fault}. Its gradients, and so the "
         "ranking, may be wrong; `hdsense check` shows by how much."
     )
 

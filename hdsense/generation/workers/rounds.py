@@ -12,6 +12,8 @@ from hdsense.generation.workers.tasks import Job, Task
 from hdsense.histograms.parts import write_part
 
 _MOST_SEGMENTS_PER_TASK = 16
+# A checkpoint holds whole rounds only.
+_MOST_SEGMENTS_PER_ROUND = 400
 _LEAST_EVENTS_PER_TASK = 32
 _TASKS_PER_WORKER = 6
 
@@ -29,9 +31,10 @@ def _rounds(job: Job, start: int, stop: int, workers: int) -> Iterator[list[Task
     """Cut the events into rounds that hold all streams, with smaller tasks toward the end."""
     design, unit = job.recipe.design, max(job.recipe.segment, _LEAST_EVENTS_PER_TASK)
     cycle, number = len(design.dealing), 0
+    most_units = min(_MOST_SEGMENTS_PER_TASK, _MOST_SEGMENTS_PER_ROUND // cycle)
     while start < stop:
         tasks_left = max(cycle, _TASKS_PER_WORKER * workers)
-        size = unit * min(max((stop - start) // (unit * tasks_left), 1), _MOST_SEGMENTS_PER_TASK)
+        size = unit * max(min((stop - start) // (unit * tasks_left), most_units), 1)
         end = min((start // (cycle * unit)) * cycle * unit + cycle * size, stop)
         ranges = [
             (s, design.dealt(s, start), design.dealt(s, end)) for s in range(len(design.streams))

@@ -1,0 +1,153 @@
+"""What a precise trace costs with the pilot's steps, beside the narrow ones, and at what bias.
+
+python share/benchmarks/precision.py [CARD ...] [--events N] [--jobs J] [--reference FILE]
+
+Three samples of a card are made in this process: with `--design narrow`, with the default design
+in several independent jobs, and with its steps doubled. A bias that grows as the square of the
+step is a third of the difference between the last two, which shows it with few events.
+"""
+
+import argparse
+import tempfile
+import time
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+import hdsense
+from hdsense.generation.design import Variation
+from hdsense.generation.manager import Run
+from hdsense.generation.preparation import Study
+from hdsense.generation.pythia.card import read_card
+from hdsense.generation.pythia.instance import Steering, initialised
+from hdsense.generation.workers.executors import make_executor
+from hdsense.histograms.model import Floats
+
+EVENTS = {"zpole": 300_000, "lep": 200_000, "pp": 20_000}
+GROUPS = ("multiplicities/", "shapes/", "pp/")
+# Samples of different sizes are compared in as many bins.
+BINS = 20
+
+
+@dataclass(frozen=True)
+class Sample:
+    """One run, with its CPU seconds."""
+
+    file: Path
+    variations: list[Variation]
+    pilot: float
+    generation: float
+
+
+def sample(card: str, study: Study, events: int, seed: int, folder: Path) -> Sample:
+    """Generate in this process."""
+    file, started = folder / f"{card}-{seed}.root", time.process_time()
+    with closing(make_executor(0, None)) as executor:
+        run = Run(read_card(card), study, executor, seed=seed, path=file, progress=False)
+        prepared = time.process_time()
+        run.generate(events)
+    times = (prepared - started, time.process_time() - prepared)
+    return Sample(file, run.prepared.variations, *times)
+
+
+def bare_seconds(card: str, events: int) -> float:
+    """Return the CPU time of an event with no weights and no analysis."""
+    pythia, started = initialised(Steering(card, tuple(read_card(card).lines))), time.process_time()
+    for _ in range(events):
+        pythia.next()
+    return (time.process_time() - started) / events
+
+
+def traces(file: Path, names: list[str], bins: int | None = None) -> tuple[Floats, Floats]:
+    """Return the traces and their errors."""
+    found = hdsense.rank(file, only=names, bins=bins, k=1, resamples=0).observables
+    return np.array([found[n].trace for n in names]), np.array(
+        [found[n].trace_error for n in names]
+    )
+
+
+def doubled(variation: Variation) -> str:
+    """Return the option that doubles a step. Pythia would not take that of the shower's."""
+    if variation.parameter.method != "direct":
+        return f"{variation.name},weights"
+    factor = 1 if variation.name.startswith("TimeShower:") else 2
+    return f"{variation.name},direct,step={factor * variation.step * variation.unit:.3g}"
+
+
+def print_excess(
+    title: str,
+    names: list[str],
+    ours: tuple[Floats, Floats],
+    theirs: tuple[Floats, Floats],
+    share: float,
+) -> None:
+    """Print a `share` of the ratios' excess over 1. Errors are taken as fully correlated."""
+    excess = share * (ours[0] / theirs[0] - 1)
+    errors = share * np.hypot(ours[1] / ours[0], theirs[1] / theirs[0])
+    print(f"  {title}: {excess.mean():+.1%} ± {errors.mean():.1%} on average")
+    pairs = zip(names, excess, errors, strict=True)
+    print("    " + ", ".join(f"{n.partition('/')[2]} {x:+.1%} ± {e:.1%}" for n, x, e in pairs))
+
+
+def measure(card: str, events: int, jobs: int, reference: Path | None, folder: Path) -> None:
+    """Print the figures of one card."""
+    hdsense.run(card, events=100, design="narrow", workers=0, progress=False)  # Loads the kernels.
+    bare = bare_seconds(card, events // 100)
+    narrow = sample(card, Study(design="narrow"), events, 100, folder)
+    bare = (bare + bare_seconds(card, events // 100)) / 2
+    parts = [sample(card, Study(), events // jobs, seed, folder) for seed in range(1, jobs + 1)]
+    bare = (2 * bare + bare_seconds(card, events // 100)) / 3
+    merged = folder / f"{card}.root"
+    hset = hdsense.merge(*(part.file for part in parts), output=merged)
+    names = [name for name in hset.observables if name.startswith(GROUPS)]
+    values, errors = traces(merged, names)
+    names = [n for n, value, error in zip(names, values, errors, strict=True) if value > 5 * error]
+    seconds = (narrow.pilot + narrow.generation, parts[0].pilot + sum(p.generation for p in parts))
+    variance_ratios = (traces(narrow.file, names)[1] / traces(merged, names)[1]) ** 2
+    gains = variance_ratios * seconds[0] / seconds[1]
+    steps = (
+        f"{v.name} {v.step:.2g}" for v in parts[0].variations if v.parameter.method == "direct"
+    )
+    print(f"{card}, {events:,} events. Direct steps: {', '.join(steps)}")
+    print(
+        f"  CPU: {seconds[0]:.0f} s narrow, {seconds[1]:.0f} s default, of which the pilot takes "
+        f"{parts[0].pilot:.1f} s; an event costs {seconds[1] / events / bare:.2f} bare ones"
+    )
+    print(f"  CPU time × variance falls {np.exp(np.log(gains).mean()):.2f} times (geometric mean)")
+    print(
+        "    "
+        + ", ".join(f"{n.partition('/')[2]} {g:.1f}" for n, g in zip(names, gains, strict=True))
+    )
+    ours = traces(merged, names, BINS)
+    if jobs > 1:
+        pulls = [
+            (own - ours[0]) / (error * np.sqrt(1 - 1 / jobs))
+            for own, error in (traces(part.file, names, BINS) for part in parts)
+        ]
+        print(f"  Errors cover {np.mean(np.abs(pulls) < 1):.0%} of {np.size(pulls)} traces of jobs")
+    wide = Study(vary=[doubled(variation) for variation in parts[0].variations])
+    wide_traces = traces(sample(card, wide, events // 2, 101, folder).file, names, BINS)
+    print_excess("Bias, from doubled steps", names, wide_traces, ours, 1 / 3)
+    print_excess(
+        "Against narrow steps", names, ours, traces(reference or narrow.file, names, BINS), 1
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cards", nargs="*", default=list(EVENTS))
+    parser.add_argument("--events", type=float)
+    parser.add_argument("--jobs", type=int, default=1, help="several also test the quoted errors")
+    parser.add_argument("--reference", type=Path, help="a large run with --design narrow")
+    parser.add_argument("--keep", type=Path, help="an empty folder for the samples")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        for card in options.cards:
+            events = int(options.events or EVENTS[card])
+            measure(card, events, options.jobs, options.reference, options.keep or Path(scratch))
+
+
+if __name__ == "__main__":
+    main()
