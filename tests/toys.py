@@ -145,3 +145,28 @@ def scan_set(positions, mean_of, *, events=50_000, seed=0, log=False, bins=16):
     ]
     parameters = [Parameter(name, None, log) for name in names]
     return HistogramSet(parameters, points, {"toy/x": Observable("toy/x", edges, counts, counts)})
+
+
+def correlated_scan(
+    slopes, correlation=None, *, runs=60, events=2000, seed=0, mean_of=None, same_seed=False
+):
+    """Runs in [-0.3, 0.3], each of correlated unit Gaussians toy/x0, ... in ten bins."""
+    random, slopes = np.random.default_rng(seed), np.array(slopes, float)
+    count, size = slopes.shape
+    values, vectors = np.linalg.eigh(np.eye(count) if correlation is None else correlation)
+    root, edges = vectors * np.sqrt(np.maximum(values, 0)), np.linspace(-2.5, 2.5, 11)
+    positions = random.uniform(-0.3, 0.3, (runs, size))
+    counts = np.zeros((count, runs, 12))
+    for run, position in enumerate(positions):
+        drawing = np.random.default_rng(0) if same_seed else random
+        means = slopes @ position if mean_of is None else mean_of(position)
+        x = drawing.standard_normal((events, count)) @ root.T + means
+        for index, column in enumerate(np.clip(np.searchsorted(edges, x), 1, 10).T):
+            counts[index, run] = np.bincount(column, minlength=12)
+    names = [f"theta{index}" for index in range(size)]
+    points = [
+        Point(f"run{run}", dict(zip(names, position.tolist(), strict=True)), events=float(events))
+        for run, position in enumerate(positions)
+    ]
+    observables = {f"toy/x{i}": Observable(f"toy/x{i}", edges, c, c) for i, c in enumerate(counts)}
+    return HistogramSet([Parameter(name, 0.0, False) for name in names], points, observables)

@@ -105,7 +105,7 @@ def variance_shares(
     inverse = _inverse(curvature + space.prior)
     sources = score_covariances | ({"priors": space.prior} if space.prior.any() else {})
     parts = np.array([np.diag(inverse @ each @ inverse) for each in sources.values()]).clip(0)
-    labels, shares = list(sources), parts / np.maximum(parts.sum(axis=0), 1e-300)
+    labels, shares = list(sources), parts / np.maximum(parts.sum(axis=0), 1e-100)
     return {
         parameter.name: {labels[i]: float(own[i]) for i in np.argsort(-own) if own[i] > 1e-3}
         for parameter, own in zip(space.parameters, shares.T, strict=False)
@@ -114,7 +114,7 @@ def variance_shares(
 
 def _inverse(matrix: Floats) -> Floats:
     """Invert a positive matrix whose diagonal spans many orders of magnitude."""
-    sizes = np.sqrt(np.maximum(np.diag(matrix), 1e-300))
+    sizes = np.sqrt(np.maximum(np.diag(matrix), 1e-100))
     scale = np.outer(sizes, sizes)
     eigenvalues, vectors = np.linalg.eigh(matrix / scale)
     return vectors / np.maximum(eigenvalues, 1e-13) @ vectors.T / scale

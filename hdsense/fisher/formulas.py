@@ -84,13 +84,46 @@ def relative_eigensystem(matrix: Floats, reference: Floats) -> tuple[Floats, Flo
 
     Both are (..., size, size). Where `reference` is singular, R and W have columns of zeros.
     """
-    sizes = np.sqrt(np.maximum(np.diagonal(reference, axis1=-2, axis2=-1), 1e-300))[..., None]
+    diagonal = np.diagonal(reference, axis1=-2, axis2=-1)[..., None]
+    sizes = np.sqrt(np.where(diagonal > 1e-100, diagonal, 1))
     eigenvalues, vectors = np.linalg.eigh(reference / sizes / sizes.swapaxes(-1, -2))
     kept = (eigenvalues > 1e-12)[..., None, :]
     roots = np.sqrt(np.maximum(eigenvalues, 1e-12))[..., None, :]
     root, whitening = vectors * roots * kept * sizes, vectors / roots * kept / sizes
     ratios, axes = np.linalg.eigh(whitening.swapaxes(-1, -2) @ matrix @ whitening)
     return ratios, root @ axes, whitening @ axes
+
+
+def shrunk_covariance_root(draws: Floats, assumed: Floats, freedom: float) -> Floats:
+    """Return draws whose covariance is that of `draws`, shrunk as James and Stein would.
+
+    Each pair of observables has its block of the sample covariance multiplied by
+    max(0, 1 − noise² / size²). An observable's own block is shrunk so toward `assumed`.
+
+    Args:
+        draws: (observables, draws, scores); their products sum to the sample covariance.
+        assumed: (observables, scores, scores).
+        freedom: The number of independent draws.
+    """
+    count, _, width = draws.shape
+    blocks, own = np.einsum("ina,jnb->ijab", draws, draws, optimize=True), np.arange(count)
+    traces = np.trace(blocks[own, own], axis1=1, axis2=2)
+    noise = (np.outer(traces, traces) + np.diag((blocks[own, own] ** 2).sum(axis=(1, 2)))) / freedom
+    blocks[own, own] -= assumed
+    sizes = np.maximum((blocks**2).sum(axis=(2, 3)), 1e-300)
+    blocks *= np.maximum(1 - np.minimum(noise, sizes) / sizes, 0)[:, :, None, None]
+    blocks[own, own] += assumed
+    # An observable's correlations with the others stay as they are when its variance changes.
+    growth = np.sqrt(
+        np.abs(np.trace(blocks[own, own], axis1=1, axis2=2)) / np.maximum(traces, 1e-100)
+    )
+    blocks *= np.where(np.eye(count), 1, np.outer(growth, growth))[:, :, None, None]
+    matrix = blocks.transpose(0, 2, 1, 3).reshape(count * width, -1)
+    errors = np.sqrt(np.maximum(np.diag(matrix), 1e-100))
+    eigenvalues, vectors = np.linalg.eigh(matrix / np.outer(errors, errors))
+    root = vectors * np.sqrt(np.maximum(eigenvalues, 0))
+    root *= (errors / np.maximum(np.linalg.norm(root, axis=1), 1e-12))[:, None]
+    return np.ascontiguousarray(root.T.reshape(-1, count, width).transpose(1, 0, 2))
 
 
 def nearest_positive(matrices: Floats) -> Floats:

@@ -6,7 +6,12 @@ from copy import copy
 import numpy as np
 
 from hdsense.fisher.estimate import FisherEstimate
-from hdsense.fisher.formulas import capped, nuisance_regression, sandwich_map
+from hdsense.fisher.formulas import (
+    capped,
+    nuisance_regression,
+    sandwich_map,
+    shrunk_covariance_root,
+)
 from hdsense.histograms.model import Booleans, Floats, Integers
 from hdsense.measurement.covariance import MeasurementCovariance
 
@@ -14,6 +19,8 @@ from hdsense.measurement.covariance import MeasurementCovariance
 _LEAST_VARIANCE_RATIO = 0.05
 # Taking out more noise than this share would leave mostly the error on the noise.
 _MOST_NOISE = 0.6
+# Shrinking diagonalises a matrix over all scores, and slows each step of a search as it grows.
+_MOST_SHRUNK = 600
 _FLOATS_PER_BATCH = 2**20
 
 
@@ -142,16 +149,13 @@ class LeastSquaresFit:
         The strong directions in parameter space count most or, with `all_directions`, no more
         than the weak ones.
         """
-        total = self._curvatures.sum(axis=0)[: self._size, : self._size]
-        sizes = np.sqrt(np.maximum(np.diag(total), 1e-300))
-        eigenvalues, vectors = np.linalg.eigh(total / np.outer(sizes, sizes))
-        metric = vectors / np.sqrt(np.maximum(eigenvalues, 1e-9) ** all_directions) / sizes[:, None]
+        metric = self._metric(all_directions)
         local = metric.T @ self._local[:, : self._size, : self._size] @ metric
         products = np.diag(np.trace(local, axis1=1, axis2=2))
         for owners, draws in self._draws:
             flat = (draws[:, :, : self._size] @ metric).reshape(len(owners), -1)
             products[np.ix_(owners, owners)] += flat @ flat.T
-        sizes = np.sqrt(np.maximum(np.diag(products), 1e-300))
+        sizes = np.sqrt(np.maximum(np.diag(products), 1e-100))
         return products / np.outer(sizes, sizes)
 
     def on_runs(self, kept: Booleans) -> "LeastSquaresFit":
@@ -165,6 +169,27 @@ class LeastSquaresFit:
             for owners, draws in self._draws
         ]
         return part
+
+    def shrunk(self, freedom: float) -> "LeastSquaresFit":
+        """Return this fit with the chance correlations of a scan's runs shrunk away.
+
+        A search among many sets would otherwise find those that were lucky in these runs.
+        """
+        part, metric = copy(self), self._metric(all_directions=True)
+        part._draws = list(self._draws)
+        for index, (owners, draws) in enumerate(self._draws):
+            if len(owners) * self._size <= _MOST_SHRUNK and draws.shape[2] == self._size:
+                assumed = metric.T @ (self._curvatures - self._local)[owners] @ metric
+                root = shrunk_covariance_root(draws @ metric, assumed, freedom)
+                part._draws[index] = (owners, root @ np.linalg.inv(metric))
+        return part
+
+    def _metric(self, all_directions: bool) -> Floats:
+        """Return the map to scores of unit size for each parameter, or in every direction."""
+        total = self._curvatures.sum(axis=0)[: self._size, : self._size]
+        sizes = np.sqrt(np.where(np.diag(total) > 0, np.diag(total), 1))
+        eigenvalues, vectors = np.linalg.eigh(total / np.outer(sizes, sizes))
+        return vectors / np.sqrt(np.maximum(eigenvalues, 1e-9) ** all_directions) / sizes[:, None]
 
     def _places(self, members: Sequence[int]) -> list[int]:
         return np.flatnonzero(np.isin(self._owners, members)).tolist()

@@ -47,6 +47,7 @@ def candidates_of(
     useful = {*informative, *required}
     if in_fit:
         # Alone these say nothing, but they can explain others' fluctuations or a nuisance.
+        explains = request.method == "joint"
         others = evidence.places([name for name in informative if name in fit.names])
         useful = {
             name
@@ -56,7 +57,7 @@ def candidates_of(
                 evidence.space.interest < len(evidence.space.fitted)
                 and evidence.singles[name].significant
             )
-            or (isinstance(fit, CorrelatedFit) and fit.correlated_with(place, others))
+            or (explains and isinstance(fit, CorrelatedFit) and fit.correlated_with(place, others))
         }
     names = [name for name in known if name in useful]
     if request.k is not None and request.k < len(required):

@@ -31,6 +31,7 @@ def diagnose(
     candidates: Candidates,
     fillers: dict[int, list[str]],
     advised: int,
+    informative: list[str],
 ) -> list[Diagnostic]:
     """Return all findings."""
     found: list[Diagnostic] = []
@@ -50,7 +51,7 @@ def diagnose(
     found += [
         *evidence.diagnostics,
         *_reach(evidence),
-        *_noise(evidence, candidates, recommendation),
+        *_noise(evidence, {*candidates.names, *informative}, recommendation),
     ]
     if recommendation:
         found += _of_recommendation(evidence, judge, recommendation)
@@ -76,7 +77,7 @@ def _reach(evidence: Evidence) -> Iterator[Diagnostic]:
 
 
 def _noise(
-    evidence: Evidence, candidates: Candidates, recommendation: Recommendation | None
+    evidence: Evidence, useful: set[str], recommendation: Recommendation | None
 ) -> Iterator[Diagnostic]:
     if evidence.keep_noise:
         yield note("paper_estimator")
@@ -89,7 +90,6 @@ def _noise(
             yield warning("noise_left_in", observables=noisy, share=_NOISY_FRACTION)
     elif recommendation is None:
         yield warning("only_noise")
-    useful = {*candidates.names, *(recommendation.observables if recommendation else ())}
     if silent := [name for name in evidence.singles if name not in useful]:
         yield note("uninformative", observables=silent)
 

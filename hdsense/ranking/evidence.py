@@ -196,7 +196,7 @@ def _shortlist(singles: dict[str, FisherEstimate], needed: list[str]) -> list[st
     if len(singles) <= _MOST_FITTED:
         return list(singles)
     matrices = nearest_positive(np.array([each.unbiased for each in singles.values()]))
-    sizes = np.sqrt(np.maximum(np.diag(matrices.sum(axis=0)), 1e-300))
+    sizes = np.sqrt(np.maximum(np.diag(matrices.sum(axis=0)), 1e-100))
     matrices /= np.outer(sizes, sizes)
     leverage = np.tensordot(matrices, np.linalg.pinv(matrices.sum(axis=0), hermitian=True))
     least = np.sort(leverage)[-_MOST_FITTED]

@@ -35,8 +35,8 @@ def with_sources(evidence: Evidence, names: Sequence[str], found: Forecast) -> F
     )
 
 
-def professor_forecast(evidence: Evidence, names: Sequence[str]) -> Forecast | None:
-    """Return the errors from Professor's χ², unless that is the evidence's own fit."""
+def professor_forecast(evidence: Evidence, names: Sequence[str], best: Forecast) -> Forecast | None:
+    """Return the errors from Professor's χ², unless that is the fit behind `best`."""
     study = evidence.study
     if study is None or evidence.fit.kind == "professor":
         return None
@@ -45,6 +45,8 @@ def professor_forecast(evidence: Evidence, names: Sequence[str]) -> Forecast | N
     fit = LeastSquaresFit(covariance.subset(places, diagonal=True), evidence.space.from_input)
     estimate = fit.estimate(range(len(fit.names)))
     found = forecast(estimate, evidence.space, evidence.responding, correlated=fit.correlated)
+    if best.fit == "correlated":
+        found = _no_better_than(found, best, list(best.errors))
     return replace(found, fit=fit.kind)
 
 

@@ -68,6 +68,8 @@ def judge_over_range(
         there = LeastSquaresFit(covariance, evidence.space.from_input)
         if there.names != names:
             continue
+        if evidence.fit_input and evidence.fit_input.freedom:
+            there = there.shrunk(evidence.fit_input.freedom)
         everything = there.estimate(range(len(names)))
         judge = Criterion(criterion, everything, evidence.space, unit_free=criterion == "D")
         if not judge.dimensions:

@@ -57,7 +57,13 @@ def build_ranking(evidence: Evidence, request: Request) -> Ranking:
     )
     if pick is None and advised:
         names = next(each.observables for each in chosen if each.k == advised)
-        pick = Pick(names, note("basis_hdsense"), reason, candidates.cost_of(names))
+        pick = Pick(
+            names,
+            note("basis_hdsense"),
+            reason,
+            candidates.cost_of(names),
+            candidates.named(candidates.required),
+        )
 
     recommended, optimism = (pick.names, pick.optimism) if pick else ((), 1.0)
     forecasts = consistent_forecasts(evidence, sets[: len(shown)], recommended, optimism)
@@ -84,12 +90,18 @@ def build_ranking(evidence: Evidence, request: Request) -> Ranking:
             pick.cost,
             pick.error_growth,
             pick.alternatives,
-            professor_forecast(evidence, pick.names),
+            professor_forecast(evidence, pick.names, forecasts[frozenset(pick.names)]),
             rival if rival and set(rival.observables) != set(pick.names) else None,
             pick.over_range,
+            pick.required,
         )
 
-    found = diagnose(evidence, request, judge, recommendation, candidates, padded, advised)
+    useful = (
+        informative
+        if joint or request.follows_hdsense
+        else informative_names(evidence, in_fit=True)
+    )
+    found = diagnose(evidence, request, judge, recommendation, candidates, padded, advised, useful)
     if pick and request.follows_hdsense and evidence.fit.correlated:
         found[:0] = against_joint(evidence, judge, candidates, pick.names)
     found += [each for each in [pick.reason if pick else reason] if each.level == "warning"]
@@ -98,7 +110,7 @@ def build_ranking(evidence: Evidence, request: Request) -> Ranking:
     order = list(dict.fromkeys(entering + by_trace))
     return Ranking(
         parameters=evidence.space.parameters,
-        observables={name: describe(evidence, name, name in informative) for name in order},
+        observables={name: describe(evidence, name, name in useful) for name in order},
         selections=list(selections.values()),
         advised=advised,
         advice=sentence(reason),

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hdsense.common.diagnostics import Diagnostic, note
+from hdsense.fisher.fit import Fit
 from hdsense.fisher.least_squares import LeastSquaresFit
 from hdsense.ranking.advice import advise_size, candidates_of, informative_names, usual_size
 from hdsense.ranking.evidence import Evidence
@@ -31,6 +32,7 @@ class Pick:
     basis: Diagnostic
     reason: Diagnostic
     cost: float | None
+    required: tuple[str, ...]
     searched: list[tuple[str, ...]] = field(default_factory=list)
     """The best set of each size that was tried."""
     optimism: float = 1.0
@@ -49,7 +51,7 @@ def pick_best(
     if not (informative or candidates.required) or not judge.unit_free.dimensions:
         return None
     pairs = [pair[:2] for pair in judge.duplicates]
-    search = JointSearch(evidence.fit, judge.unit_free, candidates, pairs)
+    search = JointSearch(_for_choosing(evidence, evidence.fit), judge.unit_free, candidates, pairs)
     wanted, count = usual_size(evidence, candidates), len(candidates.names)
     has_goal = any(goal is not None for goal in (request.k, request.share, request.budget))
     sets = _best_sets(search, candidates.max_k if has_goal else min(wanted, count), known)
@@ -82,6 +84,7 @@ def pick_best(
         note("basis_fit", criterion=request.criterion, correlations=evidence.correlations),
         reason,
         candidates.cost(members),
+        candidates.named(candidates.required),
         searched,
         _optimism(evidence, search, len(members)),
         JointSelector(evidence.fit, judge.unit_free).error_growth(candidates.named(members)),
@@ -101,6 +104,14 @@ def against_joint(
     gain = value / judge.value(names)
     best = list(candidates.named(members)) if gain > 1 + EQUALLY_GOOD else []
     return [note("joint_comparison", size=len(names), best=best, gain=gain)]
+
+
+def _for_choosing(evidence: Evidence, fit: Fit, share_of_runs: float = 1.0) -> Fit:
+    """Return `fit` as a search should see it: with a scan's chance correlations shrunk."""
+    freedom = evidence.fit_input and evidence.fit_input.freedom
+    return (
+        fit.shrunk(freedom * share_of_runs) if freedom and isinstance(fit, LeastSquaresFit) else fit
+    )
 
 
 def _best_sets(search: JointSearch, max_k: int, known: list[BestSet]) -> list[Members]:
@@ -133,10 +144,12 @@ def _optimism(evidence: Evidence, search: JointSearch, size: int) -> float:
     folds, variances = np.random.default_rng(0).permutation(runs) % _FOLDS, np.zeros(2)
     for fold in range(_FOLDS):
         parts = fit.on_runs(folds != fold), fit.on_runs(folds == fold)
-        members = search.with_fit(parts[0]).best_sets(size, QUICK / 2 / _FOLDS)[-1][0]
+        members = search.with_fit(_for_choosing(evidence, parts[0], 1 - 1 / _FOLDS)).best_sets(
+            size, QUICK / 2 / _FOLDS
+        )[-1][0]
         places = evidence.places(search.candidates.named(members))
         usual = fit.score_covariance(places)
-        units = 1 / np.sqrt(np.maximum(np.diag(usual), 1e-300))
+        units = 1 / np.sqrt(np.maximum(np.diag(usual), 1e-100))
         precision = np.linalg.pinv(usual * np.outer(units, units), 1e-10) * np.outer(units, units)
         seen = [np.tensordot(precision, part.score_covariance(places)) for part in parts]
         variances += np.mean(folds == fold) * np.array(seen)

@@ -118,6 +118,8 @@ class Recommendation:
     hdsense: Selection | None = None
     """HDSense's set of the same size, if that is another."""
     over_range: tuple[RangePoint, ...] = ()
+    required: tuple[str, ...] = ()
+    """The members that the user put in every set."""
 
 
 @dataclass(frozen=True)

@@ -89,6 +89,7 @@ def _recommendation(found: Recommendation) -> dict[str, Any]:
         "cost": found.cost,
         "error_growth": {name: list(each) for name, each in found.error_growth.items()},
         "alternatives": {name: list(each) for name, each in found.alternatives.items()},
+        "required": list(found.required),
         "hdsense": found.hdsense and list(found.hdsense.observables),
         "over_range": [asdict(point) | {"best": list(point.best)} for point in found.over_range],
     }

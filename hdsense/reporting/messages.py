@@ -134,7 +134,7 @@ def _range_limited(points: list[dict[str, Any]]) -> str:
     others = f", and at {len(points) - 1} more of the points tried" * (len(points) > 1)
     return (
         f"The recommended set stops being near the best at {_point(worst['values'])}{others}. "
-        f"There it holds {worst['share_of_best']:.0%} of the information of "
+        f"There it holds {int(100 * worst['share_of_best'])}% of the information of "
         f"{listing(worst['best'], 6)}. If you expect the tune to end there, rank again with --at."
     )
 

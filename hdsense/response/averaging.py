@@ -25,7 +25,7 @@ _MOST_MODEL_ERROR = 0.5
 
 def average_fits(candidates: list[Polynomial], values: Floats, variances: Floats) -> Stencil:
     """Average the fits that describe `values`, each weighted by 1 / (noise² + bias²)."""
-    good = _good_fits(candidates, values, variances)
+    good = good_fits(candidates, values, variances)
     if not good:
         return candidates[0].stencil
     slopes = np.array([fit.slopes for fit in good])
@@ -41,7 +41,7 @@ def average_fits(candidates: list[Polynomial], values: Floats, variances: Floats
     )
 
 
-def _good_fits(candidates: list[Polynomial], values: Floats, variances: Floats) -> list[Stencil]:
+def good_fits(candidates: list[Polynomial], values: Floats, variances: Floats) -> list[Stencil]:
     """Return the fits that are about as good as the best, the least noisy first."""
     # Only scans need it, and it is slow to import.
     from scipy.special import chdtri

@@ -37,7 +37,7 @@ class Polynomial:
         *,
         log: bool = False,
     ) -> None:
-        self.runs, self.order = runs, order
+        self.runs, self.order, self.log = runs, order, log
         self._parameters = parameters
         self._coordinates = [replace(p, log=p.log and log) for p in parameters]
         self._sizes = np.abs(displacements(values[runs], self._coordinates)).max(axis=0)

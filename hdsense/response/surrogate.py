@@ -52,7 +52,7 @@ class Surrogate:
         self._shapes = [(c, v) for c, v in self._all_shapes if np.isfinite(v).all() and v.any()]
         self.run_sizes = _run_sizes(hset, self._shapes)
         self.diagnostics = self._check_coverage(hset, runs)
-        self.candidates = self._fit_all(runs)
+        self.candidates = self.fit_all(runs)
         if order is None and (outliers := self._set_outliers_aside(runs)):
             names = [hset.points[run].name for run in outliers]
             self.diagnostics.append(warning("outlying_runs", runs=names))
@@ -92,7 +92,7 @@ class Surrogate:
     def _global_fits(self) -> list[Polynomial]:
         return [fit for fit in self.candidates if len(fit.runs) == len(self.candidates[0].runs)]
 
-    def _fit_all(self, runs: list[int]) -> list[Polynomial]:
+    def fit_all(self, runs: list[int]) -> list[Polynomial]:
         """Fit every order, in θ and in ln θ, to all runs and to ever fewer of the nearest."""
         plain = [replace(parameter, log=False) for parameter in self._parameters]
         spans = np.ptp(self._values[runs], axis=0)
@@ -154,7 +154,7 @@ class Surrogate:
             if misfits.max() < _OUTLIER_FACTOR * max(float(np.median(misfits)), 1.0):
                 break
             outliers.append(fits[0].runs[misfits.argmax()])
-            self.candidates = self._fit_all([run for run in runs if run not in outliers])
+            self.candidates = self.fit_all([run for run in runs if run not in outliers])
         return outliers
 
 
