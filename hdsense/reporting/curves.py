@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdsense.histograms.model import Floats
-from hdsense.ranking.results import Response
+from hdsense.ranking.results import ObservableResult, Response
 
 # The ranking keeps the fraction of an empty bin just above zero.
 _EMPTY = 1e-9
 _LOG_AXIS_RATIO = 200
+MOST_CURVES = 8
+_LEADING_CURVES = 5
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,14 @@ class Curves:
     discrete: bool
     note: str
     """Says which outer bins are drawn cut short."""
+
+
+def drawn_parameters(result: ObservableResult) -> list[int]:
+    """Return the places of all parameters or, if they are many, of those it responds to most."""
+    information = np.diag(result.fisher_per_event)
+    if len(information) <= MOST_CURVES:
+        return list(range(len(information)))
+    return np.argsort(-information, kind="stable")[:_LEADING_CURVES].tolist()
 
 
 def curves_of(response: Response) -> Curves:

@@ -4,7 +4,9 @@ from hdsense.ranking.results import Ranking
 from hdsense.reporting import phrases
 from hdsense.reporting.figures.ranking import ranking_figure
 from hdsense.reporting.figures.style import as_png
-from hdsense.reporting.page_data import selection_data
+from hdsense.reporting.formula import plain_text
+from hdsense.reporting.page_data import answer_data
+from hdsense.reporting.summary import sorted_warnings
 from hdsense.reporting.templates import png_address, render
 
 
@@ -13,7 +15,9 @@ def ranking_as_html(ranking: Ranking) -> str:
     return render(
         "notebook.html",
         ranking=ranking,
-        answer=ranking.advised and selection_data(ranking, ranking.selection()),
+        answer=answer_data(ranking),
+        warnings=sorted_warnings(ranking),
+        plain_text=plain_text,
         phrases=phrases,
         image=png_address(as_png(ranking_figure(ranking))),
     )

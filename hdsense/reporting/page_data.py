@@ -9,13 +9,21 @@ import numpy as np
 from hdsense.common.errors import listing
 from hdsense.ranking.results import Forecast, ObservableResult, Ranking, Response, Selection
 from hdsense.reporting import phrases
-from hdsense.reporting.curves import curves_of
+from hdsense.reporting.curves import curves_of, drawn_parameters
 from hdsense.reporting.figures.ellipses import drawn_covariance
 from hdsense.reporting.figures.style import COLOURS
-from hdsense.reporting.formula import formula_runs
+from hdsense.reporting.formula import Run, formula_runs, plain_text
 from hdsense.reporting.messages import direction_in_words
+from hdsense.reporting.summary import (
+    compared_forecasts,
+    errors_heading,
+    recommended_names,
+    sorted_warnings,
+    summarise,
+)
 
 _PARTNERS = 5
+_LONGEST_TITLE = 160
 _MOST_DIRECTIONS = 3
 
 
@@ -23,6 +31,7 @@ def page_data(ranking: Ranking) -> dict[str, Any]:
     """Return plain JSON values, with null for every number that is not finite."""
     enters = {name: s.k for s in reversed(ranking.selections) for name in s.observables}
     shorts = phrases.short_names(ranking.parameters)
+    size, sizes = len(recommended_names(ranking)), [each.k for each in ranking.selections]
     return {
         "parameters": [
             asdict(parameter) | {"short": shorts[index], "colour": COLOURS[index % len(COLOURS)]}
@@ -32,10 +41,53 @@ def page_data(ranking: Ranking) -> dict[str, Any]:
             _observable(ranking, result, index) | {"enters": enters.get(name)}
             for index, (name, result) in enumerate(ranking.observables.items())
         ],
-        "selections": [selection_data(ranking, selection) for selection in ranking.selections],
-        "advised": ranking.advised,
+        "selections": [_selection(ranking, selection) for selection in ranking.selections],
+        "answer": answer_data(ranking),
+        "first_size": size if size in sizes else ranking.advised or min(sizes, default=0),
+        "warnings": sorted_warnings(ranking),
         "resampled": any(selection.frequencies for selection in ranking.selections),
     }
+
+
+def answer_data(ranking: Ranking) -> dict[str, Any] | None:
+    """Return the recommendation in words, with titles as runs of text; None if there is none."""
+    if (summary := summarise(ranking)) is None:
+        return None
+    place, own = {name: i for i, name in enumerate(ranking.observables)}, ranking.recommendation
+    names = dict(zip((p.name for p in ranking.parameters), summary.parameters, strict=True))
+    stand_ins = any(member.alternatives for member in summary.members)
+    return asdict(summary) | {
+        "members": [
+            asdict(member) | {"index": place[member.name], "title": _title(member.title)}
+            for member in summary.members
+        ],
+        "stand_ins": stand_ins,
+        "legend": phrases.ERROR_GROWTH_LEGEND if summary.purpose_heading != "constrains" else "",
+        "unresolved": _unresolved(ranking, own.forecast) if own else [],
+        "ellipses": [
+            _ellipse(ranking, forecast) | {"label": label}
+            for label, forecast in compared_forecasts(ranking).items()
+        ],
+        "points": [
+            {
+                "values": ", ".join(
+                    f"{names.get(n, n)} = {v:.3g}" for n, v in point.values.items()
+                ),
+                "share": f"{point.share_of_best:.0%}",
+                "best": phrases.exchange_in_words(ranking, own.observables, point.best),
+            }
+            for point in own.over_range
+        ]
+        if own
+        else [],
+    }
+
+
+def _title(text: str) -> list[Run]:
+    plain = plain_text(text)
+    if len(plain) > _LONGEST_TITLE:
+        return [("span", phrases.shortened(plain, _LONGEST_TITLE))]
+    return formula_runs(text)
 
 
 def _rounded(values: Any, digits: int = 6) -> Any:
@@ -64,6 +116,9 @@ def _observable(ranking: Ranking, result: ObservableResult, index: int) -> dict[
     return {
         "name": result.name,
         "label": formula_runs(result.label),
+        "title": _title(result.title),
+        "plain_title": phrases.shortened(plain_text(result.title), _LONGEST_TITLE),
+        "drawn": drawn_parameters(result),
         "informative": result.informative,
         "trace": _rounded(result.trace),
         "trace_text": trace,
@@ -82,16 +137,13 @@ def _curves(response: Response) -> dict[str, Any]:
     return fields | {name: _rounded(fields[name], count) for name, count in digits.items()}
 
 
-def selection_data(ranking: Ranking, selection: Selection) -> dict[str, Any]:
-    """Return the answer for one size: what to measure, how sure that is, and the errors."""
+def _selection(ranking: Ranking, selection: Selection) -> dict[str, Any]:
+    """Return the method's set of one size, how sure that is, and its errors."""
     place = {name: index for index, name in enumerate(ranking.observables)}
     members = selection.observables
-    these = f"these {selection.k}" if selection.k > 1 else "this one"
-    advised = selection.k == ranking.advised
     return {
         "k": selection.k,
-        "headline": f"Measure {these} of {len(place)} observable{'s' * (len(place) > 1)}",
-        "advice": ranking.advice if advised else _change(ranking, selection),
+        "change": _change(ranking, selection),
         "members": [place[name] for name in members],
         "parts": [phrases.part_in_set(ranking, selection, name) for name in members],
         "legend": phrases.ERROR_GROWTH_LEGEND if selection.error_growth else "",
@@ -106,7 +158,8 @@ def selection_data(ranking: Ranking, selection: Selection) -> dict[str, Any]:
 def _change(ranking: Ranking, selection: Selection) -> str:
     entering, leaving = phrases.change_at(ranking, selection)
     left = f" No longer in it: {listing(leaving)}." if leaving else ""
-    return f"The best set of this size. New in it: {listing(entering)}.{left}"
+    same = set(selection.observables) == set(recommended_names(ranking))
+    return f"{'This is the recommended set. ' * same}New at this size: {listing(entering)}.{left}"
 
 
 def _certainty(ranking: Ranking, selection: Selection) -> list[str]:
@@ -138,15 +191,26 @@ def _certainty(ranking: Ranking, selection: Selection) -> list[str]:
 
 
 def _forecast(ranking: Ranking, forecast: Forecast) -> dict[str, Any]:
-    size = f", with {ranking.events:,.0f} events" if ranking.events > 1 else ""
+    errors = [phrases.error_in_words(forecast, parameter) for parameter in ranking.parameters]
+    caveats = [
+        f"{errors_heading(ranking, forecast)}.",
+        phrases.forecast_caveats(forecast),
+        phrases.BOUND_LEGEND * any(error.startswith(">") for error in errors),
+        *_unresolved(ranking, forecast),
+    ]
+    return {"errors": errors, "caveats": list(filter(None, caveats)), **_ellipse(ranking, forecast)}
+
+
+def _unresolved(ranking: Ranking, forecast: Forecast) -> list[str]:
+    if len(forecast.unresolved) > _MOST_DIRECTIONS:
+        return [f"{len(forecast.unresolved)} directions are unresolved."]
     names = phrases.short_names(ranking.parameters)
-    directions = list(forecast.unresolved) if len(forecast.unresolved) <= _MOST_DIRECTIONS else []
+    return [f"Unresolved: {direction_in_words(vector, names)}." for vector in forecast.unresolved]
+
+
+def _ellipse(ranking: Ranking, forecast: Forecast) -> dict[str, Any]:
     return {
-        "errors": [phrases.error_in_words(forecast, parameter) for parameter in ranking.parameters],
-        "caveats": [
-            f"One standard deviation, all parameters fitted together{size}.",
-            phrases.forecast_caveats(forecast),
-            *(f"Unresolved: {direction_in_words(vector, names)}." for vector in directions),
-        ],
         "covariance": _rounded(drawn_covariance(forecast, ranking.parameters)),
+        "bounded": [parameter.name in forecast.lower_bounds for parameter in ranking.parameters],
+        "free": [parameter.name in forecast.unconstrained for parameter in ranking.parameters],
     }

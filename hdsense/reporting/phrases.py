@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -82,6 +82,21 @@ def shared_folder(ranking: Ranking) -> str:
     """Return the folder that all observables are in, if it is long enough to be in the way."""
     folders = {name.rpartition("/")[0] for name in ranking.observables}
     return f"{min(folders)}/" if len(folders) == 1 and len(min(folders)) > 15 else ""
+
+
+def brief_names(ranking: Ranking, names: Iterable[str]) -> list[str]:
+    """Return names without the folder that all share."""
+    folder = shared_folder(ranking)
+    return [name.removeprefix(folder) for name in names]
+
+
+def exchange_in_words(ranking: Ranking, own: Sequence[str], other: Sequence[str]) -> str:
+    """Say what the `other` set has in place of members of one's `own`; nothing if they agree."""
+    added, missed = (
+        listing(brief_names(ranking, (name for name in these if name not in those)), 4)
+        for these, those in ((other, own), (own, other))
+    )
+    return f"{added} in place of {missed}" if added else ""
 
 
 def with_error(value: float, error: float) -> str:

@@ -33,6 +33,7 @@ class Member:
     title: str
     """As in the input, so it may hold TeX."""
     purpose: str
+    alternatives: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,11 @@ def recommended(ranking: Ranking) -> Recommendation | Selection | None:
     return ranking.recommendation or (ranking.selection() if ranking.advised else None)
 
 
+def recommended_names(ranking: Ranking) -> tuple[str, ...]:
+    """Return the members of the set to act on; none if there is no such set."""
+    return chosen.observables if (chosen := recommended(ranking)) else ()
+
+
 def follows_hdsense(ranking: Ranking) -> bool:
     """Whether the HDSense score chose the set to act on."""
     if ranking.recommendation is None:
@@ -68,11 +74,26 @@ def follows_hdsense(ranking: Ranking) -> bool:
     return ranking.recommendation.basis == sentence(note("basis_hdsense"))
 
 
+def compared_forecasts(ranking: Ranking) -> dict[str, Forecast]:
+    """Return the forecast of the set to act on, then one to hold it against, by their labels."""
+    chosen = recommended(ranking)
+    if chosen is None or chosen.forecast is None:
+        return {}
+    found = {f"Recommended set of {len(chosen.observables)}": chosen.forecast}
+    rival = ranking.recommendation and ranking.recommendation.hdsense
+    other = rival or (ranking.selections[-1] if ranking.selections else None)
+    if other and other.forecast and set(other.observables) != set(chosen.observables):
+        whose = "HDSense's" if ranking.method == "hdsense" else "Best"
+        found[f"{whose} set of {other.k}"] = other.forecast
+    return found
+
+
 def summarise(ranking: Ranking) -> Summary | None:
     """Word the recommendation; None if there is none."""
     if (chosen := recommended(ranking)) is None:
         return None
     own, forecast, size = ranking.recommendation, chosen.forecast, len(chosen.observables)
+    count = len(ranking.observables)
     these = f"these {size}" if size > 1 else "this one"
     basis = [own.basis] if own else []
     if (chosen.share or 0) > _ALL_OF_IT and forecast and forecast.fit != "correlated":
@@ -90,11 +111,14 @@ def summarise(ranking: Ranking) -> Summary | None:
         * any(cell.endswith("%") for cell in errors.get(_LIMITED_BY, ())),
     ]
     return Summary(
-        headline=f"Measure {these} of {len(ranking.observables)} observables.",
+        headline=f"Measure {these} of {count} observable{'s' * (count > 1)}.",
         advice=own.advice if own else ranking.advice,
         members=[
             Member(
-                name, ranking.observables[name].title, phrases.part_in_set(ranking, chosen, name)
+                name,
+                ranking.observables[name].title,
+                phrases.part_in_set(ranking, chosen, name),
+                own.alternatives.get(name, ()) if own else (),
             )
             for name in chosen.observables
         ],
@@ -118,8 +142,8 @@ def errors_heading(ranking: Ranking, forecast: Forecast) -> str:
     return f"Expected errors{measurement}, from {phrases.fit_in_words(forecast)}"
 
 
-def cautions(ranking: Ranking) -> list[str]:
-    """Return the start of each warning that bears on the set, the gravest first."""
+def sorted_warnings(ranking: Ranking) -> tuple[list[str], list[str]]:
+    """Return the warnings that bear on the set, the gravest first, and those on the table alone."""
     codes = {
         sentence(each, flags=flags): each.code
         for each in ranking.diagnostics
@@ -129,7 +153,12 @@ def cautions(ranking: Ranking) -> list[str]:
     order = {code: place for place, code in enumerate([*_GRAVEST_FIRST, "", *_MILDEST])}
     relevant = [text for text in ranking.warnings if codes.get(text) not in aside]
     relevant.sort(key=lambda text: order.get(codes.get(text, ""), order[""]))
-    return list(map(_opening, relevant))
+    return relevant, [text for text in ranking.warnings if codes.get(text) in aside]
+
+
+def cautions(ranking: Ranking) -> list[str]:
+    """Return the start of each warning that bears on the set."""
+    return list(map(_opening, sorted_warnings(ranking)[0]))
 
 
 def _opening(warning: str) -> str:
@@ -167,15 +196,10 @@ def _largest_source(shares: dict[str, float]) -> str:
     return named if shares[label] > _ALL_OF_IT else f"{named} {shares[label]:.0%}"
 
 
-def _brief(ranking: Ranking, names: tuple[str, ...] | list[str]) -> list[str]:
-    folder = phrases.shared_folder(ranking)
-    return [name.removeprefix(folder) for name in names]
-
-
 def _alternatives(ranking: Ranking, chosen: Recommendation | Selection) -> str:
     if isinstance(chosen, Recommendation) and chosen.alternatives:
         groups = [
-            " or ".join(_brief(ranking, (name, *chosen.alternatives[name])))
+            " or ".join(phrases.brief_names(ranking, (name, *chosen.alternatives[name])))
             for name in chosen.observables
             if name in chosen.alternatives
         ]
@@ -192,11 +216,10 @@ def _comparison(ranking: Ranking) -> str:
     own = ranking.recommendation
     if own is None or (rival := own.hdsense) is None:
         return ""
-    added = _brief(ranking, [name for name in rival.observables if name not in own.observables])
-    missed = _brief(ranking, [name for name in own.observables if name not in rival.observables])
+    exchange = phrases.exchange_in_words(ranking, own.observables, rival.observables)
     share = "" if rival.share is None else f", and holds {rival.share:.0%} of the information"
-    text = f"HDSense's set has {listing(added, 4)} in place of {listing(missed, 4)}{share}."
+    text = f"HDSense's set has {exchange}{share}."
     if rival.forecast and rival.forecast.fitted:
-        part = listing(_brief(ranking, rival.forecast.fitted), 4)
+        part = listing(phrases.brief_names(ranking, rival.forecast.fitted), 4)
         text += f" Its errors are for a fit to only {part}, which does better."
     return text

@@ -6,13 +6,12 @@ from hdsense.common.columns import printable
 from hdsense.exporting.professor import write_weight_file
 from hdsense.ranking.results import Ranking
 from hdsense.reporting import phrases
-from hdsense.reporting.summary import errors_heading, recommended
+from hdsense.reporting.summary import errors_heading, recommended, recommended_names
 
 
 def write_recommended_weights(ranking: Ranking, path: Path) -> None:
     """Give the recommended observables a weight of 1."""
-    chosen = recommended(ranking)
-    write_weight_file(path, chosen.observables if chosen else (), ranking.input_names)
+    write_weight_file(path, recommended_names(ranking), ranking.input_names)
 
 
 def weight_file_remarks(ranking: Ranking) -> list[str]:

@@ -43,10 +43,15 @@ function drawResponses({ name, label, curves }, across) {
   });
 }
 
-function showObservable(index) {
+function showObservable(index, fresh = true) {
   byId("which").value = index;
   const observable = data.observables[index];
   const { curves } = observable;
+  byId("observable-title").replaceChildren(...formula(observable.title));
+  // Among many parameters, each observable starts with those that it responds to most.
+  if (fresh && observable.drawn.length < data.parameters.length) {
+    byId("legend").querySelectorAll("input").forEach((box, place) => (box.checked = observable.drawn.includes(place)));
+  }
   byId("plots").hidden = !curves;
   if (curves) {
     const range = [Math.min(...curves.low), Math.max(...curves.high)];
@@ -64,17 +69,18 @@ function showObservable(index) {
 }
 
 function setUpObservables() {
-  const redraw = () => showObservable(Number(byId("which").value));
-  byId("which").append(...data.observables.map(({ name }, index) => new Option(name, index)));
+  const redraw = () => showObservable(Number(byId("which").value), false);
+  byId("which").append(...data.observables.map(({ name, plain_title }, index) =>
+    new Option(plain_title ? `${name}: ${plain_title}` : name, index)));
   byId("legend").append(...data.parameters.map(({ name, log, colour }, index) =>
     html("label", {},
       html("input", { type: "checkbox", checked: "" }),
       html("span", { style: `color:${colour}`, "aria-hidden": true }, ` ${markOf(index)} `),
       log ? `ln ${name}` : name)));
-  byId("which").addEventListener("change", redraw);
+  byId("which").addEventListener("change", (event) => showObservable(Number(event.target.value)));
   byId("legend").addEventListener("change", redraw);
   window.addEventListener("resize", redraw);
-  redraw();
+  showObservable(data.answer?.members[0].index ?? 0);
 }
 
 setUpObservables();

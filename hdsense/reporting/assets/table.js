@@ -26,10 +26,12 @@ function cell(column, observable) {
   return node;
 }
 
+const recommended = new Set(data.answer?.members.map(({ index }) => index));
 const rows = data.observables.map((observable, index) =>
-  html("tr", {},
+  html("tr", { class: recommended.has(index) ? "chosen" : "" },
     html("th", { scope: "row" }, nameButton(index),
-      observable.informative ? "" : html("span", { class: "tag" }, "noise")),
+      observable.informative ? "" : html("span", { class: "tag" }, "noise"),
+      html("div", { class: "title", title: observable.plain_title }, ...formula(observable.title))),
     ...columns.slice(1).map((column) => cell(column, observable))));
 
 const visibleNames = () => [...byId("table").querySelectorAll("tr:not([hidden]) .name")];
@@ -37,9 +39,10 @@ const visibleNames = () => [...byId("table").querySelectorAll("tr:not([hidden]) 
 function filterRows() {
   const words = byId("filter").value.toLowerCase().split(/\s+/);
   rows.forEach((row, index) => {
-    const name = data.observables[index].name.toLowerCase();
+    const { name, plain_title } = data.observables[index];
+    const text = `${name} ${plain_title}`.toLowerCase();
     const wanted = !byId("only-chosen").checked || row.classList.contains("chosen");
-    row.hidden = !(wanted && words.every((word) => name.includes(word)));
+    row.hidden = !(wanted && words.every((word) => text.includes(word)));
   });
   // The rows are one stop for the Tab key; the arrow keys move among them.
   const names = visibleNames();
@@ -59,11 +62,6 @@ function sortRows(column, header) {
     return direction * (typeof a === "string" ? collator.compare(a, b) : a - b);
   });
   byId("table").tBodies[0].replaceChildren(...order.map((index) => rows[index]));
-  filterRows();
-}
-
-function markChosen(members) {
-  rows.forEach((row, index) => row.classList.toggle("chosen", members.includes(index)));
   filterRows();
 }
 

@@ -11,6 +11,7 @@ from hdsense.reporting.figures.ranking import ranking_figure
 from hdsense.reporting.figures.response import response_figure
 from hdsense.reporting.figures.saving import save_figure
 from hdsense.reporting.figures.share import share_figure
+from hdsense.reporting.summary import compared_forecasts, recommended_names
 
 FIGURE_NAMES = ("ranking", "overlap", "responses", "ellipses", "share")
 MOST_RESPONSES = 15
@@ -21,16 +22,10 @@ def ranking_figures(ranking: Ranking) -> dict[str, Figure]:
     figures = {"ranking": ranking_figure(ranking)}
     if len(ranking.observables) > 1:
         figures["overlap"] = overlap_figure(ranking)
-    advised = ranking.selection() if ranking.advised else None
-    leading = dict.fromkeys([*(advised.observables if advised else ()), *ranking.observables])
+    leading = dict.fromkeys([*recommended_names(ranking), *ranking.observables])
     if binned := [name for name in leading if ranking.observables[name].response]:
         figures["responses"] = response_figure(ranking, binned[:MOST_RESPONSES])
-    if advised and advised.forecast:
-        forecasts = {
-            f"$K$ = {selection.k}": selection.forecast
-            for selection in (advised, ranking.selections[-1])
-            if selection.forecast
-        }
+    if forecasts := compared_forecasts(ranking):
         figures["ellipses"] = ellipse_figure(ranking.parameters, forecasts)
     if any(selection.share is not None for selection in ranking.selections):
         method = "Joint selection" if ranking.method == "joint" else "HDSense selection"

@@ -6,12 +6,17 @@ from collections.abc import Iterable, Sequence
 
 from matplotlib.font_manager import FontProperties
 from matplotlib.mathtext import MathTextParser
+from matplotlib.text import Text
 
 from hdsense.histograms.model import Parameter
 from hdsense.ranking.results import Ranking
-from hdsense.reporting.phrases import short_names
+from hdsense.reporting.figures.style import GREEN
+from hdsense.reporting.formula import plain_text
+from hdsense.reporting.phrases import shared_folder, short_names
+from hdsense.reporting.summary import recommended_names
 
 LONGEST_NAME = 44
+_LONGEST_TITLE = 40
 # Mathtext has no fallback fonts, and its parser is slow on long input.
 _FIT_FOR_MATHTEXT = re.compile("[ -~¡-¬®-ſΑ-ΡΣ-Ωα-ω–−⟨⟩]{1,120}")
 
@@ -26,26 +31,42 @@ def literal(name: str, longest: int = LONGEST_NAME) -> str:
 
 
 def typeset(label: str, longest: int = LONGEST_NAME) -> str:
-    """Return a label as mathtext if it parses, else as literal text."""
-    if "$" not in label or not _FIT_FOR_MATHTEXT.fullmatch(label):
-        return literal(label, longest)
+    """Return a label as mathtext if it parses, else as plain text."""
+    if (
+        "$" not in label
+        or len(plain_text(label)) > longest
+        or not _FIT_FOR_MATHTEXT.fullmatch(label)
+    ):
+        return literal(plain_text(label), longest)
     try:
         MathTextParser("path").parse(label, prop=FontProperties(math_fontfamily="stixsans"))
     except (ValueError, RecursionError):
-        return literal(label, longest)
+        return literal(plain_text(label), longest)
     return label
 
 
 def observable_labels(ranking: Ranking, names: Iterable[str]) -> list[str]:
-    """Name observables by their labels where those tell them apart, else by their names."""
+    """Name observables by their labels where those tell them apart, else by name and title."""
     uses = Counter(result.label for result in ranking.observables.values())
-    labels = []
+    labels, folder = [], shared_folder(ranking)
     for name in names:
-        label = ranking.observables[name].label
+        label, title = ranking.observables[name].label, plain_text(ranking.observables[name].title)
         # A Rivet object is known by its path; its label only names an axis.
-        telling = label and uses[label] == 1 and not name.startswith("/")
-        labels.append(typeset(label) if telling else literal(name))
+        if label and uses[label] == 1 and not name.startswith("/"):
+            labels.append(typeset(label))
+        elif title:
+            labels.append(f"{literal(title, _LONGEST_TITLE)}  {literal(name.removeprefix(folder))}")
+        else:
+            labels.append(literal(name))
     return labels
+
+
+def mark_recommended(ranking: Ranking, names: Sequence[str], labels: Sequence[Text]) -> None:
+    """Colour the labels of the observables that are recommended."""
+    members = recommended_names(ranking)
+    for name, label in zip(names, labels, strict=True):
+        if name in members:
+            label.set(color=GREEN, fontweight="bold")
 
 
 def parameter_labels(parameters: Sequence[Parameter]) -> list[str]:

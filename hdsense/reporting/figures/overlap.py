@@ -1,10 +1,12 @@
 """Which observables constrain the same directions in parameter space."""
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from hdsense.ranking.results import Ranking
-from hdsense.reporting.figures.labels import LONGEST_NAME, observable_labels
+from hdsense.reporting.figures.labels import mark_recommended, observable_labels
 from hdsense.reporting.figures.style import hep_style, new_figure, without_ticks
+from hdsense.reporting.summary import recommended_names
 
 MOST_ROWS = 30
 
@@ -12,16 +14,18 @@ MOST_ROWS = 30
 @hep_style()
 def overlap_figure(ranking: Ranking) -> Figure:
     """Draw cos Φ between the Fisher matrices of the leading observables."""
-    labels = observable_labels(ranking, list(ranking.observables)[:MOST_ROWS])
-    count = len(labels)
-    side = max(0.28 * count, 2.5) + 0.075 * min(max(map(len, labels)), LONGEST_NAME)
+    leading = list(dict.fromkeys([*recommended_names(ranking), *ranking.observables]))[:MOST_ROWS]
+    shown = [place for place, name in enumerate(ranking.observables) if name in leading]
+    names = [name for name in ranking.observables if name in leading]
+    labels, count = observable_labels(ranking, names), len(names)
+    side = max(0.28 * count, 2.5) + 0.075 * max(map(len, labels))
     figure = new_figure(side + 1.6, side + 0.6)
     axes = figure.subplots()
     places = range(count)
     mesh = axes.pcolormesh(
         places,
         places,
-        ranking.overlap[:count, :count],
+        ranking.overlap[np.ix_(shown, shown)],
         cmap="Blues",
         vmin=0,
         vmax=1,
@@ -32,8 +36,11 @@ def overlap_figure(ranking: Ranking) -> Figure:
     axes.set_yticks(places, labels)
     axes.set(xlim=(-0.5, count - 0.5), ylim=(count - 0.5, -0.5))
     without_ticks(axes)
-    if count < len(ranking.observables):
-        shown = f"The first {count} of {len(ranking.observables)} observables"
-        axes.set_title(shown, fontsize="small")
+    for ticks in (axes.get_xticklabels(), axes.get_yticklabels()):
+        mark_recommended(ranking, names, ticks)
+    total = len(ranking.observables)
+    remarks = [f"{count} of {total} observables."] * (count < total)
+    remarks += ["Green: recommended."] * bool(recommended_names(ranking))
+    axes.set_title(" ".join(remarks), fontsize="small")
     figure.colorbar(mesh, aspect=30).set_label(r"Overlap $\cos\,\Phi$", loc="center")
     return figure

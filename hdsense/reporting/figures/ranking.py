@@ -7,13 +7,15 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
+from matplotlib.transforms import ScaledTranslation
 
 from hdsense.histograms.model import Floats
 from hdsense.ranking.results import Ranking
-from hdsense.reporting.figures.labels import observable_labels
+from hdsense.reporting.figures.labels import mark_recommended, observable_labels
 from hdsense.reporting.figures.style import (
     BLUE,
     DARK,
+    GREEN,
     GREY,
     ORANGE,
     PALE,
@@ -23,6 +25,8 @@ from hdsense.reporting.figures.style import (
     new_figure,
     without_ticks,
 )
+from hdsense.reporting.formula import plain_text
+from hdsense.reporting.summary import recommended_names
 
 MOST_ROWS = 40
 _MOST_NUMBERED_COLUMNS = 20
@@ -42,9 +46,10 @@ def ranking_figure(ranking: Ranking) -> Figure:
     rows = _rows(ranking)
     first, last = ranking.selections[0].k, ranking.selections[-1].k
     map_height = max(0.27 * len(rows), 1.0)
-    longest = min(max(map(len, rows)), 44)
+    longest = max(len(plain_text(label)) for label in observable_labels(ranking, rows))
     figure = new_figure(
-        np.clip(3.0 + 0.4 * (last - first + 1), 6.5, 9.5) + 0.07 * longest, 4.2 + map_height
+        np.clip(3.0 + 0.4 * (last - first + 1), 6.5, 9.5) + 0.08 * max(longest, 10),
+        4.2 + map_height,
     )
     above, below = figure.subplots(2, sharex=True, height_ratios=[2.6, map_height])
     _draw_score(above, ranking)
@@ -78,12 +83,14 @@ def column_frame(figure: Figure) -> dict[str, float]:
 
 
 def _rows(ranking: Ranking) -> list[str]:
-    """All observables if they are few, else those that are selected or tie with one that is."""
+    """All observables if they are few, else the selected, their rivals and the recommended."""
     if len(ranking.observables) <= MOST_ROWS // 2:
         return list(ranking.observables)
     selected = {name for selection in ranking.selections for name in selection.observables}
     rivals = {name for s in ranking.selections if s.tie for name in s.tie.rivals}
-    return [name for name in ranking.observables if name in selected | rivals][:MOST_ROWS]
+    shown = [name for name in ranking.observables if name in selected | rivals][:MOST_ROWS]
+    shown += recommended_names(ranking)[:MOST_ROWS]
+    return [name for name in ranking.observables if name in shown]
 
 
 def _draw_score(axes: Axes, ranking: Ranking) -> None:
@@ -98,8 +105,8 @@ def _draw_score(axes: Axes, ranking: Ranking) -> None:
     axes.axhline(0, color=GREY, linewidth=0.6)
     for size in np.compress(scores < 0, sizes):
         axes.axvspan(size - 0.5, size + 0.5, color=GREY, alpha=0.3, linewidth=0)
-    if ranking.advised:
-        axes.axvline(ranking.advised, color=DARK, ls="--", lw=1, label="advised size")
+    if (size := len(recommended_names(ranking))) in sizes:
+        axes.axvline(size, color=DARK, ls="--", lw=1, label="recommended size")
     if not joint:
         best = int(scores.argmax())
         axes.plot(sizes[best], scores[best], "o", ms=12, mfc="none", c=BLUE, label="highest score")
@@ -166,10 +173,11 @@ def _draw_importance(axes: Axes, ranking: Ranking, rows: list[str]) -> None:
     )
     axes.set_facecolor(PALE)
     axes.set_yticks(range(len(rows)), observable_labels(ranking, rows))
+    mark_recommended(ranking, rows, axes.get_yticklabels())
     axes.set_ylim(len(rows) - 0.5, -0.5)
     without_ticks(axes)
     if len(rows) < len(ranking.observables):
-        shown = f"The first {len(rows)} of {len(ranking.observables)} observables"
+        shown = f"{len(rows)} of {len(ranking.observables)} observables"
         axes.set_title(shown, fontsize="small", loc="right")
     for row, column in np.argwhere(np.isfinite(drops)) if roomy else ():
         drop = drops[row, column]
@@ -192,8 +200,23 @@ def _draw_importance(axes: Axes, ranking: Ranking, rows: list[str]) -> None:
 
 
 def _mark_cells(axes: Axes, ranking: Ranking, rows: list[str]) -> list[Patch | Line2D]:
-    """Mark ties and the members of sets with a negative score; return the legend's entries."""
+    """Mark the recommended set, ties and negative scores; return the legend's entries."""
     entries: list[Patch | Line2D] = [Patch(fc=PALE, ec=GREY, lw=0.5, label="not selected")]
+    if places := [row for row, name in enumerate(rows) if name in recommended_names(ranking)]:
+        axes.tick_params(axis="y", pad=15)
+        # The offset is in inches, so that it holds at any resolution.
+        shift = ScaledTranslation(-0.1, 0, axes.figure.dpi_scale_trans)
+        entries += axes.plot(
+            [0] * len(places),
+            places,
+            "*",
+            color=GREEN,
+            ms=10,
+            transform=axes.get_yaxis_transform() + shift,
+            clip_on=False,
+            in_layout=False,
+            label="recommended",
+        )
     negative = [(s.k, name) for s in ranking.selections if s.score < 0 for name in s.observables]
     if cells := _cells(negative, rows):
         sizes, places = zip(*cells, strict=True)

@@ -2,27 +2,31 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from hdsense.ranking.results import Ranking
-from hdsense.reporting.curves import Curves, curves_of
+from hdsense.ranking.results import ObservableResult, Ranking
+from hdsense.reporting.curves import MOST_CURVES, Curves, curves_of, drawn_parameters
 from hdsense.reporting.figures.labels import literal, parameter_labels, typeset
 from hdsense.reporting.figures.style import (
     COLOURS,
     DARK,
+    GREEN,
     GREY,
     PALE,
     StyledFigure,
     axes_at,
     hep_style,
 )
+from hdsense.reporting.summary import recommended_names
 
 _MARKERS = "os^vD"
 _WIDTH, _HEIGHT = 4.6, 4.6
+_SMALL: dict[str, Any] = {"ncols": 2, "fontsize": 9, "borderpad": 0, "labelspacing": 0.2}
 
 
 @hep_style()
@@ -32,31 +36,47 @@ def response_figure(ranking: Ranking, names: Sequence[str]) -> Figure:
     panels = [(result, curves_of(result.response)) for result in results if result.response]
     columns = len(panels) if len(panels) <= 3 else 2 if len(panels) == 4 else 3
     rows = math.ceil(len(panels) / columns)
-    entries_across = (2, 4, 6)[columns - 1]
-    legend_height = 0.4 + 0.24 * math.ceil(len(ranking.parameters) / entries_across)
-    figure = StyledFigure(figsize=(_WIDTH * columns, _HEIGHT * rows + legend_height))
+    by = ["ln " if parameter.log else "" for parameter in ranking.parameters]
+    labels = [ln + text for ln, text in zip(by, parameter_labels(ranking.parameters), strict=True)]
+    # With many parameters, each panel draws its own few and has its own legend.
+    shared, entries_across = len(labels) <= MOST_CURVES, (2, 4, 6)[columns - 1]
+    footer = 0.4 + 0.24 * math.ceil(len(labels) / entries_across) * shared
+    own_legend = 0 if shared else 0.65
+    height = _HEIGHT + own_legend + 0.2 * any(result.title for result in results)
+    figure = StyledFigure(figsize=(_WIDTH * columns, height * rows + footer))
     for place, (result, curves) in enumerate(panels):
         row, column = divmod(place, columns)
-        left, bottom = _WIDTH * column + 0.85, _HEIGHT * (rows - 1 - row) + legend_height + 0.65
-        above = axes_at(figure, left, bottom + 2.2, _WIDTH - 1.1, 1.4)
-        below = axes_at(figure, left, bottom, _WIDTH - 1.1, 2.0)
-        above.set_title(literal(result.name, 38), fontsize="small", loc="right", y=1)
+        left, bottom = _WIDTH * column + 0.85, height * (rows - 1 - row) + footer + 0.65
+        above = axes_at(figure, left, bottom + own_legend + 2.2, _WIDTH - 1.1, 1.4)
+        below = axes_at(figure, left, bottom + own_legend, _WIDTH - 1.1, 2.0)
+        _draw_heading(above, result, result.name in recommended_names(ranking))
         _draw_distribution(above, curves)
-        lines = _draw_response(below, curves)
+        drawn = drawn_parameters(result)
+        lines = _draw_response(below, curves, drawn)
         for axes in (above, below):
             _span_bins(axes, curves)
         below.set_xlabel(typeset(result.label), loc="center")
         below.text(1, -0.3, curves.note, transform=below.transAxes, ha="right", size=8, c=DARK)
-    by = ["ln " if parameter.log else "" for parameter in ranking.parameters]
-    figure.legend(
-        lines,
-        [ln + label for ln, label in zip(by, parameter_labels(ranking.parameters), strict=True)],
-        title="Response to a unit step in",
-        title_fontsize="small",
-        loc="lower center",
-        ncols=entries_across,
-    )
+        if not shared:
+            own = [labels[index] for index in drawn]
+            below.legend(lines, own, loc="upper center", bbox_to_anchor=(0.45, -0.3), **_SMALL)
+    if shared:
+        heading = {"title": "Response to a unit step in", "title_fontsize": "small"}
+        figure.legend(lines, labels, loc="lower center", ncols=entries_across, **heading)
+    else:
+        figure.supxlabel(
+            f"Response to a unit step: the leading {len(lines)} of {len(labels)} parameters",
+            fontsize="small",
+        )
     return figure
+
+
+def _draw_heading(axes: Axes, result: ObservableResult, recommended: bool) -> None:
+    name = axes.set_title(literal(result.name, 38), fontsize="small", loc="right", y=1)
+    if recommended:
+        name.set(color=GREEN, fontweight="bold")
+    title = typeset(result.title, 50)
+    axes.text(1, 1.21, title, transform=axes.transAxes, ha="right", fontsize="small")
 
 
 def _span_bins(axes: Axes, curves: Curves) -> None:
@@ -82,12 +102,13 @@ def _draw_distribution(axes: Axes, curves: Curves) -> None:
     axes.tick_params(labelbottom=False)
 
 
-def _draw_response(axes: Axes, curves: Curves) -> list[Line2D]:
+def _draw_response(axes: Axes, curves: Curves, parameters: list[int]) -> list[Line2D]:
     axes.axhline(0, color=GREY, linewidth=0.7)
     lines = []
-    for index, (response, error) in enumerate(zip(curves.responses, curves.errors, strict=True)):
-        colour = COLOURS[index % len(COLOURS)]
-        marker = _MARKERS[(index + index // len(COLOURS)) % len(_MARKERS)]
+    pairs = zip(curves.responses[parameters], curves.errors[parameters], strict=True)
+    for index, (response, error) in enumerate(pairs):
+        colour = COLOURS[index]
+        marker = _MARKERS[index % len(_MARKERS)]
         axes.vlines(curves.centres, response - error, response + error, colour, lw=0.8, alpha=0.6)
         lines += axes.plot(curves.centres, response, color=colour, marker=marker, ms=3, lw=0.9)
     axes.set_ylim(curves.response_range)

@@ -20,6 +20,7 @@ COLOURS = (
     "#a96b59", "#e76300", "#b9ac70", "#717581", "#92dadd",
 )  # fmt: skip
 BLUE, ORANGE, RED = "#1f66b0", COLOURS[1], COLOURS[2]
+GREEN = "#0b6b3a"
 DARK, GREY, PALE = "#33373d", "#8a8f98", "#ececee"
 
 _PAGE_SIZED: dict[str, Any] = {
