@@ -22,9 +22,10 @@ def command(
 ) -> None:
     """Write the ranking as an HTML page, with figures and tables."""
     from hdsense.ranking.rank import rank
+    from hdsense.reporting.messages import for_command_line
     from hdsense.reporting.page import report, require_report_folder
 
     require_report_folder(output, overwrite=force)
     ranking = rank(*inputs, **ranking_options)
     show_ranking(ranking)
-    say(f"Wrote {report(ranking, output, overwrite=force)}")
+    say(f"Wrote {report(for_command_line(ranking), output, overwrite=force)}")

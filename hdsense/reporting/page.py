@@ -123,10 +123,9 @@ def _page_text(ranking: Ranking, figures: dict[str, Figure], folder: Path) -> st
 def _summary(ranking: Ranking) -> str:
     counts = {"observable": len(ranking.observables), "parameter": len(ranking.parameters)}
     parts = [f"{count} {noun}{'s' * (count != 1)}" for noun, count in counts.items()]
-    if (simulated := ranking.provenance.get("simulated_events") or 0) > 1:
-        parts.append(f"{simulated:,.0f} simulated events")
-    joint = f"joint information ({ranking.criterion} criterion)"
-    return " · ".join([*parts, f"ranked by {joint if ranking.method == 'joint' else 'HDSense'}"])
+    if ranking.simulated_events > 1:
+        parts.append(f"{ranking.simulated_events:,.0f} simulated events")
+    return " · ".join(parts)
 
 
 def _as_text(value: Any) -> str:

@@ -57,7 +57,7 @@ def error_growth_in_words(factors: Sequence[float], parameters: list[Parameter])
     A member can leave every error as it is and still narrow the thin axis of their ellipse.
     """
     if max(factors) < _NOTICEABLE_GROWTH:
-        return "a combination grows"
+        return "wider error ellipse"
     names, named = short_names(parameters), _leading(np.array(factors), 1 + _WORTH_NAMING)
     return ", ".join(
         f"{names[i]} needs it" if factors[i] > 10 else f"{names[i]} ×{factors[i]:.1f}"

@@ -138,7 +138,7 @@ def errors_heading(ranking: Ranking, forecast: Forecast) -> str:
     """Say which measurement and which fit a forecast is for."""
     published = any("published errors" in each.treatment for each in ranking.observables.values())
     size = f" with {ranking.events:,.0f} events" if ranking.events > 1 else ""
-    measurement = " with the data's errors" if published else size
+    measurement = " with the given data" if published else size
     return f"Expected errors{measurement}, from {phrases.fit_in_words(forecast)}"
 
 
@@ -198,13 +198,14 @@ def _largest_source(shares: dict[str, float]) -> str:
 
 def _alternatives(ranking: Ranking, chosen: Recommendation | Selection) -> str:
     if isinstance(chosen, Recommendation) and chosen.alternatives:
+        each = 2 if len(chosen.alternatives) <= 2 else 1
         groups = [
-            " or ".join(phrases.brief_names(ranking, (name, *chosen.alternatives[name])))
+            " or ".join(phrases.brief_names(ranking, (name, *chosen.alternatives[name][:each])))
             for name in chosen.observables
             if name in chosen.alternatives
         ]
         rest = len(groups) - _MOST_ALTERNATIVES
-        more = f"; {rest} more have a stand-in too" if rest > 0 else ""
+        more = f"; {rest} more with a stand-in, in the report" if rest > 0 else ""
         return f"Either will do: {'; '.join(groups[:_MOST_ALTERNATIVES])}{more}."
     if isinstance(chosen, Recommendation) and not follows_hdsense(ranking):
         return ""

@@ -10,8 +10,10 @@ from hdsense.reporting.summary import errors_heading, recommended, recommended_n
 
 
 def write_recommended_weights(ranking: Ranking, path: Path) -> None:
-    """Give the recommended observables a weight of 1."""
-    write_weight_file(path, recommended_names(ranking), ranking.input_names)
+    """Give the recommended observables a weight of 1, under a comment on the errors to expect."""
+    write_weight_file(
+        path, recommended_names(ranking), ranking.input_names, weight_file_remarks(ranking)
+    )
 
 
 def weight_file_remarks(ranking: Ranking) -> list[str]:

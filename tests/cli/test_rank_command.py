@@ -37,6 +37,7 @@ def test_json_keeps_its_contract_and_can_be_ranked_again(cli, tmp_path):
     assert "toy/x1" in (tmp_path / "out.csv").read_text()
     assert "x0" in (tmp_path / "w").read_text()
     assert "from Professor's χ² fit: theta0" in done.stderr
+    assert "\n# Expected errors with 20,000 events, from Professor" in (tmp_path / "w").read_text()
     again = json.loads(cli("rank", "out.json", "--events", 20_000, "--json", "-").stdout)
     assert again["selections"][1]["score"] == pytest.approx(result["selections"][1]["score"])
 

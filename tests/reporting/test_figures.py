@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from made_rankings import AWKWARD, made_ranking
+from made_rankings import AWKWARD, made_ranking, with_recommendation, with_titles
 from matplotlib import pyplot
 from matplotlib.text import Text
 
@@ -28,7 +28,7 @@ def texts(figure):
 
 
 def test_ranking_figure_draws_the_scores_their_errors_and_the_drops():
-    ranking = made_ranking(4)
+    ranking = with_recommendation(made_ranking(4))
     above, below, beside = ranking_figure(ranking).axes[:3]
     points, _, (bars,) = above.containers[0]
     assert list(points.get_ydata()) == [selection.score for selection in ranking.selections]
@@ -39,8 +39,12 @@ def test_ranking_figure_draws_the_scores_their_errors_and_the_drops():
     drops = below.collections[0].get_array()
     assert list(drops[:3, 2]) == list(ranking.selection(3).drops.values())
     assert drops.mask[3, 2]
-    ties = {line.get_label(): line.get_xydata().round().tolist() for line in below.lines}
-    assert ties == {"tie: selected": [[2, 1]], "tie: its rival": [[2, 2]]}
+    marks = {line.get_label(): line.get_xydata().round().tolist() for line in below.lines}
+    assert marks == {
+        "recommended": [[0, 0], [0, 2], [0, 3]],
+        "tie: selected": [[2, 1]],
+        "tie: its rival": [[2, 2]],
+    }
 
 
 def test_negative_scores_are_shaded_and_show_no_importance():
@@ -58,19 +62,24 @@ def test_the_joint_method_shows_the_share_in_place_of_beta():
 
 @pytest.mark.parametrize(("observables", "sizes"), [(1, 1), (60, 60), (500, 20)])
 def test_row_labels_neither_collide_nor_leave_the_figure(observables, sizes):
-    figure = ranking_figure(made_ranking(observables, sizes=sizes, bare=True))
+    titles = [r"$\text{Long}\hspace{900}$ title " * 30, r"$\frac{", "two\nlines"]
+    figure = ranking_figure(with_titles(made_ranking(observables, sizes=sizes, bare=True), titles))
     figure.draw_without_rendering()
     boxes = [label.get_window_extent() for label in figure.axes[1].get_yticklabels()]
     assert all(box.x0 >= 0 and box.count_overlaps(boxes) == 1 for box in boxes)
-    assert (f"The first {len(boxes)} of {observables} observables" in texts(figure)) == (
+    assert (f"{len(boxes)} of {observables} observables" in texts(figure)) == (
         len(boxes) < observables
     )
 
 
 def test_only_the_figures_that_apply_are_made(tmp_path):
-    assert list(ranking_figures(made_ranking(2, method="joint"))) == [
-        "ranking", "overlap", "responses", "ellipses", "share",
-    ]  # fmt: skip
+    ranking = with_recommendation(made_ranking(3, method="joint"), [2], hdsense=None)
+    figures = ranking_figures(with_titles(ranking, ["", "", r"Mean $\pi^0$ yield"]))
+    assert list(figures) == ["ranking", "overlap", "responses", "ellipses", "share"]
+    assert "Mean π⁰ yield  d02-x01-y01" in texts(figures["overlap"])
+    assert figures["responses"].axes[0].get_title("right").endswith("d02-x01-y01")
+    reach = figures["ellipses"].axes[0].lines[0].get_xydata().max(axis=0) / 100
+    assert reach == pytest.approx(list(ranking.recommendation.forecast.errors.values()), rel=1e-3)
     paths = save_ranking_figures(made_ranking(1, 1, bare=True), tmp_path)
     assert sorted(paths) == sorted(tmp_path.iterdir())
     assert {path.name: path.read_bytes()[:4] for path in paths} == {
@@ -132,9 +141,32 @@ def test_ellipses_reach_the_errors_in_per_cent_and_name_what_is_unresolved():
         errors = [100 * forecast.errors[name] for name in ("A:one", "A:two")]
         assert line.get_xydata().max(axis=0) == pytest.approx(errors, rel=1e-3)
     caption = figure.texts[0].get_text()
-    assert "Unresolved and held fixed (few)" in caption
-    assert "(many)" not in caption
+    assert "* Not resolved" in caption
+    assert "many" not in caption
     assert "independent" in caption
+    partly = ellipse_figure(ranking.parameters, {"few": replace(few, unconstrained=("A:two",))})
+    assert len(partly.axes) == 1
+    assert "Not constrained, so not drawn: two." in partly.texts[0].get_text()
+
+
+def test_among_many_parameters_the_figures_show_the_strongest():
+    ranking = made_ranking(1, 50)
+    covariance = np.eye(50)
+    covariance[[7, 31], [31, 7]] = -0.9
+    forecast = replace(ranking.selection().forecast, covariance=covariance, lower_bounds=())
+    first, *_, whole, _ = ellipse_figure(ranking.parameters, {"set": forecast}).axes
+    assert [first.get_xlabel().split()[0], first.get_ylabel().split()[0]] == [
+        "ΔprobQQtoQ7",
+        "ΔprobQQtoQ31",
+    ]
+    np.testing.assert_allclose(whole.images[0].get_array(), covariance)
+    ((name, result),) = ranking.observables.items()
+    below = response_figure(ranking, [name]).axes[1]
+    strongest = np.diag(result.fisher_per_event).argmax()
+    assert len(below.get_legend().texts) == 5
+    assert below.get_legend().texts[0].get_text() == f"ln probQQtoQ{strongest}"
+    expected = result.response.gradients[strongest] / result.response.values
+    np.testing.assert_allclose(below.lines[1].get_ydata(), expected)
 
 
 def test_the_response_of_a_gaussian_to_its_mean_is_a_straight_line():

@@ -7,6 +7,7 @@ from typer.testing import CliRunner
 
 import hdsense
 from hdsense.cli.app import app
+from hdsense.reporting.messages import for_command_line
 
 MATRICES = {"parameters": ["p"], "fisher": {"weak": [[1.0]], "=1+1": [[4.0]]}}
 
@@ -27,9 +28,8 @@ def test_the_command_ranks_with_its_options_and_writes_the_folder(tmp_path, monk
         "ranking.csv",
         *figures,
     }
-    assert (
-        json.loads((folder / "ranking.json").read_text()) == hdsense.rank(MATRICES, k=1).to_dict()
-    )
+    expected = for_command_line(hdsense.rank(MATRICES, k=1)).to_dict()
+    assert json.loads((folder / "ranking.json").read_text()) == expected
     assert "'=1+1" in (folder / "ranking.csv").read_text(encoding="utf-8")
 
 

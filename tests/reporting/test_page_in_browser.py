@@ -4,13 +4,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from browser import Browser
-from made_rankings import AWKWARD, made_ranking
+from made_rankings import AWKWARD, made_ranking, with_recommendation, with_titles
 from toys import gaussian_set
 
 import hdsense
+from hdsense.ranking.results import RangePoint
+
+pytestmark = pytest.mark.slow
 
 MARKUP = "</script><b>bold</b><!--"
 MEMBERS = "#members .name"
+RECOMMENDED = [AWKWARD[place] for place in (3, 0, 2)]
 ROWS = "#table tr:not([hidden]) .name"
 
 
@@ -36,8 +40,10 @@ def ranking():
     made.observables["=1+1"] = replace(
         made.observables["=1+1"], label="$x_p$ <b>", treatment=MARKUP
     )
+    made = with_titles(made, [f"$K^0$ {MARKUP}", "unbroken" * 200, r"$\frac{"])
+    point = RangePoint({MARKUP: 1.5}, 0.6, tuple(AWKWARD[:3]))
     return replace(
-        made,
+        with_recommendation(made, alternatives={AWKWARD[2]: (MARKUP,)}, over_range=(point,)),
         warnings=[MARKUP],
         notes=[MARKUP],
         left_out={MARKUP: MARKUP},
@@ -51,38 +57,43 @@ def page(chromium, ranking, tmp_path_factory):
     return written.rename(tmp_path_factory.mktemp("alone") / "page.html")
 
 
-def test_the_answer_comes_first_and_names_stay_text(browser, page):
+def test_the_answer_comes_first_and_names_stay_text(browser, page, ranking):
     browser.open(page)
     assert browser.evaluate("[...document.querySelectorAll('section')].map(s => s.id)") == [
         "answer", "warnings", "ranking", "information", "overlap", "observable", "left-out",
         "provenance",
     ]  # fmt: skip
     assert browser.texts(MEMBERS) == AWKWARD[:3]
-    assert browser.texts(ROWS) == browser.texts("#which option") == AWKWARD
+    assert browser.texts("#recommended .name") == RECOMMENDED
+    assert sorted(browser.texts("#table .chosen .name")) == sorted(RECOMMENDED)
+    assert browser.texts("#recommended .title")[0] == f"K0 {MARKUP}"
+    assert browser.texts("#range td") == [f"{MARKUP} = 1.5", "60%", "=1+1 in place of $x$"]
+    shown = [float(text.rstrip("%")) / 100 for text in browser.texts("#expected .own")]
+    assert shown == pytest.approx(list(ranking.recommendation.forecast.errors.values()), rel=0.05)
+    assert browser.texts(ROWS) == AWKWARD
+    assert browser.texts("#which option")[3:] == AWKWARD[3:]
     assert browser.texts("#warnings li, #left-out li, #provenance li") == [MARKUP] * 3
     assert browser.texts("#members sub") == ["p"]
     assert not browser.texts("b")
     assert browser.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True, True]
 
 
-def test_the_slider_changes_the_answer_by_keyboard(browser, page, ranking):
+def test_the_slider_browses_the_selections_by_keyboard(browser, page, ranking):
     browser.open(page)
-    browser.press("Tab")
+    browser.on("#size", "focus()")
     browser.press("Home")
     assert browser.texts(MEMBERS) == AWKWARD[:1]
-    assert all(text.startswith((">", "unconstrained")) for text in browser.texts("#errors td + td"))
+    assert all(text.startswith(">") for text in browser.texts("#errors td"))
     assert "Unresolved:" in browser.texts("#caveats")[0]
     browser.press("ArrowRight")
-    assert browser.texts(MEMBERS) == browser.texts("#table .chosen .name") == AWKWARD[:2]
+    assert browser.texts(MEMBERS) == AWKWARD[:2]
     assert "4e6 simulated events" in browser.texts("#certainty")[0]
     assert "independent" in browser.texts("#caveats")[0]
-    shown = [float(text.rstrip("%")) / 100 for text in browser.texts("#errors td + td")]
+    shown = [float(text.rstrip("%")) / 100 for text in browser.texts("#errors td")]
     assert shown == pytest.approx(list(ranking.selection(2).forecast.errors.values()), rel=0.05)
     browser.press("End")
     assert "negative" in browser.texts("#certainty")[0]
-    browser.press("Tab")
-    browser.press("Enter")
-    assert browser.texts(MEMBERS) == AWKWARD[:3]
+    assert browser.texts("#recommended .name") == RECOMMENDED
 
 
 def test_a_click_on_the_figure_chooses_that_column(browser, page):
@@ -91,13 +102,15 @@ def test_a_click_on_the_figure_chooses_that_column(browser, page):
     assert browser.texts(MEMBERS) == AWKWARD[:5]
 
 
-def test_the_ellipse_has_the_forecast_s_correlation(browser, page, ranking):
+@pytest.mark.parametrize("box", ["#answer-ellipses", "#selection-ellipses"])
+def test_the_ellipse_has_the_forecast_s_correlation(browser, page, ranking, box):
     browser.open(page)
-    browser.click("#ellipse-box summary")
-    browser.on("#ellipse-y", "dispatchEvent(new Event('change', {bubbles: true}))")
-    path = browser.on("#ellipse svg svg path", "getAttribute('d')")
+    browser.click(f"{box} summary")
+    browser.on(f"{box} select", "dispatchEvent(new Event('change', {bubbles: true}))")
+    path = browser.on(f"{box} svg svg path", "getAttribute('d')")
     x, down = np.array([point.split() for point in path[1:].split("L")[1:]], float).T
-    covariance = ranking.selection().forecast.covariance
+    chosen = ranking.recommendation if "answer" in box else ranking.selection()
+    covariance = chosen.forecast.covariance
     expected = covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1])
     assert np.corrcoef(x, -down)[0, 1] == pytest.approx(expected, abs=1e-4)
 
@@ -141,4 +154,4 @@ def test_a_joint_ranking_of_histograms_shows_its_share(browser, tmp_path):
     browser.open(hdsense.report(gaussian_set(), tmp_path, method="joint"))
     assert sorted(browser.texts(MEMBERS)) == ["toy/x0", "toy/x1"]
     assert "100% of the information" in browser.texts("#certainty")[0]
-    assert "True correlations" in browser.texts("#caveats")[0]
+    assert "expected errors with 20,000 events" in browser.texts("#expected h3")[0].lower()

@@ -15,6 +15,7 @@ from hdsense.reporting.summary import compared_forecasts, recommended_names
 
 FIGURE_NAMES = ("ranking", "overlap", "responses", "ellipses", "share")
 MOST_RESPONSES = 15
+_SAMPLE = 6
 
 
 def ranking_figures(ranking: Ranking) -> dict[str, Figure]:
@@ -22,9 +23,12 @@ def ranking_figures(ranking: Ranking) -> dict[str, Figure]:
     figures = {"ranking": ranking_figure(ranking)}
     if len(ranking.observables) > 1:
         figures["overlap"] = overlap_figure(ranking)
-    leading = dict.fromkeys([*recommended_names(ranking), *ranking.observables])
+    by_trace = sorted(ranking.observables, key=lambda name: -ranking.observables[name].trace)
+    leading = dict.fromkeys([*recommended_names(ranking), *by_trace])
+    # A set too large for one figure is only sampled; the page has every observable.
+    most = MOST_RESPONSES if len(recommended_names(ranking)) <= MOST_RESPONSES else _SAMPLE
     if binned := [name for name in leading if ranking.observables[name].response]:
-        figures["responses"] = response_figure(ranking, binned[:MOST_RESPONSES])
+        figures["responses"] = response_figure(ranking, binned[:most])
     if forecasts := compared_forecasts(ranking):
         figures["ellipses"] = ellipse_figure(ranking.parameters, forecasts)
     if any(selection.share is not None for selection in ranking.selections):

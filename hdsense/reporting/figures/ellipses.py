@@ -179,9 +179,9 @@ def _draw_pair(
     axes: Axes, covariances: list[Floats], pair: list[int], labels: tuple[str, str], inches: float
 ) -> None:
     own = [covariance[np.ix_(pair, pair)] for covariance in covariances]
-    for index, covariance in enumerate(own):
-        outline = ellipse(covariance)
-        axes.fill(*outline, alpha=0.15, linewidth=0, color=_look(index)["color"])
+    outlines = [ellipse(covariance) for covariance in own]
+    axes.fill(*outlines[0], alpha=0.2, linewidth=0, color=_look(0)["color"])
+    for index, outline in enumerate(outlines):
         axes.plot(*outline, linewidth=1.4, **_look(index))
     _frame(axes, reach_of(own), labels, inches)
 
@@ -197,3 +197,5 @@ def _frame(axes: Axes, reach: Floats, labels: tuple[str, str], inches: float) ->
         text = textwrap.fill(label, room) if "$" not in label else label
         axis.set_label_text(text, fontsize=12 if inches > 1.5 else 9)
         axis.label.set(ha="center", position=(0.5, 0.5))
+        # Ticks and labels that are not there still take time to draw.
+        axis.set_visible(bool(label))

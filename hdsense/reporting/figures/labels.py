@@ -12,7 +12,7 @@ from hdsense.histograms.model import Parameter
 from hdsense.ranking.results import Ranking
 from hdsense.reporting.figures.style import GREEN
 from hdsense.reporting.formula import plain_text
-from hdsense.reporting.phrases import shared_folder, short_names
+from hdsense.reporting.phrases import shared_folder, short_names, shortened
 from hdsense.reporting.summary import recommended_names
 
 LONGEST_NAME = 44
@@ -51,11 +51,12 @@ def observable_labels(ranking: Ranking, names: Iterable[str]) -> list[str]:
     labels, folder = [], shared_folder(ranking)
     for name in names:
         label, title = ranking.observables[name].label, plain_text(ranking.observables[name].title)
+        title = shortened(title, _LONGEST_TITLE)
         # A Rivet object is known by its path; its label only names an axis.
         if label and uses[label] == 1 and not name.startswith("/"):
             labels.append(typeset(label))
         elif title:
-            labels.append(f"{literal(title, _LONGEST_TITLE)}  {literal(name.removeprefix(folder))}")
+            labels.append(f"{literal(title)}  {literal(name.removeprefix(folder))}")
         else:
             labels.append(literal(name))
     return labels

@@ -89,7 +89,7 @@ def _rows(ranking: Ranking) -> list[str]:
     selected = {name for selection in ranking.selections for name in selection.observables}
     rivals = {name for s in ranking.selections if s.tie for name in s.tie.rivals}
     shown = [name for name in ranking.observables if name in selected | rivals][:MOST_ROWS]
-    shown += recommended_names(ranking)[:MOST_ROWS]
+    shown += recommended_names(ranking)[: MOST_ROWS // 2]
     return [name for name in ranking.observables if name in shown]
 
 

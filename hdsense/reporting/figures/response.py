@@ -55,11 +55,14 @@ def response_figure(ranking: Ranking, names: Sequence[str]) -> Figure:
         lines = _draw_response(below, curves, drawn)
         for axes in (above, below):
             _span_bins(axes, curves)
-        below.set_xlabel(typeset(result.label), loc="center")
+            # Labels that place themselves measure every tick once more.
+            axes.xaxis.set_label_coords(0.5, -0.13)
+            axes.yaxis.set_label_coords(-0.18, 1)
+        below.set_xlabel(typeset(result.label), ha="center")
         below.text(1, -0.3, curves.note, transform=below.transAxes, ha="right", size=8, c=DARK)
         if not shared:
             own = [labels[index] for index in drawn]
-            below.legend(lines, own, loc="upper center", bbox_to_anchor=(0.45, -0.3), **_SMALL)
+            below.legend(lines, own, loc="upper center", bbox_to_anchor=(0.45, -0.33), **_SMALL)
     if shared:
         heading = {"title": "Response to a unit step in", "title_fontsize": "small"}
         figure.legend(lines, labels, loc="lower center", ncols=entries_across, **heading)
@@ -104,13 +107,14 @@ def _draw_distribution(axes: Axes, curves: Curves) -> None:
 
 def _draw_response(axes: Axes, curves: Curves, parameters: list[int]) -> list[Line2D]:
     axes.axhline(0, color=GREY, linewidth=0.7)
-    lines = []
-    pairs = zip(curves.responses[parameters], curves.errors[parameters], strict=True)
-    for index, (response, error) in enumerate(pairs):
-        colour = COLOURS[index]
-        marker = _MARKERS[index % len(_MARKERS)]
+    lines: list[Line2D] = []
+    for index in parameters:
+        response, error = curves.responses[index], curves.errors[index]
+        colour = COLOURS[index % len(COLOURS)]
+        marker = _MARKERS[(index + index // len(COLOURS)) % len(_MARKERS)]
+        dashes = "--" if any(line.get_color() == colour for line in lines) else "-"
         axes.vlines(curves.centres, response - error, response + error, colour, lw=0.8, alpha=0.6)
-        lines += axes.plot(curves.centres, response, color=colour, marker=marker, ms=3, lw=0.9)
+        lines += axes.plot(curves.centres, response, dashes, c=colour, marker=marker, ms=3, lw=0.9)
     axes.set_ylim(curves.response_range)
     axes.set_ylabel(curves.response_label)
     return lines

@@ -93,6 +93,8 @@ def axes_at(figure: Figure, left: float, bottom: float, width: float, height: fl
     across, up = figure.get_size_inches()
     axes = figure.add_axes((left / across, bottom / up, width / across, height / up))
     axes.minorticks_off()
+    # Mathtext is slow to parse, and every number on a tick would go through it.
+    axes.ticklabel_format(useMathText=False)
     return axes
 
 
