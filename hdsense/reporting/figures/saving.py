@@ -23,6 +23,6 @@ def save_figure(figure: Figure, stem: Path) -> list[Path]:
 def _settle_layout(figure: Figure) -> None:
     """Lay a figure out once. While it has any layout engine, each saving draws it twice."""
     with hep_style():
-        if engine := figure.get_layout_engine():
+        if figure.axes and (engine := figure.get_layout_engine()):
             engine.execute(figure)
             figure.set_layout_engine(None)
