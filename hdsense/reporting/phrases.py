@@ -51,13 +51,8 @@ def constrains(result: ObservableResult, parameters: list[Parameter]) -> str:
     return ", ".join(f"{names[index]} {shares[index]:.0%}" for index in named)
 
 
-def error_growth_in_words(factors: Sequence[float], parameters: list[Parameter]) -> str:
-    """Name up to three parameters whose errors grow most without a member of a set.
-
-    A member can leave every error as it is and still narrow the thin axis of their ellipse.
-    """
-    if max(factors) < _NOTICEABLE_GROWTH:
-        return "wider error ellipse"
+def _error_growth_in_words(factors: Sequence[float], parameters: list[Parameter]) -> str:
+    """Name up to three parameters whose errors grow most without a member of a set."""
     names, named = short_names(parameters), _leading(np.array(factors), 1 + _WORTH_NAMING)
     return ", ".join(
         f"{names[i]} needs it" if factors[i] > 10 else f"{names[i]} ×{factors[i]:.1f}"
@@ -67,9 +62,14 @@ def error_growth_in_words(factors: Sequence[float], parameters: list[Parameter])
 
 def part_in_set(ranking: Ranking, chosen: Selection | Recommendation, name: str) -> str:
     """Say what a member is there for. In a joint fit that is seldom what rules its trace."""
-    if name in chosen.error_growth:
-        return error_growth_in_words(chosen.error_growth[name], ranking.parameters)
-    return constrains(ranking.observables[name], ranking.parameters)
+    if name not in chosen.error_growth:
+        return constrains(ranking.observables[name], ranking.parameters)
+    if max(chosen.error_growth[name]) >= _NOTICEABLE_GROWTH:
+        return _error_growth_in_words(chosen.error_growth[name], ranking.parameters)
+    if ranking.recommendation and name in ranking.recommendation.required:
+        return "about the same (required)"
+    # A member can leave every error as it is and still narrow the thin axis of their ellipse.
+    return "wider error ellipse"
 
 
 def shortened(text: str, longest: int) -> str:

@@ -22,6 +22,7 @@ _GRAVEST_FIRST = (
     "range_limited", "same_measurement", "wide_weights", "few_events", "no_errors",
 )  # fmt: skip
 _LIMITED_BY = "limited by"
+_PROFESSOR = "in Professor's χ² fit"
 _MILDEST = ("left_out", "unmatched_tables")
 
 
@@ -107,6 +108,7 @@ def summarise(ranking: Ranking) -> Summary | None:
     caveats = [
         phrases.forecast_caveats(forecast) if forecast else "",
         phrases.BOUND_LEGEND * bounded,
+        "A weight file gets Professor's errors." * (_PROFESSOR in errors),
         "Beside a source is its share of the variance."
         * any(cell.endswith("%") for cell in errors.get(_LIMITED_BY, ())),
     ]
@@ -182,7 +184,7 @@ def _error_rows(ranking: Ranking, forecast: Forecast) -> dict[str, list[str]]:
     if max(others, default=0) >= _NOTABLE_SOURCE:
         rows[_LIMITED_BY] = [_largest_source(each) for each in sources]
     if own and own.professor_forecast and cells(own.professor_forecast) != rows["this set"]:
-        rows["in Professor's χ² fit"] = cells(own.professor_forecast)
+        rows[_PROFESSOR] = cells(own.professor_forecast)
     if own and own.hdsense and own.hdsense.forecast:
         rows["HDSense's set"] = cells(own.hdsense.forecast)
     return rows

@@ -34,18 +34,18 @@ Overflow\tOverflow{zeros}
 """
 
 
-def write_scan(folder: Path, runs: int, histograms: int) -> None:
+def write_scan(folder: Path, runs: int, histograms: int, parameters: int = PARAMETERS) -> None:
     """Write multinomial samples of shapes that are log-linear in the parameters."""
     random = np.random.default_rng(0)
     shapes = random.normal(0, 0.5, (histograms, BINS))
-    slopes = random.normal(0, 0.1, (histograms, BINS, PARAMETERS))
-    slopes *= random.lognormal(0, 0.7, (histograms, 1, PARAMETERS))
+    slopes = random.normal(0, 0.1, (histograms, BINS, parameters))
+    slopes *= random.lognormal(0, 0.7, (histograms, 1, parameters))
     edges = np.cumsum(random.uniform(0.5, 2, (histograms, BINS + 1)), axis=1)
     low, high = edges[:, :-1], edges[:, 1:]
     centres, rows = (low + high) / 2, ("\t".join(["%e"] * 7) + "\n") * BINS
     same = {"scale": 1 / EVENTS, "events": EVENTS, "zeros": "\t0.000000e+00" * 5}
     for run in range(runs):
-        values = random.uniform(0.7, 1.3, PARAMETERS)
+        values = random.uniform(0.7, 1.3, parameters)
         heights = np.exp(shapes + slopes @ np.log(values))
         counts = random.multinomial(EVENTS, heights / heights.sum(axis=1, keepdims=True))
         sums = counts / EVENTS
@@ -62,11 +62,14 @@ def write_scan(folder: Path, runs: int, histograms: int) -> None:
         )
 
 
-def measure(*arguments: str) -> tuple[float, float, float]:
-    """Return a command's wall-clock and CPU seconds, and the peak MB of all its processes."""
+def measure(*arguments: str, code: Path | None = None) -> tuple[float, float, float]:
+    """Return a command's wall-clock and CPU seconds, and the peak MB of all its processes.
+
+    With `code`, a checkout, the command is that version's.
+    """
     before, started, peak = resource.getrusage(resource.RUSAGE_CHILDREN), time.monotonic(), 0
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    process = psutil.Popen([sys.executable, "-m", "hdsense", *arguments], **quiet)
+    process = psutil.Popen([sys.executable, "-m", "hdsense", *arguments], cwd=code, **quiet)
     while process.poll() is None:
         try:
             peak = max(peak, sum(p.memory_info().rss for p in (process, *process.children())))

@@ -1,11 +1,28 @@
 import json
 import os
+import sys
+from subprocess import CompletedProcess
 
 import numpy as np
 import pytest
 from toys import gaussian_set
 
+from hdsense.cli.app import main
 from hdsense.histograms.storage import write
+
+
+@pytest.fixture
+def command(monkeypatch, capsys):
+    """Run the command line in this process, which spares the second that it takes to start."""
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["hdsense", *map(str, arguments)])
+        monkeypatch.setattr(sys, "excepthook", sys.excepthook)
+        with pytest.raises(SystemExit) as ended:
+            main()
+        return CompletedProcess(arguments, ended.value.code, *capsys.readouterr())
+
+    return run
 
 
 @pytest.fixture
@@ -16,8 +33,8 @@ def matrices(tmp_path):
     return "fisher.json"
 
 
-def test_the_answer_says_what_to_measure(cli, matrices):
-    done = cli("rank", matrices)
+def test_the_answer_says_what_to_measure(command, matrices):
+    done = command("rank", matrices)
     answer = done.stdout.split("\n\n")[0]
     assert done.returncode == 0
     assert "strong  a needs it" in answer
@@ -25,9 +42,11 @@ def test_the_answer_says_what_to_measure(cli, matrices):
     assert "Either will do: strong or twin." in answer
 
 
-def test_json_keeps_its_contract_and_can_be_ranked_again(cli, tmp_path):
+def test_json_keeps_its_contract_and_can_be_ranked_again(command, tmp_path):
     write(gaussian_set(), tmp_path / "toy.root")
-    done = cli("rank", "toy.root", "--json", "out.json", "--csv", "out.csv", "--write-weights", "w")
+    done = command(
+        "rank", "toy.root", "--json", "out.json", "--csv", "out.csv", "--write-weights", "w"
+    )
     assert done.returncode == 0, done.stderr
     result = json.loads((tmp_path / "out.json").read_text())
     assert result["parameters"] == ["theta0", "theta1"]
@@ -38,14 +57,14 @@ def test_json_keeps_its_contract_and_can_be_ranked_again(cli, tmp_path):
     assert "x0" in (tmp_path / "w").read_text()
     assert "from Professor's χ² fit: theta0" in done.stderr
     assert "\n# Expected errors with 20,000 events, from Professor" in (tmp_path / "w").read_text()
-    again = json.loads(cli("rank", "out.json", "--events", 20_000, "--json", "-").stdout)
+    again = json.loads(command("rank", "out.json", "--events", 20_000, "--json", "-").stdout)
     assert again["selections"][1]["score"] == pytest.approx(result["selections"][1]["score"])
 
 
-def test_json_replaces_an_earlier_ranking_but_nothing_else(cli, matrices, tmp_path):
-    assert [cli("rank", matrices, "--json", "out.json").returncode for _ in range(2)] == [0, 0]
+def test_json_replaces_an_earlier_ranking_but_nothing_else(command, matrices, tmp_path):
+    assert [command("rank", matrices, "--json", "out.json").returncode for _ in range(2)] == [0, 0]
     before = (tmp_path / matrices).read_text()
-    assert "--force" in cli("rank", "out.json", "--json", matrices).stderr
+    assert "--force" in command("rank", "out.json", "--json", matrices).stderr
     assert (tmp_path / matrices).read_text() == before
 
 
@@ -57,13 +76,14 @@ def test_json_replaces_an_earlier_ranking_but_nothing_else(cli, matrices, tmp_pa
         (["-k", "0"], "1 or more"),
     ],
 )
-def test_a_mistake_gets_one_message(cli, matrices, options, message):
-    done = cli("rank", matrices, *options)
+def test_a_mistake_gets_one_message(command, matrices, options, message):
+    done = command("rank", matrices, *options)
     assert (done.returncode, done.stdout) == (1, "")
     assert message in done.stderr
     assert done.stderr.count("\n") == 1
 
 
+@pytest.mark.slow
 def test_an_ascii_terminal_is_no_obstacle(cli, matrices):
     done = cli("rank", matrices, env=os.environ | {"PYTHONIOENCODING": "ascii"})
     assert (done.returncode, done.stderr) == (0, "")
@@ -79,21 +99,22 @@ def test_an_ascii_terminal_is_no_obstacle(cli, matrices):
         "analyze fisher.json -o fisher.json --force",
     ],
 )
-def test_no_output_replaces_an_input_or_another_output(cli, matrices, tmp_path, arguments):
+def test_no_output_replaces_an_input_or_another_output(command, matrices, tmp_path, arguments):
     before = (tmp_path / matrices).read_text()
-    assert "of this command too" in cli(*arguments.split()).stderr
+    assert "of this command too" in command(*arguments.split()).stderr
     assert [path.read_text() for path in tmp_path.iterdir()] == [before]
 
 
-def test_fractions_may_be_given_in_percent(cli, tmp_path):
+def test_fractions_may_be_given_in_percent(command, tmp_path):
     write(gaussian_set(), tmp_path / "toy.root")
     plain, percent = (
-        cli("rank", "toy.root", "--share", share, "--systematic", systematic).stdout
+        command("rank", "toy.root", "--share", share, "--systematic", systematic).stdout
         for share, systematic in (("0.5", "0.25"), ("50%", "25%"))
     )
     assert plain == percent and "50% of the information" in plain
 
 
+@pytest.mark.slow
 def test_links_and_pipes_are_never_replaced(cli, matrices, tmp_path):
     os.mkfifo(tmp_path / "pipe")
     (tmp_path / "link").symlink_to("far.json")

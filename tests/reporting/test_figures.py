@@ -60,6 +60,7 @@ def test_the_joint_method_shows_the_share_in_place_of_beta():
     assert not any("beta" in text for text in texts(figure))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("observables", "sizes"), [(1, 1), (60, 60), (500, 20)])
 def test_row_labels_neither_collide_nor_leave_the_figure(observables, sizes):
     titles = [r"$\text{Long}\hspace{900}$ title " * 30, r"$\frac{", "two\nlines"]
@@ -72,6 +73,7 @@ def test_row_labels_neither_collide_nor_leave_the_figure(observables, sizes):
     )
 
 
+@pytest.mark.slow
 def test_only_the_figures_that_apply_are_made(tmp_path):
     ranking = with_recommendation(made_ranking(3, method="joint"), [2], hdsense=None)
     figures = ranking_figures(with_titles(ranking, ["", "", r"Mean $\pi^0$ yield"]))
@@ -116,6 +118,7 @@ def test_labels_are_mathtext_where_they_parse_and_names_never_are():
     assert drawn == [r"\$a\$", "$x_p$", r"\$\frac{\$", "d", "e"]
 
 
+@pytest.mark.slow
 @given(st.lists(st.sampled_from([*"$$$\\{}_^ xβ日\n\0%#", r"\frac", r"\tau"])).map("".join))
 def test_any_label_draws(caplog, label):
     with hep_style():

@@ -1,8 +1,10 @@
 from dataclasses import replace
 
+import pytest
 from made_rankings import AWKWARD, made_ranking, with_recommendation, with_titles
 
 
+@pytest.mark.slow
 def test_a_notebook_shows_the_answer_the_table_and_the_figure_with_names_as_text():
     made = with_titles(made_ranking(AWKWARD[:4]), ["<b>$x_p$</b>"])
     ranking = replace(with_recommendation(made), warnings=["<i>Few</i> events."])

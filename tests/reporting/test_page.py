@@ -12,6 +12,7 @@ from hdsense.reporting.messages import for_command_line
 MATRICES = {"parameters": ["p"], "fisher": {"weak": [[1.0]], "=1+1": [[4.0]]}}
 
 
+@pytest.mark.slow
 def test_the_command_ranks_with_its_options_and_writes_the_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "fisher.json").write_text(json.dumps(MATRICES))
@@ -33,6 +34,7 @@ def test_the_command_ranks_with_its_options_and_writes_the_folder(tmp_path, monk
     assert "'=1+1" in (folder / "ranking.csv").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_replacing_a_report_removes_its_outdated_figures_and_nothing_else(tmp_path):
     page = hdsense.report(MATRICES, tmp_path / "new" / "folder", only="weak")
     assert page.with_name("ellipses.png").exists()

@@ -52,6 +52,17 @@ def test_the_recommendation_leads_and_hdsense_s_set_stands_beside_it():
     assert re.search(r"\+ one .*Mean π⁰ yield", ranking_as_text(ranking))
 
 
+def test_a_member_that_was_forced_in_is_not_said_to_help():
+    growth = {"four": (1.0, 1.01), "one": (1.0, 1.0), "three": (1.3, 40.0)}
+    ranking = made_ranking(NAMES, ["a", "b"])
+    ranking = with_recommendation(ranking, error_growth=growth, required=("one",))
+    assert [row(ranking, name)[0] for name in growth] == [
+        "wider error ellipse",
+        "about the same (required)",
+        "b needs it, a ×1.3",
+    ]
+
+
 def test_bounds_and_limiting_sources_are_told_apart_from_plain_errors():
     ranking = made_ranking(NAMES, ["a", "b", "c", "d"])
     sources = {"a": {"tracking": 0.7, "statistics": 0.3}, "b": {"statistics": 1.0}}
