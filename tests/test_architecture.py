@@ -14,7 +14,7 @@ import hdsense
 from hdsense.cli.app import app
 
 ROOT = Path(__file__).parents[1]
-FLOORS = ["response", "measurement", "fisher", "selection", "ranking", "tuning"]
+FLOORS = ["response", "measurement", "fisher", "fitting", "selection", "ranking", "tuning"]
 MAY_IMPORT = {
     "common": set(),
     "histograms": set(),
@@ -27,6 +27,16 @@ MAY_IMPORT = {
     "validation": {"histograms", "response", "measurement", "fisher", "selection"},
     "filling": {"histograms", "readers", "analysis"},
     "generation": {"histograms", "readers", "analysis", "filling", *FLOORS[:3]},
+    "running": {"histograms", "analysis", "generation", "ranking"},
+    "iterating": {
+        "histograms",
+        "readers",
+        "analysis",
+        "generation",
+        "running",
+        "reporting",
+        *FLOORS,
+    },
 }
 
 

@@ -91,7 +91,9 @@ def _read_options(
     experiments: Annotated[
         Path | None, Option(metavar="FILE", help="TOML file with several experiments.")
     ] = None,
-    resamples: Annotated[int, Option(metavar="N", help="Size of the bootstrap; 0 for none.")] = 100,
+    resamples: Annotated[
+        int | None, Option(metavar="N", help="Size of the bootstrap, usually 100; 0 for none.")
+    ] = None,
 ) -> dict[str, Any]:
     """Turn the options into the arguments of `hdsense.rank`."""
     systematics = [text if "=" in text else f"*={text}" for text in systematic or ()]

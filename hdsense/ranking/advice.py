@@ -8,13 +8,15 @@ from hdsense.common.diagnostics import Diagnostic, note, warning
 from hdsense.common.errors import HDSenseError
 from hdsense.common.names import by_pattern, matching
 from hdsense.fisher.correlated_fit import CorrelatedFit
-from hdsense.fisher.estimate import bootstrap_draws
+from hdsense.fisher.estimate import FisherEstimate, bootstrap_draws
 from hdsense.ranking.evidence import Evidence
 from hdsense.ranking.request import Request
 from hdsense.selection.selector import BestSet, Candidates
 
 _ALL_SIZES_UP_TO = 25
 _DEFAULT_MAX_K = 20
+# With more elements in all Fisher matrices, the bootstrap would take most of the time.
+_LARGE_PROBLEM = 30_000
 # A filler has under this share of the trace of an observable that was passed over, and the score
 # drops by under the second number without it.
 _FILLER_SHARE = 0.02
@@ -24,16 +26,17 @@ _FILLER_DROP = 0.01
 def informative_names(evidence: Evidence, *, in_fit: bool) -> list[str]:
     """Return the observables whose information stands above the noise, alone or also in the fit."""
 
+    def stands_out(estimate: FisherEstimate) -> bool:
+        # In a scan, the choice of polynomial can leave more doubt than the noise does.
+        return estimate.significant and bool(np.trace(estimate.unbiased) > estimate.trace_error)
+
     def informative(name: str) -> bool:
         if evidence.keep_noise:
             return evidence.traces[name] > 0
-        fitted = evidence.fitted_alone.get(name) if in_fit else None
-        own = [
-            evidence.alone[name],
-            *([fitted.transformed(evidence.to_interest)] if fitted else []),
-        ]
-        # In a scan, the choice of polynomial can leave more doubt than the noise does.
-        return any(each.significant and np.trace(each.unbiased) > each.trace_error for each in own)
+        if stands_out(evidence.alone[name]):
+            return True
+        fitted = in_fit and name in evidence.fit.names
+        return fitted and stands_out(evidence.fitted_alone[name].transformed(evidence.to_interest))
 
     return list(filter(informative, evidence.singles))
 
@@ -70,13 +73,15 @@ def candidates_of(
         given = by_pattern(known, request.costs, "--cost")
         costs = np.array([given.get(name, 0.0 if name in required else 1.0) for name in names])
     max_k = len(names) if len(names) <= _ALL_SIZES_UP_TO else len(required) + _DEFAULT_MAX_K
+    large = len(known) * len(evidence.space.fitted) ** 2 > _LARGE_PROBLEM
+    resamples = (25 if large else 100) if request.resamples is None else request.resamples
     found = Candidates(
         names,
         min(request.k or max_k, len(names)),
         tuple(names.index(name) for name in required),
         costs,
         request.budget,
-        bootstrap_draws(request.resamples, len(evidence.everything.deviations)),
+        bootstrap_draws(resamples, len(evidence.everything.deviations)),
         evidence.study.estimator.simulated_events if evidence.study else 0,
     )
     if names and costs is not None and request.budget is not None:

@@ -7,6 +7,7 @@ import numpy as np
 from hdsense.common.diagnostics import Diagnostic, note, warning
 from hdsense.fisher.directions import oriented, resolve, standard_units
 from hdsense.fisher.estimate import FisherEstimate
+from hdsense.fitting.data_check import check_data
 from hdsense.ranking.evidence import Evidence
 from hdsense.ranking.judge import Judge
 from hdsense.ranking.request import Request
@@ -44,6 +45,9 @@ def diagnose(
             *study.diagnostics,
             *check_simulation(study.estimator, evidence.measurements.flat),
         ]
+    if study and evidence.fit_input and any(plan.data for plan in study.plans):
+        advice = recommendation.observables if recommendation else ()
+        found += check_data(evidence.fit_input.covariance, study.estimator, evidence.space, advice)
     left_out = evidence.measurements.left_out
     for reason in dict.fromkeys(left_out.values()):
         names = [name for name, why in left_out.items() if why == reason]

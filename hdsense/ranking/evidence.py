@@ -12,7 +12,7 @@ from hdsense.common.errors import HDSenseError, listing
 from hdsense.fisher.correlated_fit import CorrelatedFit
 from hdsense.fisher.estimate import FisherEstimate
 from hdsense.fisher.fit import Fit
-from hdsense.fisher.formulas import nearest_positive, profiling_map
+from hdsense.fisher.formulas import nearest_positive, profiling_map, relative_eigensystem
 from hdsense.fisher.least_squares import IndependentFit, LeastSquaresFit, single_estimate
 from hdsense.fisher.space import ParameterSpace
 from hdsense.histograms.model import Booleans, Floats
@@ -25,7 +25,7 @@ from hdsense.response.bins import UnrankableError
 
 # A fit holds every observable's noise a second time. Past this many observables, it takes those
 # that would matter most if all were independent.
-_MOST_FITTED = 300
+_MOST_FITTED = 150
 
 
 @dataclass
@@ -174,7 +174,8 @@ def from_histograms(
             found.append(note("sparse_folds", reason=str(reason)))
     given = None
     if fit is None:
-        names = _shortlist(singles, needed)
+        best = {*by_leverage(singles, list(singles))[:_MOST_FITTED], *needed}
+        names = [name for name in singles if name in best]
         if len(names) < len(singles):
             found.append(note("shortlisted", fitted=len(names), observables=len(singles)))
         given = fit_input(study.plans, estimator, names)
@@ -191,16 +192,13 @@ def from_histograms(
     return Evidence(singles, fit, space, events, paper, study, measurements, given, found)
 
 
-def _shortlist(singles: dict[str, FisherEstimate], needed: list[str]) -> list[str]:
-    """Return the observables with the largest tr(I_all⁻¹ I), which no choice of units alters."""
-    if len(singles) <= _MOST_FITTED:
-        return list(singles)
-    matrices = nearest_positive(np.array([each.unbiased for each in singles.values()]))
-    sizes = np.sqrt(np.maximum(np.diag(matrices.sum(axis=0)), 1e-100))
-    matrices /= np.outer(sizes, sizes)
-    leverage = np.tensordot(matrices, np.linalg.pinv(matrices.sum(axis=0), hermitian=True))
-    least = np.sort(leverage)[-_MOST_FITTED]
-    return [n for n, own in zip(singles, leverage, strict=True) if own >= least or n in needed]
+def by_leverage(singles: dict[str, FisherEstimate], names: list[str]) -> list[str]:
+    """Order `names` by falling tr(I_all⁻¹ I), which no choice of units alters."""
+    matrices = np.array([singles[name].unbiased for name in names])
+    total = np.sum([singles[name].with_noise for name in names], axis=0)
+    whitening = relative_eigensystem(total, total)[2]
+    leverage = np.tensordot(matrices, whitening @ whitening.T)
+    return [names[index] for index in np.argsort(-leverage, kind="stable")]
 
 
 def _require_some(found: dict, left_out: dict[str, str]) -> None:

@@ -1,6 +1,5 @@
 """Whether a set that was chosen at one point of a scan holds at others."""
 
-from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -12,15 +11,15 @@ from hdsense.measurement.covariance import MeasurementCovariance
 from hdsense.measurement.plan import measure
 from hdsense.ranking.evidence import Evidence
 from hdsense.ranking.results import RangePoint
-from hdsense.response.estimator import ResponseEstimator
 from hdsense.response.surrogate import Surrogate
-from hdsense.selection.by_joint import QUICK, JointSearch
+from hdsense.selection.by_joint import JointSearch
 from hdsense.selection.constraints import Members
 
 # A polynomial's slopes are poor at the very edge of its runs.
 _QUANTILES = (0.15, 0.85)
 _MOST_POINTS = 8
 _MOST_RIVALS = 24
+_MOST_SWAPS = 2
 # With more parameters, a search at each point would take longer than the whole ranking.
 _MOST_PARAMETERS = 20
 
@@ -40,7 +39,10 @@ def judge_over_range(
         return ()
     criterion = search.criterion.name
     polynomial, own = design.fit.polynomial, candidates.named(members)
-    entering = dict.fromkeys(swapped[-1] for swapped, _ in search.swaps(members, 50 * _MOST_RIVALS))
+    entering = dict.fromkeys(
+        swapped[-1]
+        for swapped, _ in search.swaps(members, len(candidates.names) * min(len(members), 4))
+    )
     kept = sorted([*members, *list(entering)[:_MOST_RIVALS]])
     if polynomial.order == 1 or len(kept) == len(members):
         return ()
@@ -53,13 +55,7 @@ def judge_over_range(
     }
     found = []
     for theta in _test_points(design.values[polynomial.runs], evidence):
-        moved = [replace(p, reference=v) for p, v in zip(design.parameters, theta, strict=True)]
-        estimator = ResponseEstimator(
-            study.estimator.hset,
-            replace(design, parameters=moved),
-            rate=study.estimator.rate,
-            stencil=polynomial.stencil_at(theta),
-        )
+        estimator = study.estimator.moved(theta, polynomial.stencil_at(theta))
         measured = measure(
             study.plans, estimator, names, yields=True, own_errors=fit.correlated
         ).flat
@@ -75,8 +71,9 @@ def judge_over_range(
         if not judge.dimensions:
             continue
         local = search.with_fit(there, judge, kept)
-        best, value, _ = local.best_sets(len(members), QUICK / 20)[-1]
-        share = float(local.values([[names.index(name) for name in own]])[0] / value)
+        start = tuple(names.index(name) for name in own)
+        best, value = local.improved(start, _MOST_SWAPS)
+        share = float(local.values([start])[0] / value)
         values = {p.name: float(v) for p, v in zip(design.parameters, theta, strict=True)}
         found.append(
             RangePoint(values, min(share, 1.0), own if share >= 1 else local.candidates.named(best))

@@ -52,7 +52,7 @@ def rank(
     detector: str | None = None,
     rate: bool = False,
     experiments: str | PathLike[str] | Sequence[Experiment] = (),
-    resamples: int = 100,
+    resamples: int | None = None,
     order: int | None = None,
     data_map: str | PathLike[str] | Mapping[str, str] | None = None,
 ) -> Ranking:
@@ -89,7 +89,7 @@ def rank(
         detector: One of the detectors that the run was made with.
         rate: Count the number of entries as well as the shape.
         experiments: Several measurements, or the TOML file that describes them.
-        resamples: Size of the bootstrap.
+        resamples: Size of the bootstrap; by default 100, and 25 for very large inputs.
         order: For a scan, use Professor's plain polynomial of this order.
         data_map: Which table of `data` is which observable, or a file that says so.
 

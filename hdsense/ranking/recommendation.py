@@ -8,7 +8,7 @@ from hdsense.common.diagnostics import Diagnostic, note
 from hdsense.fisher.fit import Fit
 from hdsense.fisher.least_squares import LeastSquaresFit
 from hdsense.ranking.advice import advise_size, candidates_of, informative_names, usual_size
-from hdsense.ranking.evidence import Evidence
+from hdsense.ranking.evidence import Evidence, by_leverage
 from hdsense.ranking.forecasts import forecast_of
 from hdsense.ranking.judge import EQUALLY_GOOD, Judge
 from hdsense.ranking.over_range import judge_over_range
@@ -22,6 +22,7 @@ from hdsense.selection.selector import BestSet, Candidates
 _ADDS_NOTHING = 0.002
 _MOST_ALTERNATIVES = 3
 _FOLDS = 5
+_MOST_RIVALS = 50
 
 
 @dataclass(frozen=True)
@@ -142,12 +143,14 @@ def _optimism(evidence: Evidence, search: JointSearch, size: int) -> float:
         return 1.0
     runs = max(len(each.draws) for each in fit.covariance.fluctuations if each)
     folds, variances = np.random.default_rng(0).permutation(runs) % _FOLDS, np.zeros(2)
+    # The rivals are picked by their gradients alone, which hardly depend on which runs choose.
+    strongest = by_leverage(evidence.singles, search.candidates.names)[: size + _MOST_RIVALS]
+    kept = sorted({*map(search.candidates.names.index, strongest), *search.candidates.required})
     for fold in range(_FOLDS):
         parts = fit.on_runs(folds != fold), fit.on_runs(folds == fold)
-        members = search.with_fit(_for_choosing(evidence, parts[0], 1 - 1 / _FOLDS)).best_sets(
-            size, QUICK / 2 / _FOLDS
-        )[-1][0]
-        places = evidence.places(search.candidates.named(members))
+        training = search.with_fit(_for_choosing(evidence, parts[0], 1 - 1 / _FOLDS), kept=kept)
+        members = training.best_sets(size, QUICK / 4 / _FOLDS)[-1][0]
+        places = evidence.places(training.candidates.named(members))
         usual = fit.score_covariance(places)
         units = 1 / np.sqrt(np.maximum(np.diag(usual), 1e-100))
         precision = np.linalg.pinv(usual * np.outer(units, units), 1e-10) * np.outer(units, units)

@@ -24,7 +24,7 @@ class Request:
     costs: Mapping[str, float]
     budget: float | None
     share: float | None
-    resamples: int
+    resamples: int | None
 
     def __post_init__(self) -> None:
         joint = self.method == "joint"
@@ -46,7 +46,7 @@ class Request:
                 self.share is not None and not 0 < self.share <= 1
             ),
             f"--resamples must be 0, or from 10 to {_MOST_RESAMPLES}, not {self.resamples}.": (
-                self.resamples != 0 and not 10 <= self.resamples <= _MOST_RESAMPLES
+                bool(self.resamples) and not 10 <= (self.resamples or 0) <= _MOST_RESAMPLES
             ),
         }
         for message, made in mistakes.items():

@@ -15,6 +15,7 @@ from hdsense.common.flags import as_arguments
 from hdsense.fisher.criteria import CRITERIA
 from hdsense.fisher.directions import INVOLVED, oriented
 from hdsense.histograms.model import Floats
+from hdsense.reporting.agreement_messages import AGREEMENT
 
 if TYPE_CHECKING:
     from hdsense.ranking.results import Ranking
@@ -146,6 +147,7 @@ ABOUT_HDSENSE = frozenset({"fillers", "ruled_by_units", "multinomial_misjudges"}
 
 WORDING: dict[str, str | Callable[..., str]] = {
     "input": "{text}",
+    **AGREEMENT,
     # The regression
     "scan_centre": lambda centre: (
         f"Gradients are taken at the centre of the scan: {_point(centre)} (--at)."
@@ -163,7 +165,7 @@ WORDING: dict[str, str | Callable[..., str]] = {
         + (
             ". They count for that much less in the fit."
             if weighted
-            else ". With --order they count in full: remove them."
+            else ". They are left out, as --order weighs all runs alike."
         )
     ),
     "outlying_runs": lambda runs: (

@@ -6,11 +6,12 @@ part of the error.
 """
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from hdsense.histograms.model import Floats
-from hdsense.response.polynomial import Polynomial
+from hdsense.response.polynomial import Polynomial, enough_entries
 from hdsense.response.stencil import Stencil
 
 # A χ² counts as luck, and leaves the input's errors as they are, between these two chances.
@@ -26,8 +27,8 @@ _MOST_MODEL_ERROR = 0.5
 def average_fits(candidates: list[Polynomial], values: Floats, variances: Floats) -> Stencil:
     """Average the fits that describe `values`, each weighted by 1 / (noise² + bias²)."""
     good = good_fits(candidates, values, variances)
-    if not good:
-        return candidates[0].stencil
+    if len(good) < 2:
+        return good[0] if good else candidates[0].stencil
     slopes = np.array([fit.slopes for fit in good])
     weights, model_error = _weights(slopes, values, variances * good[0].variance_scale)
     leading = good[weights.argmax()]
@@ -46,22 +47,25 @@ def good_fits(candidates: list[Polynomial], values: Floats, variances: Floats) -
     # Only scans need it, and it is slow to import.
     from scipy.special import chdtri
 
-    judged = []
-    for candidate in sorted(candidates, key=lambda each: each.gradient_variance):
-        pulls = candidate.squared_pulls(values, variances)
-        if count := np.isfinite(pulls).sum():
-            # Normalising a distribution ties one of its bins to the others.
-            free_share = max(1 - 1 / values.shape[1], 0.5) * candidate.freedom / len(pulls)
-            chances = [1 - _CHANCE_OF_LOW_CHI2, _CHANCE_OF_HIGH_CHI2]
-            low, high = chdtri(count * free_share, chances) / (count * free_share)
-            judged.append((candidate.stencil, np.nansum(pulls) / count, max(low, 1e-30), high))
+    fits = sorted(candidates, key=lambda each: each.gradient_variance)
+    filled = enough_entries(values, variances)
+    totals, counts = np.array([fit.chi2(values, variances, filled) for fit in fits]).T
+    fits, chi2, counts = [*compress(fits, counts)], totals[counts > 0], counts[counts > 0]
+    chi2 = chi2 / counts
+    # Normalising a distribution ties one of its bins to the others.
+    free_shares = max(1 - 1 / values.shape[1], 0.5) * np.array(
+        [f.freedom / len(f.runs) for f in fits]
+    )
+    chances = np.array([[1 - _CHANCE_OF_LOW_CHI2], [_CHANCE_OF_HIGH_CHI2]])
+    low, high = chdtri(counts * free_shares, chances) / (counts * free_shares)
     # Errors in files are seldom exact, so fits are held against the best one, not against 1.
-    bar = 1.05 * min((chi2 / low for _, chi2, low, _ in judged), default=0)
+    bar = 1.05 * (chi2 / np.maximum(low, 1e-30)).min(initial=np.inf)
     # The input's errors stand unless the runs refute them: a low χ² of few runs is mostly luck.
+    scales = np.where((low <= chi2) & (chi2 <= high), 1.0, chi2)
     return [
-        replace(fit, chi2_per_ndf=chi2, variance_scale=1.0 if low <= chi2 <= high else chi2)
-        for fit, chi2, low, high in judged
-        if chi2 <= bar
+        replace(fit.stencil, chi2_per_ndf=float(own), variance_scale=float(scale))
+        for fit, own, scale in zip(fits, chi2, scales, strict=True)
+        if own <= bar
     ]
 
 
@@ -70,23 +74,24 @@ def _weights(slopes: Floats, values: Floats, variances: Floats) -> tuple[Floats,
     usual = np.median(variances, axis=0) * (slopes[0] ** 2).sum(axis=1, keepdims=True)
     along = np.divide(slopes[0] @ values, usual, out=np.zeros_like(usual), where=usual > 0)
     lengths = np.tensordot(slopes, along @ values.T)
-    run_covariances = (variances[:, None, :] * along) @ along.T
+    # Each length is linear in the bins, so their errors give the covariance between the fits.
+    terms = (slopes.swapaxes(1, 2) @ along * np.sqrt(variances)).reshape(len(slopes), -1)
+    covariance = terms @ terms.T
+    noise = np.diag(covariance)
 
-    def noise_of(slopes: Floats) -> Floats:
-        by_run = slopes.transpose(2, 0, 1)
-        return np.asarray(((by_run @ run_covariances) * by_run).sum(axis=(0, 2)))
+    def noise_around(weights: Floats) -> Floats:
+        return noise - 2 * covariance @ weights + weights @ covariance @ weights
 
-    noise = noise_of(slopes)
     if not np.all(noise > 0):
         return np.eye(len(slopes))[0], 0.0
     # Low orders share their bias, so the search starts from the median, where high ones count.
     weights, length = np.full(len(slopes), 1 / len(slopes)), np.median(lengths)
     for _ in range(_PASSES):
-        chance = noise_of(slopes - np.tensordot(weights, slopes, axes=1))
+        chance = noise_around(weights)
         weights = 1 / (noise + np.maximum((lengths - length) ** 2 - _NOISE_ALLOWED * chance, 0))
         weights /= weights.sum()
         length = weights @ lengths
-    excess = (lengths - length) ** 2 - noise_of(slopes - np.tensordot(weights, slopes, axes=1))
+    excess = (lengths - length) ** 2 - noise_around(weights)
     # Fits that were voted down count in full here: they hint at a bias that the others share.
     spread = np.sqrt(max(np.average(excess, weights=noise**-0.5), 0))
     return weights, float(min(spread / (abs(length) or 1), _MOST_MODEL_ERROR))

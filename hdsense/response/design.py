@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -25,7 +26,7 @@ class Design:
     fit: Differences | Surrogate
     diagnostics: list[Diagnostic]
 
-    @property
+    @cached_property
     def shifts(self) -> Floats:
         """(points, parameters): where each point lies, relative to the reference."""
         return displacements(self.values, self.parameters)

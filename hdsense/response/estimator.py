@@ -1,5 +1,6 @@
 """An observable's bin contents at the reference point, their Jacobian, and the noise on both."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -88,8 +89,16 @@ class ResponseEstimator:
         self.hset, self.design, self.rate, self._stencil = hset, design, rate, stencil
         self.events = _events_at_points(hset)
         """(points,): the effective number of events."""
+        self._weights = np.array([p.sum_weights or p.events or np.nan for p in hset.points])
         self.nearby = self._points_near_reference()
         """(points,): weighs the points into a stand-in for the reference that stays positive."""
+
+    def moved(self, theta: Floats, stencil: Stencil) -> "ResponseEstimator":
+        """Return the estimator for another point `theta` of a scan, with the `stencil` there."""
+        there, pairs = copy(self), zip(self.design.parameters, theta, strict=True)
+        there.design = replace(self.design, parameters=[replace(p, reference=v) for p, v in pairs])
+        there._stencil, there.nearby = stencil, there._points_near_reference()
+        return there
 
     @cached_property
     def whole_sample(self) -> Floats:
@@ -181,9 +190,8 @@ class ResponseEstimator:
         """Return the multinomial N of one event at each point, for bins that hold `totals`."""
         whole = np.nansum(observable.values, axis=1)
         share = np.divide(totals, whole, out=np.zeros(len(whole)), where=whole > 0)
-        weights = np.array([p.sum_weights or p.events or np.nan for p in self.hset.points])
-        if observable.entries is not None and np.isfinite(weights).all():
-            return observable.entries / weights * share
+        if observable.entries is not None and np.isfinite(self._weights).all():
+            return observable.entries / self._weights * share
         entries = _effective_entries(observable) / self.events
         return np.where(np.isfinite(entries), entries, 1.0) * share
 

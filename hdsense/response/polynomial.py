@@ -6,13 +6,21 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from hdsense.histograms.model import Floats, Parameter
+from hdsense.histograms.model import Booleans, Floats, Parameter
 from hdsense.response.coordinates import displacements
 from hdsense.response.stencil import Stencil
 
 _ORDER_NAMES = {1: "linear", 2: "quadratic", 3: "cubic", 4: "quartic", 5: "quintic"}
 # A pull is far from Gaussian where a run has only a handful of entries in the bin.
 _LEAST_ENTRIES_FOR_PULL = 10
+# ln θ would stretch the few runs near zero over most of the axis, and the polynomial would swing
+# between them. So a range wider than this factor is moved away from zero first.
+_WIDEST_RATIO = 10.0
+
+
+def enough_entries(contents: Floats, variances: Floats) -> Booleans:
+    """Return where a pull can be judged."""
+    return contents**2 > _LEAST_ENTRIES_FOR_PULL * variances
 
 
 class Polynomial:
@@ -38,9 +46,15 @@ class Polynomial:
         log: bool = False,
     ) -> None:
         self.runs, self.order, self.log = runs, order, log
-        self._parameters = parameters
-        self._coordinates = [replace(p, log=p.log and log) for p in parameters]
-        self._sizes = np.abs(displacements(values[runs], self._coordinates)).max(axis=0)
+        self._parameters, self._runs = parameters, np.array(runs)
+        low, high = values[runs].min(axis=0), values[runs].max(axis=0)
+        self._offsets = np.maximum(high - _WIDEST_RATIO * low, 0) / (_WIDEST_RATIO - 1)
+        self._offsets *= [p.log and log for p in parameters]
+        self._coordinates = [
+            replace(p, log=p.log and log, reference=(p.reference or 0.0) + offset)
+            for p, offset in zip(parameters, self._offsets, strict=True)
+        ]
+        self._sizes = np.abs(self._shifts(values[runs])).max(axis=0)
         if not self._sizes.all():
             raise np.linalg.LinAlgError
         # Each term is a product of `order` factors. Factor 0 is the constant 1.
@@ -71,8 +85,8 @@ class Polynomial:
         for place in range(self.order):
             others = np.delete(factors, place, axis=1).prod(axis=1)
             derivatives[self._factors[:, place], np.arange(len(factors))] += others
-        pairs = zip(self._parameters, self._coordinates, strict=True)
-        chain = np.where([own.log and not fitted.log for own, fitted in pairs], theta, 1.0)
+        chain = np.where([own.log for own in self._parameters], theta, 1.0)
+        chain /= np.where([fitted.log for fitted in self._coordinates], theta + self._offsets, 1.0)
         name = _ORDER_NAMES.get(self.order, f"order {self.order}")
         return Stencil(
             self.weights_at(theta),
@@ -82,21 +96,32 @@ class Polynomial:
 
     def residuals(self, contents: Floats, variances: Floats) -> tuple[Floats, Floats]:
         """Return the residuals of (points, bins), as (runs, bins), and their expected variances."""
-        return self.residual_maker @ contents[self.runs], self._squared_maker @ variances[self.runs]
+        return self.residual_maker @ contents[self._runs], self._squared_maker @ variances[
+            self._runs
+        ]
 
-    def squared_pulls(self, contents: Floats, variances: Floats) -> Floats:
-        """Return (runs, bins), NaN where a pull cannot be judged. Each has expectation 1."""
+    def squared_pulls(self, contents: Floats, variances: Floats, filled: Booleans) -> Floats:
+        """Return (runs, bins), each of expectation 1; 0 outside the `filled` (points, bins)."""
         residuals, expected = self.residuals(contents, variances)
-        contents, variances = contents[self.runs], variances[self.runs]
-        judged = (expected > 1e-6 * variances) & (contents**2 > _LEAST_ENTRIES_FOR_PULL * variances)
-        return np.divide(residuals**2, expected, out=np.full_like(expected, np.nan), where=judged)
+        judged = filled[self._runs] & (expected > 1e-6 * variances[self._runs])
+        # A perfect fit must still count as judged.
+        squares = residuals * residuals + 1e-200
+        return np.divide(squares, expected, out=np.zeros_like(expected), where=judged)
+
+    def chi2(self, contents: Floats, variances: Floats, filled: Booleans) -> tuple[float, int]:
+        """Return the sum of the squared pulls, and their number."""
+        pulls = self.squared_pulls(contents, variances, filled)
+        return float(pulls.sum()), int(np.count_nonzero(pulls))
 
     @cached_property
     def _squared_maker(self) -> Floats:
         return self.residual_maker**2
 
+    def _shifts(self, theta: Floats) -> Floats:
+        return displacements(theta + self._offsets, self._coordinates)
+
     def _bases(self, theta: Floats) -> Floats:
-        return np.insert(displacements(theta, self._coordinates) / self._sizes, 0, 1.0, axis=-1)
+        return np.insert(self._shifts(theta) / self._sizes, 0, 1.0, axis=-1)
 
     def _terms(self, theta: Floats) -> Floats:
         return np.asarray(self._bases(theta)[..., self._factors].prod(axis=-1))

@@ -12,7 +12,7 @@ from hdsense.common.errors import HDSenseError, listing
 from hdsense.histograms.model import Floats, HistogramSet, Parameter
 from hdsense.response.averaging import average_fits
 from hdsense.response.coordinates import displacements, effective_events
-from hdsense.response.polynomial import Polynomial
+from hdsense.response.polynomial import Polynomial, enough_entries
 from hdsense.response.stencil import Stencil
 
 _HIGHEST_ORDER = 5
@@ -52,6 +52,8 @@ class Surrogate:
         self._shapes = [(c, v) for c, v in self._all_shapes if np.isfinite(v).all() and v.any()]
         self.run_sizes = _run_sizes(hset, self._shapes)
         self.diagnostics = self._check_coverage(hset, runs)
+        if order is not None and len(sound := self._sound_runs(runs)) >= needed:
+            runs = sound
         self.candidates = self.fit_all(runs)
         if order is None and (outliers := self._set_outliers_aside(runs)):
             names = [hset.points[run].name for run in outliers]
@@ -122,10 +124,13 @@ class Surrogate:
             )
         return fits
 
+    def _sound_runs(self, runs: list[int]) -> list[int]:
+        least = _SHORT_RUN * np.median(self.run_sizes[runs])
+        return [run for run in runs if self.run_sizes[run] >= least]
+
     def _check_coverage(self, hset: HistogramSet, runs: list[int]) -> list[Diagnostic]:
         found = []
-        least = _SHORT_RUN * np.median(self.run_sizes[runs])
-        if short := [hset.points[run] for run in runs if self.run_sizes[run] < least]:
+        if short := [hset.points[run] for run in sorted({*runs} - {*self._sound_runs(runs)})]:
             events = {point.name: point.events for point in short}
             found.append(warning("short_runs", events=events, weighted=self._order is None))
         for parameter, values in zip(self._parameters, self._values[runs].T, strict=True):
@@ -148,8 +153,9 @@ class Surrogate:
             if not fits:
                 break
             contents, variances = map(np.hstack, zip(*self._shapes, strict=True))
-            pulls = (fit.squared_pulls(contents, variances) for fit in fits)
-            per_run = (np.nansum(p, axis=1) / np.maximum(np.isfinite(p).sum(1), 1) for p in pulls)
+            filled = enough_entries(contents, variances)
+            pulls = (fit.squared_pulls(contents, variances, filled) for fit in fits)
+            per_run = (p.sum(axis=1) / np.maximum(np.count_nonzero(p, axis=1), 1) for p in pulls)
             misfits = min(per_run, key=lambda each: float(np.median(each)))
             if misfits.max() < _OUTLIER_FACTOR * max(float(np.median(misfits)), 1.0):
                 break

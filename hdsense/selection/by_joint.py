@@ -152,6 +152,16 @@ class JointSearch:
         values = self.values(swaps) if swaps else np.zeros(0)
         return [(swaps[index], float(values[index])) for index in np.argsort(-values)]
 
+    def improved(self, members: Members, most_swaps: int) -> tuple[Members, float]:
+        """Return a set and its value after up to `most_swaps` swaps, each the best there is."""
+        value = float(self.values([members])[0])
+        for _ in range(most_swaps):
+            found = self.swaps(members, _MOST_SWAPS // 2)
+            if not found or found[0][1] <= value:
+                break
+            members, value = (found[0][0][-1], *found[0][0][:-1]), found[0][1]
+        return members, value
+
     def _resampled(self, members: Members) -> Floats:
         draws = self.candidates.draws
         if not len(draws):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hdsense.histograms.model import Floats
+from hdsense.histograms.model import Floats, Integers
 
 Members = tuple[int, ...]
 
@@ -43,7 +43,7 @@ class Constraints:
         largest = len(self.required) + int((spent <= self.budget).sum()) - 1
         return range(max(len(self.required), 1), min(max_k, largest) + 1)
 
-    def affordable(self, members: Sequence[int], size: int) -> list[int]:
+    def affordable(self, members: Sequence[int], size: int) -> Integers:
         """Return the candidates after whose addition `members` can still be filled up to `size`."""
         outside = np.ones(len(self.costs), bool)
         outside[list(members)] = False
@@ -51,4 +51,4 @@ class Constraints:
             cheapest = np.sort(self.costs[outside])[: size - len(members)]
             left = self.budget - self.costs[list(members)].sum() - cheapest[:-1].sum()
             outside &= np.maximum(self.costs, cheapest[-1]) <= left
-        return np.flatnonzero(outside).tolist()
+        return np.flatnonzero(outside)

@@ -43,7 +43,9 @@ def search_subsets(
             )
         else:
             values.add([(*fixed, *constraints.free[: size - len(fixed)])])
-            values.add([(*s, new) for s in carried for new in constraints.affordable(s, size)])
+            values.add(
+                [(*s, new) for s in carried for new in constraints.affordable(s, size).tolist()]
+            )
             _swap(values, constraints, allowance)
         carried = values.leaders(min(max(allowance // count, 1), _SETS_CARRIED_ON))
         found.append(
@@ -82,4 +84,6 @@ def _swap(values: _Values, constraints: Constraints, allowance: int) -> None:
             if len(values.known) > allowance:
                 return
             rest = tuple(member for member in members if member != leaving)
-            values.add([(*rest, new) for new in constraints.affordable(rest, len(members))])
+            values.add(
+                [(*rest, new) for new in constraints.affordable(rest, len(members)).tolist()]
+            )

@@ -19,6 +19,8 @@ _RESTARTS = 24
 _RESTARTS_WITH_A_BUDGET = 100
 # About two seconds of branch and bound.
 _PROOF_WORK = 2e8
+# Among more candidates only the smallest sets can be proven, and those take little work.
+_HOPELESS_PROOF = 80
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,12 @@ def hdsense_search(
     for size in enumerated:
         penalty = _adaptive(enumeration.largest_overlap(size)) if beta is None else beta
         choices.append(_choice(traces, pairs, enumeration.best(size, penalty), penalty, True))
-    pool = _LargePool(traces, pairs, constraints, _PROOF_WORK * exact)
+    pool = _LargePool(
+        traces,
+        pairs,
+        constraints,
+        _PROOF_WORK * exact / (10 if len(fisher) > _HOPELESS_PROOF else 1),
+    )
     for size in sizes[len(enumerated) :]:
         choices.append(pool.choose(size, beta, choices[-1] if choices else None))
     return choices

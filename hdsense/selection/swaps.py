@@ -48,7 +48,7 @@ class SwapSearch:
             return members
         while len(members) > len(constraints.required) and (
             len(members) > size
-            or (len(members) < size and not constraints.affordable(members, size))
+            or (len(members) < size and not constraints.affordable(members, size).size)
         ):
             optional = [member for member in members if member not in constraints.required]
             rests = [[other for other in members if other != member] for member in optional]
@@ -60,7 +60,7 @@ class SwapSearch:
                 self._traces[members].sum() + self._traces[allowed],
                 shared[members].sum() + 2 * shared[allowed],
             )
-            members.append(allowed[int(np.argmax(values))])
+            members.append(int(allowed[np.argmax(values)]))
         return members
 
     def _improved(self, objective: Objective, members: list[int]) -> tuple[float, Members]:
