@@ -15,6 +15,7 @@ from hdsense.reporting.figures.style import COLOURS
 from hdsense.reporting.formula import Run, formula_runs, plain_text
 from hdsense.reporting.messages import direction_in_words
 from hdsense.reporting.summary import (
+    cautions,
     compared_forecasts,
     errors_heading,
     recommended_names,
@@ -62,6 +63,7 @@ def answer_data(ranking: Ranking) -> dict[str, Any] | None:
             for member in summary.members
         ],
         "stand_ins": stand_ins,
+        "caution": next(iter(cautions(ranking)), ""),
         "legend": phrases.ERROR_GROWTH_LEGEND if summary.purpose_heading != "constrains" else "",
         "unresolved": _unresolved(ranking, own.forecast) if own else [],
         "ellipses": [

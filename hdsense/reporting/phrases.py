@@ -158,8 +158,8 @@ def forecast_caveats(forecast: Forecast) -> str:
     if rough:
         named = listing((name.rpartition(":")[2] or name for name in rough), 3)
         caveats.append(
-            f"Simulation noise leaves {named} uncertain by up to {max(rough.values()):.0%} of "
-            "the error."
+            f"Simulation noise leaves the errors on {named} uncertain by up to "
+            f"{max(rough.values()):.0%}."
         )
     if forecast.fitted:
         caveats.append(f"They are for a fit to only {listing(forecast.fitted)}, which does better.")

@@ -67,6 +67,7 @@ def test_the_answer_comes_first_and_names_stay_text(browser, page, ranking):
     assert browser.texts("#recommended .name") == RECOMMENDED
     assert sorted(browser.texts("#table .chosen .name")) == sorted(RECOMMENDED)
     assert browser.texts("#recommended .title")[0] == f"K0 {MARKUP}"
+    assert MARKUP in browser.texts("#answer #caution")[0]
     assert browser.texts("#range td") == [f"{MARKUP} = 1.5", "60%", "=1+1 in place of $x$"]
     shown = [float(text.rstrip("%")) / 100 for text in browser.texts("#expected .own")]
     assert shown == pytest.approx(list(ranking.recommendation.forecast.errors.values()), rel=0.05)

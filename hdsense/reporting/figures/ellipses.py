@@ -58,6 +58,7 @@ def ellipse_figure(parameters: Sequence[Parameter], forecasts: Mapping[str, Fore
     kept = [
         i for i, parameter in enumerate(parameters) if parameter.name not in first.unconstrained
     ]
+    figure: Figure
     if not kept:
         figure = new_figure(6, 1.5)
         figure.text(0.5, 0.5, "No parameter is constrained.", ha="center", va="center")

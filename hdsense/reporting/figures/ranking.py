@@ -202,13 +202,13 @@ def _draw_importance(axes: Axes, ranking: Ranking, rows: list[str]) -> None:
 def _mark_cells(axes: Axes, ranking: Ranking, rows: list[str]) -> list[Patch | Line2D]:
     """Mark the recommended set, ties and negative scores; return the legend's entries."""
     entries: list[Patch | Line2D] = [Patch(fc=PALE, ec=GREY, lw=0.5, label="not selected")]
-    if places := [row for row, name in enumerate(rows) if name in recommended_names(ranking)]:
+    if starred := [row for row, name in enumerate(rows) if name in recommended_names(ranking)]:
         axes.tick_params(axis="y", pad=15)
         # The offset is in inches, so that it holds at any resolution.
         shift = ScaledTranslation(-0.1, 0, axes.figure.dpi_scale_trans)
         entries += axes.plot(
-            [0] * len(places),
-            places,
+            [0] * len(starred),
+            starred,
             "*",
             color=GREEN,
             ms=10,
