@@ -11,12 +11,14 @@ from functools import cached_property
 
 import numpy as np
 
-from hdsense.fisher.formulas import nearest_positive, nuisance_regression
+from hdsense.fisher.formulas import nearest_positive, nuisance_regression, relative_eigensystem
 from hdsense.histograms.model import Floats
 from hdsense.response.estimator import BinResponse
 
 # Pure noise passes this many standard deviations about once in 4,000 times.
 SIGNIFICANCE = 3.5
+# The edge itself scatters in a small matrix, and more so with noise estimated from blocks.
+_ABOVE_NOISE_EDGE = 1.5
 
 
 @dataclass(frozen=True)
@@ -134,6 +136,21 @@ class FisherEstimate:
     def significant(self) -> bool:
         """Whether the trace stands clear of what noise alone would give."""
         return bool(np.trace(self.unbiased) > self.noise_ceiling * np.trace(self.noise))
+
+    def signal_projector(self) -> Floats:
+        """Return (columns, columns): it keeps the patterns of bins that clearly respond.
+
+        Pure noise in n columns and p parameters has eigenvalues of up to (1 + √(p/n))² times its
+        mean (Marchenko and Pastur). Dropping patterns can only lose information.
+        """
+        ratios, _, whitening = relative_eigensystem(self.with_noise, self.noise)
+        even, size = self.transformed(whitening.T), int(whitening.any(axis=0).sum())
+        if not even.null_variance:
+            return np.eye(self.whitened.shape[1])
+        columns = 2 * size / even.null_variance
+        kept = ratios > _ABOVE_NOISE_EDGE * (1 + np.sqrt(size / columns)) ** 2
+        patterns = np.linalg.qr(even.whitened[kept].T)[0]
+        return patterns @ patterns.T
 
     @cached_property
     def influences(self) -> Floats:

@@ -62,10 +62,19 @@ class LeastSquaresFit:
 
     Args:
         from_input: (fitted, the input's parameters).
+        compressed: Fit only each observable's patterns that stand above its noise. Among
+            thousands of bins, the noise of the rest would hide what a few of them show.
     """
 
-    def __init__(self, covariance: MeasurementCovariance, from_input: Floats) -> None:
-        measured, self.covariance = covariance.measured, covariance
+    def __init__(
+        self, covariance: MeasurementCovariance, from_input: Floats, *, compressed: bool = False
+    ) -> None:
+        measured, self.covariance, self.compressed = covariance.measured, covariance, compressed
+        self._whitenings = [covariance.whitening(place) for place in range(len(measured))]
+        for place, each in enumerate(measured if compressed else ()):
+            whole = FisherEstimate.of_histogram(each.response, self._whitenings[place])
+            projector = whole.transformed(from_input).signal_projector()
+            self._whitenings[place] = self._whitenings[place] @ projector
         self.names = list(dict.fromkeys(each.observable.name for each in measured))
         self.correlated = any(covariance.fluctuations)
         plain = not any(
@@ -93,7 +102,7 @@ class LeastSquaresFit:
         draws: dict[object, dict[int, Floats]] = {}
         for place, owner in enumerate(self._owners):
             estimate = self._single(place)
-            weights = estimate.whitened @ covariance.whitening(place).T
+            weights = estimate.whitened @ self._whitenings[place].T
             common, local = covariance.statistical(place, weights)
             variances = np.diag(sum(measured[place].errors.statistical.values(), 0 * weights[0]))
             local += weights @ (covariance.private_covariance(place) - variances) @ weights.T
@@ -197,7 +206,7 @@ class LeastSquaresFit:
     def _single(self, place: int) -> FisherEstimate:
         covariance = self.covariance
         shifts = (None, None) if covariance.diagonal else covariance.shifts(place)
-        response, whitening = covariance.measured[place].response, covariance.whitening(place)
+        response, whitening = covariance.measured[place].response, self._whitenings[place]
         return FisherEstimate.of_histogram(response, whitening, *shifts).transformed(
             self._to_fitted
         )

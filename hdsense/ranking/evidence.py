@@ -10,6 +10,7 @@ import numpy as np
 from hdsense.common.diagnostics import Diagnostic, note, warning
 from hdsense.common.errors import HDSenseError, listing
 from hdsense.fisher.correlated_fit import CorrelatedFit
+from hdsense.fisher.directions import resolve, standard_units
 from hdsense.fisher.estimate import FisherEstimate
 from hdsense.fisher.fit import Fit
 from hdsense.fisher.formulas import nearest_positive, profiling_map, relative_eigensystem
@@ -43,6 +44,8 @@ class Evidence:
     measurements: Measurements = field(default_factory=Measurements)
     fit_input: FitInput | None = None
     diagnostics: list[Diagnostic] = field(default_factory=list)
+    uncompressed: Fit | None = None
+    """The fit to all bins, if `fit` is compressed. Only this gives true lower bounds."""
 
     @cached_property
     def to_interest(self) -> Floats:
@@ -172,7 +175,7 @@ def from_histograms(
             fit = CorrelatedFit(estimator, measurements.flat, space.from_input)
         except UnrankableError as reason:
             found.append(note("sparse_folds", reason=str(reason)))
-    given = None
+    given, uncompressed = None, None
     if fit is None:
         best = {*by_leverage(singles, list(singles))[:_MOST_FITTED], *needed}
         names = [name for name in singles if name in best]
@@ -183,13 +186,26 @@ def from_histograms(
         if study.weighted:
             covariance = covariance.subset(range(len(covariance.measured)), diagonal=True)
         fit = LeastSquaresFit(covariance, space.from_input)
+        if open_directions := _open_directions(fit, space):
+            compressed = LeastSquaresFit(covariance, space.from_input, compressed=True)
+            if _open_directions(compressed, space) < open_directions:
+                fit, uncompressed = compressed, fit
+                found.append(note("compressed"))
         found += given.diagnostics
         if singular := covariance.singular:
             found.append(warning("singular_covariance", observables=singular))
         if covariance.dropped_nuisances:
             found.append(warning("many_sources", dropped=covariance.dropped_nuisances))
     events = sum(plan.events for plan in study.plans)
-    return Evidence(singles, fit, space, events, paper, study, measurements, given, found)
+    return Evidence(
+        singles, fit, space, events, paper, study, measurements, given, found, uncompressed
+    )
+
+
+def _open_directions(fit: Fit, space: ParameterSpace) -> int:
+    everything = fit.estimate(range(len(fit.names)))
+    units = np.diag(standard_units(everything, space.prior))
+    return resolve(everything.transformed(units), units @ space.prior @ units).unresolved.shape[1]
 
 
 def by_leverage(singles: dict[str, FisherEstimate], names: list[str]) -> list[str]:

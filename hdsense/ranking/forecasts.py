@@ -21,7 +21,20 @@ def forecast_of(evidence: Evidence, names: Sequence[str]) -> Forecast:
     fit, inside = evidence.fit, set(names) <= set(evidence.fit.names)
     estimate, correlated = evidence.together(names), fit.correlated and inside
     found = forecast(estimate, evidence.space, evidence.responding, correlated=correlated)
+    if evidence.uncompressed and inside and found.lower_bounds:
+        estimate = evidence.uncompressed.estimate(evidence.places(names))
+        found = _with_bounds_of(
+            found, forecast(estimate, evidence.space, evidence.responding, correlated=correlated)
+        )
     return replace(found, fit=fit.kind)
+
+
+def _with_bounds_of(compressed: Forecast, whole: Forecast) -> Forecast:
+    """The patterns that were dropped as noise may hold information, which a bound must allow."""
+    bounded = np.isin(list(compressed.errors), compressed.lower_bounds)
+    factors = np.where(bounded, np.minimum(_errors(whole) / _errors(compressed), 1), 1)
+    unconstrained = tuple(name for name in compressed.unconstrained if name in whole.unconstrained)
+    return replace(compressed.widened(factors), unconstrained=unconstrained)
 
 
 def with_sources(evidence: Evidence, names: Sequence[str], found: Forecast) -> Forecast:
@@ -42,9 +55,13 @@ def professor_forecast(evidence: Evidence, names: Sequence[str], best: Forecast)
         return None
     covariance = (evidence.fit_input or fit_input(study.plans, study.estimator, names)).covariance
     places = [i for i, each in enumerate(covariance.measured) if each.observable.name in names]
-    fit = LeastSquaresFit(covariance.subset(places, diagonal=True), evidence.space.from_input)
-    estimate = fit.estimate(range(len(fit.names)))
-    found = forecast(estimate, evidence.space, evidence.responding, correlated=fit.correlated)
+    plain, found = covariance.subset(places, diagonal=True), None
+    for compressed in (False, True) if evidence.uncompressed else (False,):
+        fit = LeastSquaresFit(plain, evidence.space.from_input, compressed=compressed)
+        estimate = fit.estimate(range(len(fit.names)))
+        own = forecast(estimate, evidence.space, evidence.responding, correlated=fit.correlated)
+        found = _with_bounds_of(own, found) if found else own
+    assert found is not None
     if best.fit == "correlated":
         found = _no_better_than(found, best, list(best.errors))
     return replace(found, fit=fit.kind)

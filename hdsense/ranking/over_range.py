@@ -61,7 +61,7 @@ def judge_over_range(
         ).flat
         fluctuations = [known.get((each.observable.name, each.experiment)) for each in measured]
         covariance = MeasurementCovariance(measured, fluctuations, diagonal=fit.covariance.diagonal)
-        there = LeastSquaresFit(covariance, evidence.space.from_input)
+        there = LeastSquaresFit(covariance, evidence.space.from_input, compressed=fit.compressed)
         if there.names != names:
             continue
         if evidence.fit_input and evidence.fit_input.freedom:

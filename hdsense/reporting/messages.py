@@ -233,6 +233,8 @@ WORDING: dict[str, str | Callable[..., str]] = {
     "needs events (hdsense run or analyze), or a scan with many runs.",
     "sparse_folds": "An observable has too few entries for a correlated fit ({reason}), so the "
     "forecasts are for a plain χ². --exclude it.",
+    "compressed": "The noise of so many bins would hide weak directions, so fits count only the "
+    "patterns of each observable that stand above its noise. More events may lower the errors.",
     "shortlisted": "Joint fits consider the best {fitted} of {observables} observables.",
     "few_runs_for_correlations": "Too few runs to learn correlations from: {runs}, where this "
     "polynomial needs {wanted}. " + _INDEPENDENT,
