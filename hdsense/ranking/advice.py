@@ -35,8 +35,11 @@ def informative_names(evidence: Evidence, *, in_fit: bool) -> list[str]:
             return evidence.traces[name] > 0
         if stands_out(evidence.alone[name]):
             return True
-        fitted = in_fit and name in evidence.fit.names
-        return fitted and stands_out(evidence.fitted_alone[name].transformed(evidence.to_interest))
+        if not (in_fit and name in evidence.fit.names):
+            return False
+        # Other observables may pin down a shared shift that swamps this one alone.
+        fitted = evidence.fitted_alone[name], *evidence.without_shared_shifts(name)
+        return any(stands_out(each.transformed(evidence.to_interest)) for each in fitted)
 
     return list(filter(informative, evidence.singles))
 

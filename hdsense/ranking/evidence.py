@@ -1,7 +1,7 @@
 """All that an input says about the parameters: each observable alone, and any set in a fit."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -107,6 +107,16 @@ class Evidence:
         if not set(names) <= set(self.fit.names):
             return FisherEstimate.total([self.singles[name] for name in names])
         return self.fit.estimate(self.places(names))
+
+    def without_shared_shifts(self, name: str) -> list[FisherEstimate]:
+        """Return an observable's information in each experiment in which it shares a shift."""
+        return [
+            single_estimate(
+                MeasurementCovariance([replace(each, errors=replace(each.errors, shared={}))])
+            ).transformed(self.space.from_input)
+            for each in self.measurements.measured.get(name, [])
+            if each.errors.shared
+        ]
 
     def about_input(self) -> dict[str, Any]:
         """Return the fields of a `Ranking` that describe its input."""
