@@ -11,7 +11,7 @@ pythia: a scan that is generated here, against the correlations of the events at
 
 import sys
 from dataclasses import replace
-from math import comb
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -139,31 +139,23 @@ def held_out(folder: Path) -> None:
     for label, parts in offsets.items():
         joined = np.vstack(parts)
         scatter = volume(joined.T @ joined / len(joined))
-        print(
-            f"{label}: {len(joined)} tunes scatter by {scatter:.2%}; forecast {np.mean(forecasts[label]):.2%}"
-        )
+        print(f"{label}: {len(joined)} tunes scatter by {scatter:.2%}", end="; ")
+        print(f"forecast {np.mean(forecasts[label]):.2%}")
 
 
 def pythia(quick: bool) -> None:
     varied = {"StringPT:sigma": 0.335, "StringFlav:probQQtoQ": 0.081}
-    options = {"analyses": ["multiplicities", "shapes"], "workers": 0, "progress": False}
-    runs, events = (2 * comb(4, 2), 320) if quick else (160, 3200)
-    centre = hdsense.run("zpole", events=60 * events, vary=list(varied), **options)  # type: ignore[arg-type]
+    runs, events = (30, 160) if quick else (150, 1600)
+    run = partial(hdsense.run, "zpole", analyses="multiplicities", workers=0, progress=False)
+    centre = run(events=100 * events, vary=list(varied))
     random, points, parts = np.random.default_rng(0), [], []
-    for run in range(runs):
+    for index in range(runs):
         values = {name: value * random.uniform(0.6, 1.4) for name, value in varied.items()}
         settings = [f"{name} = {value}" for name, value in values.items()]
-        parts.append(
-            hdsense.run(
-                "zpole",
-                events=events,
-                vary="StringZ:aLund,weights",
-                settings=settings,
-                seed=100 + run,
-                **options,
-            )  # type: ignore[arg-type]
-        )
-        points.append(Point(f"run{run}", values, events=events, sum_weights=events))
+        # Only the nominal histograms are used, so one weight is the cheapest variation.
+        options: dict = {"vary": "StringZ:aLund,weights", "design": "narrow", "seed": 100 + index}
+        parts.append(run(events=events, settings=settings, **options))
+        points.append(Point(f"run{index}", values, events=events, sum_weights=events))
     observables = {
         key: replace(
             each,
@@ -176,25 +168,22 @@ def pythia(quick: bool) -> None:
         for key, each in centre.observables.items()
     }
     scan = HistogramSet([Parameter(n, v, log=True) for n, v in varied.items()], points, observables)
+    for names in (("n_had", "n_baryon"), ("n_had", "n_ch", "n_baryon", "n_str")):
+        sources = scan, centre, replace(centre, covariance=None)
+        from_scan, from_events, independent = (professor_errors(each, names) for each in sources)
+        print(f"{', '.join(names)}: errors over those with the events' correlations")
+        print(f"  from the scan {np.round(from_scan / from_events, 2)}")
+        print(f"  taken as independent {np.round(independent / from_events, 2)}")
+
+
+def professor_errors(source: HistogramSet, names: tuple[str, ...]) -> Floats:
+    """Return the errors of Professor's fit to `names`."""
     with TemporaryDirectory() as folder:
-        for names in (("n_had", "n_ch"), ("n_had", "n_ch", "n_baryon"), ("*",)):
-            weights = Path(folder, "weights")
-            weights.write_text("".join(f".*/{name.replace('*', '.*')}$ 1\n" for name in names))
-            errors = []
-            for source in (scan, centre, replace(centre, covariance=None)):
-                ranking = hdsense.rank(
-                    source,
-                    weight_file=weights,
-                    require=names,
-                    events=1e5,
-                    method="hdsense",
-                    resamples=0,
-                )
-                forecast = ranking.selections[0].forecast
-                errors.append(np.array(list(forecast.errors.values())) if forecast else np.nan)
-            print(
-                f"{', '.join(names):24} scan / events {np.round(errors[0] / errors[1], 2)}, independent / events {np.round(errors[2] / errors[1], 2)}"
-            )
+        weights = Path(folder, "weights")
+        weights.write_text("".join(f".*/{name}$ 1\n" for name in names))
+        ranking = hdsense.rank(source, weight_file=weights, require=names, events=1e5, resamples=0)
+    assert ranking.recommendation
+    return np.array(list(ranking.recommendation.forecast.errors.values()))
 
 
 if __name__ == "__main__":
