@@ -2,10 +2,12 @@
 
 python share/scan_forecasts.py toys [--quick]
 python share/scan_forecasts.py held-out SCAN
+python share/scan_forecasts.py events SCAN RUN.root
 python share/scan_forecasts.py pythia [--quick]
 
 toys: histograms of Gaussians with known correlations, whose scatter has a closed form.
 held-out: sets are chosen on four fifths of a real scan, and tuned to the other runs.
+events: the same scan, against the covariance of a run of its analysis at its centre.
 pythia: a scan that is generated here, against the correlations of the events at its centre.
 """
 
@@ -20,6 +22,11 @@ from scipy.stats import norm
 
 import hdsense
 from hdsense.histograms.model import Floats, HistogramSet, Observable, Parameter, Point
+from hdsense.histograms.ratios import finalised
+from hdsense.measurement.fluctuations import EventCovariance
+from hdsense.measurement.plan import measure
+from hdsense.ranking.study import plan_study
+from hdsense.response.bins import Bins
 
 EDGES = np.linspace(-4, 4, 17)
 EVENTS = 2000
@@ -143,6 +150,39 @@ def held_out(folder: Path) -> None:
         print(f"forecast {np.mean(forecasts[label]):.2%}")
 
 
+def against_events(folder: Path, file: Path) -> None:
+    scan, run = hdsense.load(folder), hdsense.load(file)
+    study, events = plan_study(scan, [hdsense.Experiment()]), EventCovariance(run)
+    ranking = hdsense.rank(scan, k=4, resamples=0)
+    for label, found in (
+        ("recommended", ranking.recommendation),
+        ("HDSense", ranking.selection(4)),
+    ):
+        assert found and found.forecast
+        gradients, rows, noise = [], [], np.zeros(1)
+        for each in measure(
+            study.plans, study.estimator, found.observables, yields=True, own_errors=True
+        ).flat:
+            response, errors = each.response, np.sqrt(each.errors.statistical["statistics"])
+            ours = run.observables[each.observable.name]
+            groups = np.searchsorted(response.bins.low, ours.centres, side="right") - 1
+            bins = Bins.from_groups(
+                np.where(np.asarray(ours.usable), groups.clip(0), -1), ours.edges
+            )
+            scale = response.values.sum() / bins.merge(finalised(run, ours).values[0]).sum()
+            rows.append(events.jacobian(ours, bins, normalised=False)[0] * scale / errors[:, None])
+            gradients.append(response.jacobian / errors)
+            noise = noise + np.tensordot(errors**-2, np.asarray(response.covariances), axes=1)
+        whitened = np.hstack(gradients)
+        scores, inverse = whitened @ np.vstack(rows), np.linalg.inv(whitened @ whitened.T - noise)
+        scatter = (
+            inverse @ (scores @ events.per_event() @ scores.T / ranking.events - noise) @ inverse
+        )
+        print(
+            f"{label}: scatter {volume(scatter):.2%}; forecast {volume(found.forecast.covariance):.2%}"
+        )
+
+
 def pythia(quick: bool) -> None:
     varied = {"StringPT:sigma": 0.335, "StringFlav:probQQtoQ": 0.081}
     runs, events = (30, 160) if quick else (150, 1600)
@@ -194,5 +234,7 @@ if __name__ == "__main__":
         pythia(short)
     elif study == ["held-out"] and len(sys.argv) > 2:
         held_out(Path(sys.argv[2]))
+    elif study == ["events"] and len(sys.argv) > 3:
+        against_events(Path(sys.argv[2]), Path(sys.argv[3]))
     else:
         sys.exit(__doc__)

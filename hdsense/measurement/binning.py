@@ -108,7 +108,9 @@ def bins_of_table(
     for row in np.flatnonzero(sound):
         start, stop = table.low[row], table.high[row]
         slack = _EDGE_SLACK * (stop - start)
-        inside = np.flatnonzero((low >= start - slack) & (high <= stop + slack))
+        # The slack of a wide bin can hold whole fine bins, which belong to its neighbours.
+        mostly = (low + high > 2 * start) & (low + high < 2 * stop)
+        inside = np.flatnonzero(mostly & (low >= start - slack) & (high <= stop + slack))
         covered = len(inside) and (high - low)[inside].sum() >= stop - start - 2 * slack
         if not covered and (observable.discrete or start == stop or len(low) == 1):
             middle = (start + stop) / 2

@@ -37,6 +37,8 @@ def judge_over_range(
     design, candidates = study.estimator.design, search.candidates
     if not isinstance(design.fit, Surrogate) or len(design.parameters) > _MOST_PARAMETERS:
         return ()
+    if any(each.facts.get("reason") == "misfit" for each in evidence.diagnostics):
+        return ()
     criterion = search.criterion.name
     polynomial, own = design.fit.polynomial, candidates.named(members)
     entering = dict.fromkeys(

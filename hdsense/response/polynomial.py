@@ -30,6 +30,7 @@ class Polynomial:
         values: (points, parameters), in physical units.
         runs: The points that are fitted.
         run_weights: (points,): each one's weight in the fit.
+        whole_range: Whether it must predict everywhere, not only near the reference point.
 
     Raises:
         LinAlgError: If the runs do not determine every coefficient.
@@ -44,12 +45,13 @@ class Polynomial:
         order: int,
         *,
         log: bool = False,
+        whole_range: bool = False,
     ) -> None:
         self.runs, self.order, self.log = runs, order, log
         self._parameters, self._runs = parameters, np.array(runs)
         low, high = values[runs].min(axis=0), values[runs].max(axis=0)
         self._offsets = np.maximum(high - _WIDEST_RATIO * low, 0) / (_WIDEST_RATIO - 1)
-        self._offsets *= [p.log and log for p in parameters]
+        self._offsets *= [p.log and log and whole_range for p in parameters]
         self._coordinates = [
             replace(p, log=p.log and log, reference=(p.reference or 0.0) + offset)
             for p, offset in zip(parameters, self._offsets, strict=True)

@@ -72,7 +72,8 @@ class Surrogate:
         That is judged by generalised cross-validation: on each observable's bins, and along its
         strongest response, where a misfit moves a tune. Strong observables count most.
         """
-        fits = [fit for fit in self._global_fits() if fit.freedom] or self._global_fits()
+        fits = self.fit_all(self.candidates[0].runs, whole_range=True)
+        fits = [fit for fit in fits if fit.freedom] or fits
         runs, squares, strengths = fits[0].runs, [], []
         for contents, variances in self._all_shapes if len(fits) > 1 else ():
             usual = np.nan_to_num(np.sqrt(np.median(variances[runs], axis=0)))
@@ -91,11 +92,11 @@ class Surrogate:
         errors = np.array(squares) / freedom**2 * (1 + np.sqrt(2 / freedom))
         return fits[int((strengths @ (errors / errors.min(axis=1, keepdims=True))).argmin())]
 
-    def _global_fits(self) -> list[Polynomial]:
-        return [fit for fit in self.candidates if len(fit.runs) == len(self.candidates[0].runs)]
+    def fit_all(self, runs: list[int], *, whole_range: bool = False) -> list[Polynomial]:
+        """Fit every order, in θ and in ln θ, to all runs.
 
-    def fit_all(self, runs: list[int]) -> list[Polynomial]:
-        """Fit every order, in θ and in ln θ, to all runs and to ever fewer of the nearest."""
+        Unless they are to serve the `whole_range`, also fit ever fewer of the nearest runs.
+        """
         plain = [replace(parameter, log=False) for parameter in self._parameters]
         spans = np.ptp(self._values[runs], axis=0)
         distances = np.linalg.norm(displacements(self._values, plain) / spans, axis=1)
@@ -109,12 +110,23 @@ class Surrogate:
                     least = terms if order == 1 else min(_RUNS_PER_TERM * terms, terms + 15)
                     while reach >= least:
                         wanted.append((order, nearest[:reach], log))
-                        reach, least = int(reach * _NEAREST_SHARE), max(2 * terms, 10)
+                        reach, least = (
+                            int(reach * _NEAREST_SHARE) * (not whole_range),
+                            max(2 * terms, 10),
+                        )
         fits = []
         for order, fitted, log in wanted:
             with suppress(np.linalg.LinAlgError):
                 fits.append(
-                    Polynomial(self._parameters, self._values, fitted, weights, order, log=log)
+                    Polynomial(
+                        self._parameters,
+                        self._values,
+                        fitted,
+                        weights,
+                        order,
+                        log=log,
+                        whole_range=whole_range,
+                    )
                 )
         if not fits:
             raise HDSenseError(
@@ -149,7 +161,8 @@ class Surrogate:
         """Refit without the worst run while it is far worse than the others."""
         outliers: list[int] = []
         while self._shapes and len(outliers) < min(len(runs) // 10, 10):
-            fits = [fit for fit in self._global_fits() if 2 * fit.freedom >= len(fit.runs)]
+            widest = len(self.candidates[0].runs)
+            fits = [fit for fit in self.candidates if 2 * fit.freedom >= len(fit.runs) == widest]
             if not fits:
                 break
             contents, variances = map(np.hstack, zip(*self._shapes, strict=True))
