@@ -178,9 +178,8 @@ def against_events(folder: Path, file: Path) -> None:
         scatter = (
             inverse @ (scores @ events.per_event() @ scores.T / ranking.events - noise) @ inverse
         )
-        print(
-            f"{label}: scatter {volume(scatter):.2%}; forecast {volume(found.forecast.covariance):.2%}"
-        )
+        forecast = volume(found.forecast.covariance)
+        print(f"{label}: scatter {volume(scatter):.2%}; forecast {forecast:.2%}")
 
 
 def pythia(quick: bool) -> None:

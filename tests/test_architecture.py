@@ -61,6 +61,7 @@ def loaded_by(code):
     return set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
 
 
+@pytest.mark.slow
 def test_ranking_loads_nothing_of_pythia_fastjet_or_the_analyses(small_run):
     loaded = loaded_by(f"import hdsense; repr(hdsense.rank({str(small_run)!r})); hdsense.report")
     assert "hdsense.fisher.correlated_fit" in loaded

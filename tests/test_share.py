@@ -5,6 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 SHARE = Path(__file__).parents[1] / "share"
 
 
@@ -15,6 +17,7 @@ def quick(script, *arguments):
     return done.stdout
 
 
+@pytest.mark.slow
 def test_the_papers_studies():
     quick("paper_studies.py", "out")
     adaptive = Path("out/toy.txt").read_text().splitlines()[4].split()
@@ -32,10 +35,12 @@ def test_the_papers_studies():
     assert len(json.loads(Path("out/paper_event_level.json").read_text())["observables"]) == 9
 
 
+@pytest.mark.slow
 def test_pseudo_experiments(small_run):
     assert quick("pseudo_experiments.py", small_run, "out").count("geometric mean") == 2
 
 
+@pytest.mark.slow
 def test_definitions_agree_with_published_data(shared):
     rows = quick("compare_with_data.py", shared / "public/refdata").splitlines()[1:-1]
     assert len(rows) == 6
@@ -43,6 +48,7 @@ def test_definitions_agree_with_published_data(shared):
         assert abs(float(ours) / float(theirs) - 1) < 0.07
 
 
+@pytest.mark.slow
 def test_the_benchmarks_run():
     assert "heuristic finds the optimum" in quick("benchmarks/search.py")
     assert "times the bare loop" in quick("benchmarks/throughput.py")

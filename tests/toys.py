@@ -111,9 +111,9 @@ def filled_set(parameters, points, weights, columns, edges, *, fine=False):
     )
 
 
-def measured(hset, **experiment):
+def measured(hset, at=None, **experiment):
     """Each observable's response and errors, without a ranking."""
-    study = plan_study(hset, [Experiment(**experiment)])
+    study = plan_study(hset, [Experiment(**experiment)], at=at)
     return measure(study.plans, study.estimator, study.names).flat
 
 

@@ -40,6 +40,7 @@ def test_a_correlated_gaussian_matches_its_closed_form(correlated):
     assert ranking.selections[-1].share == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_direct_generation_gives_the_same_joint_information():
     hset = gaussian_set(SLOPES, correlation=CORRELATION, events=300_000, edges=EDGES, direct=True)
     best = hdsense.rank(hset, method="joint", criterion="trace", events=1).selection(3)
@@ -82,6 +83,7 @@ def test_an_observable_that_does_not_respond_can_still_explain_fluctuations():
 
 
 @pytest.mark.parametrize("criterion", ["D", "A", "E"])
+@pytest.mark.slow
 def test_a_direction_at_the_noise_level_is_reported_and_never_decides(criterion):
     slopes = [(1, 1, 0), (0.5, 0.5, 0), (0, 0, 0.8), (0.2, 0.2, 0.2)]
     for seed in range(4):
@@ -162,6 +164,7 @@ def test_a_misjudged_observable_is_named():
     assert any("misjudges" in warning and "toy/pairs" in warning for warning in ranking.warnings)
 
 
+@pytest.mark.slow
 def test_fits_to_independent_samples_scatter_as_forecast(correlated):
     random = np.random.default_rng(5)
     draws = random.multivariate_normal(np.zeros(3), CORRELATION, (1500, 400))
@@ -183,6 +186,7 @@ def test_histograms_alone_cannot_be_ranked_jointly():
     assert not ranking.selection().forecast.correlated
 
 
+@pytest.mark.slow
 def test_the_uncertainty_of_an_expected_error_matches_its_scatter():
     forecasts = [
         hdsense.rank(gaussian_set(((1.0, 0.0), (0.5, 0.25)), events=8000, seed=seed), resamples=0)

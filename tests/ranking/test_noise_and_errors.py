@@ -47,6 +47,7 @@ def estimates(seeds, *, blocks=True, **toy):
     ],
     ids=["event", "jet", "weighted", "negative", "direct", "bins", "negative bins", "direct bins"],
 )
+@pytest.mark.slow
 def test_traces_are_unbiased_and_errors_cover(toy):
     truth = 0.25 * binned_information(EDGES) * toy.get("entries", 1)
     traces, errors, plain = estimates(400, **toy)
@@ -55,6 +56,7 @@ def test_traces_are_unbiased_and_errors_cover(toy):
     assert plain.mean() > 1.02 * truth
 
 
+@pytest.mark.slow
 def test_a_control_is_compatible_with_zero_and_never_advised():
     edges = np.linspace(-2.5, 2.5, 101)
     pulls, plain = [], []
@@ -71,6 +73,7 @@ def test_a_control_is_compatible_with_zero_and_never_advised():
     assert np.mean(plain) == pytest.approx(99 * noise_per_event / 40_000, rel=0.06)
 
 
+@pytest.mark.slow
 def test_default_bins_do_not_drift_with_the_sample_size():
     edges = np.linspace(-5, 5, 201)
     small, large = (
@@ -91,6 +94,7 @@ def test_the_paper_takes_one_bin_for_ten_thousand_entries(events, entries, bins)
     assert fractions == pytest.approx(np.full(bins, 1 / bins), abs=0.025)
 
 
+@pytest.mark.slow
 def test_bootstrap_errors_match_the_scatter_between_samples():
     slopes = [(0.8, 0.1), (0.1, 0.6), (0.3, 0.3)]
     pairs = [
@@ -113,6 +117,7 @@ def test_a_tie_is_marked_and_a_clear_lead_is_not():
     assert close.selection(2).frequencies == {"toy/x0": 1.0, "toy/x1": 1.0}
 
 
+@pytest.mark.slow
 def test_the_events_said_to_settle_a_choice_do():
     slopes = [(1, 0), (0, 0.93)]
     ties = [

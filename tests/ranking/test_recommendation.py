@@ -71,6 +71,7 @@ def test_one_measurement_twice_is_named_and_taken_once(ranked):
     assert set(pair) <= set(ranked.selection(3).observables)
 
 
+@pytest.mark.slow
 def test_joint_and_share_work_on_a_scan(scan):
     joint = hdsense.rank(scan, method="joint", k=2, resamples=10).selection(2)
     assert "toy/x3" in joint.observables and joint.forecast.correlated
@@ -171,6 +172,7 @@ def test_a_lower_bound_lies_under_the_true_error_and_not_far_under():
 
 @settings(max_examples=8)
 @given(st.integers(0, 1000), st.booleans())
+@pytest.mark.slow
 def test_no_set_has_smaller_errors_than_one_that_contains_it(seed, is_scan):
     slopes = np.random.default_rng(seed).normal(0, 0.4, (4, 3))
     correlation = 0.3 * np.eye(4) + 0.7

@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
-from toys import binned_information, scan_set
+from toys import binned_information, measured, scan_set
 
 import hdsense
 from hdsense import HDSenseError
+from hdsense.fisher.least_squares import single_estimate
+from hdsense.measurement.covariance import MeasurementCovariance
 
 UNIT = binned_information(np.linspace(-4, 4, 17))
 POSITIONS = np.random.default_rng(1).uniform(0.3, 1.7, (120, 2))
@@ -23,6 +25,11 @@ def warns(ranking, text):
     return any(text in warning for warning in ranking.warnings)
 
 
+def traces_of(scans, at):
+    found = [single_estimate(MeasurementCovariance(measured(s, at, events=1))) for s in scans]
+    return np.array([(np.trace(each.unbiased), each.trace_error) for each in found]).T
+
+
 def test_a_wide_scan_gives_the_local_gradients():
     ranking = hdsense.rank(scan_set(POSITIONS, curved), at=AT)
     assert diagonal(ranking) == pytest.approx(TRUTH, rel=0.05)
@@ -35,26 +42,23 @@ def test_log_coordinates_scale_the_gradients():
     assert diagonal(ranking) == pytest.approx(TRUTH * [0.8**2, 1.2**2], rel=0.05)
 
 
+@pytest.mark.slow
 def test_errors_of_a_noisy_scan_cover():
     positions = np.random.default_rng(2).uniform(-0.1, 0.1, (25, 2))
-    results = [
-        hdsense.rank(
-            scan_set(positions, lambda p: p @ [0.6, 0.3], events=10_000, seed=seed),
-            at={"theta0": 0, "theta1": 0},
-            resamples=0,
-        ).observables["toy/x"]
-        for seed in range(120)
-    ]
-    traces, errors = np.array([(result.trace, result.trace_error) for result in results]).T
+    scans = (
+        scan_set(positions, lambda p: p @ [0.6, 0.3], events=10_000, seed=s) for s in range(120)
+    )
+    traces, errors = traces_of(scans, {"theta0": 0, "theta1": 0})
     assert traces.mean() == pytest.approx(0.45 * UNIT, rel=0.03)
     assert 0.58 < np.mean(np.abs(traces - 0.45 * UNIT) < errors) < 0.78
 
 
 def pulls_of(scans, truth, at):
-    results = [hdsense.rank(scan, at=at, resamples=0).observables["toy/x"] for scan in scans]
-    return np.array([(result.trace - truth) / result.trace_error for result in results])
+    traces, errors = traces_of(scans, at)
+    return (traces - truth) / errors
 
 
+@pytest.mark.slow
 def test_a_lucky_fit_to_few_runs_does_not_shrink_the_errors():
     positions = np.array([[-0.2], [-0.1], [0.1], [0.2]])
     scans = (scan_set(positions, lambda p: p[0], bins=2, seed=seed) for seed in range(200))
@@ -63,6 +67,7 @@ def test_a_lucky_fit_to_few_runs_does_not_shrink_the_errors():
     assert np.abs(pulls).max() < 4
 
 
+@pytest.mark.slow
 def test_errors_of_a_wide_scan_allow_for_the_polynomial():
     random, centre, pulls = np.random.default_rng(3), np.array(list(AT.values())), []
     for seed, phase in enumerate(np.random.default_rng(4).uniform(0, np.pi, (100, 2))):
@@ -76,6 +81,7 @@ def test_errors_of_a_wide_scan_allow_for_the_polynomial():
     assert np.mean(np.abs(pulls) > 3) <= 0.05
 
 
+@pytest.mark.slow
 def test_a_bias_that_all_fits_share_seldom_exceeds_three_errors():
     def saturating(position):
         return 0.3 * np.sin(2 * (position[0] - 0.8)) - 0.4 * np.tanh(2 * (position[1] - 1.2))
@@ -85,9 +91,11 @@ def test_a_bias_that_all_fits_share_seldom_exceeds_three_errors():
     assert np.mean(np.abs(pulls_of(scans, UNIT * (0.6**2 + 0.8**2), AT)) > 3) <= 0.05
 
 
+@pytest.mark.slow
 def test_an_observable_that_ignores_a_scan_is_not_advised():
     scans = (scan_set(POSITIONS[:40], lambda _: 0, seed=seed) for seed in range(60))
-    assert not any(hdsense.rank(scan, resamples=0).advised for scan in scans)
+    rankings = [hdsense.rank(scan, resamples=0) for scan in scans]
+    assert not any(ranking.advised or ranking.recommendation for ranking in rankings)
 
 
 def test_the_centre_is_the_default_and_is_stated():
@@ -139,20 +147,27 @@ def test_parameters_that_move_together_count_as_one():
     assert warns(ranking, "moves together")
 
 
+@pytest.mark.slow
 def test_the_public_lep_scan(shared):
     scan = shared / "public/scans/pythia_lep_aLund_bLund"
     hset = hdsense.load(scan)
     at = {"StringZ:aLund": 0.68, "StringZ:bLund": 0.98}
-    ranking = hdsense.rank(hset, at=at)
+    ranking = hdsense.rank(hset, at=at, k=4)
     (result,) = (r for name, r in ranking.observables.items() if name.endswith("d18-x01-y01"))
     assert np.diag(result.fisher_per_event) == pytest.approx([0.080, 0.149], rel=0.15)
     assert warns(ranking, "(391 events)")
-    with_data = hdsense.rank(hset, at=at, data=shared / "public/refdata/ALEPH_1996_S3486095.yoda")
+    (pair,) = next(d.facts["pairs"] for d in ranking.diagnostics if d.code == "same_measurement")
+    assert [name[-11:-8] for name in pair[:2]] == ["d09", "d17"]
+    assert not set(pair[:2]) <= set(ranking.recommendation.observables)
+    with_data = hdsense.rank(
+        hset, at=at, k=2, data=shared / "public/refdata/ALEPH_1996_S3486095.yoda"
+    )
     assert "published errors" in with_data.observables[result.name].treatment
     assert with_data.selection().score > 0
 
 
+@pytest.mark.slow
 def test_the_other_public_scans(shared):
-    cumulative = hdsense.rank(shared / "public/scans/pythia_lep_5par_cumulative")
+    cumulative = hdsense.rank(shared / "public/scans/pythia_lep_5par_cumulative", k=2)
     assert warns(cumulative, "Do not trust this ranking")
-    assert hdsense.rank(shared / "public/scans/mcnntunes_pp_5par").selections
+    assert hdsense.rank(shared / "public/scans/mcnntunes_pp_5par", k=2).selections

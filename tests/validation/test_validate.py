@@ -33,6 +33,7 @@ def gaussian():
     return x, x @ np.linalg.solve(CORRELATION, SLOPES) + 2 * random.standard_normal((EVENTS, 2))
 
 
+@pytest.mark.slow
 def test_the_regression_recovers_the_joint_information_and_one_classifier_does_not(gaussian):
     truth = SLOPES.T @ np.linalg.solve(CORRELATION, SLOPES)
     x, scores = gaussian
@@ -48,6 +49,7 @@ def test_the_regression_recovers_the_joint_information_and_one_classifier_does_n
     assert 0.6 * np.diag(truth).min() < most < 1.05 * np.trace(truth)
 
 
+@pytest.mark.slow
 def test_the_trees_find_a_width_and_invent_nothing(gaussian):
     x, _ = gaussian
     noise = np.random.default_rng(1).normal(0, 3, EVENTS)
@@ -58,6 +60,7 @@ def test_the_trees_find_a_width_and_invent_nothing(gaussian):
     assert abs(information[1, 1]) < 0.004
 
 
+@pytest.mark.slow
 def test_direct_generation_is_learned_too():
     random = np.random.default_rng(2)
     signs = np.array([[0, 0], [0, 0], *product((-1, 1), repeat=2)])[np.arange(240_000) // 32 % 6]
@@ -70,6 +73,7 @@ def test_direct_generation_is_learned_too():
     assert np.trace(information.unbiased) == pytest.approx(truth, rel=0.1)
 
 
+@pytest.mark.slow
 def test_an_interrupted_validation_goes_on_where_it_stopped(small_run, monkeypatch):
     options = {"k": 2, "only": "multiplicities", "threads": 1, "progress": False}
     whole = hdsense.validate(small_run, **options)
@@ -92,6 +96,7 @@ def test_an_interrupted_validation_goes_on_where_it_stopped(small_run, monkeypat
         hdsense.validate(small_run, output="out", procedure="classifier", **options)
 
 
+@pytest.mark.slow
 def test_the_command_samples_estimates_and_draws(small_run, cli):
     done = cli(
         "validate",
@@ -115,6 +120,7 @@ def test_the_command_samples_estimates_and_draws(small_run, cli):
     }
 
 
+@pytest.mark.slow
 def test_a_run_without_a_table_says_how_to_get_one():
     hdsense.run(
         "zpole", events=30, analyses="control", output="bare.root", workers=0, progress=False
