@@ -33,9 +33,12 @@ def command(
     for path in filter(None, (csv, write_weights)):
         require_writable(path, overwrite=force)
     ranking = rank(*inputs, **ranking_options)
-    show_ranking(ranking, json)
-    if csv:
-        write_ranking_csv(ranking, csv)
-    if write_weights:
-        write_recommended_weights(ranking, write_weights)
-        say(" ".join([f"Wrote {write_weights}.", *weight_file_remarks(ranking)]))
+    try:
+        show_ranking(ranking, json)
+    finally:
+        # A closed pipe, as after `| head`, must not cost the files.
+        if csv:
+            write_ranking_csv(ranking, csv)
+        if write_weights:
+            write_recommended_weights(ranking, write_weights)
+            say(" ".join([f"Wrote {write_weights}.", *weight_file_remarks(ranking)]))

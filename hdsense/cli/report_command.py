@@ -27,5 +27,8 @@ def command(
 
     require_report_folder(output, overwrite=force)
     ranking = rank(*inputs, **ranking_options)
-    show_ranking(ranking)
-    say(f"Wrote {report(for_command_line(ranking), output, overwrite=force)}")
+    try:
+        show_ranking(ranking)
+    finally:
+        # A closed pipe, as after `| head`, must not cost the report.
+        say(f"Wrote {report(for_command_line(ranking), output, overwrite=force)}")

@@ -1,7 +1,7 @@
 import json
 import os
+import subprocess
 import sys
-from subprocess import CompletedProcess
 
 import numpy as np
 import pytest
@@ -20,7 +20,7 @@ def command(monkeypatch, capsys):
         monkeypatch.setattr(sys, "excepthook", sys.excepthook)
         with pytest.raises(SystemExit) as ended:
             main()
-        return CompletedProcess(arguments, ended.value.code, *capsys.readouterr())
+        return subprocess.CompletedProcess(arguments, ended.value.code, *capsys.readouterr())
 
     return run
 
@@ -59,6 +59,17 @@ def test_json_keeps_its_contract_and_can_be_ranked_again(command, tmp_path):
     assert "\n# Expected errors with 20,000 events, from Professor" in (tmp_path / "w").read_text()
     again = json.loads(command("rank", "out.json", "--events", 20_000, "--json", "-").stdout)
     assert again["selections"][1]["score"] == pytest.approx(result["selections"][1]["score"])
+
+
+@pytest.mark.slow
+def test_a_reader_that_stops_early_costs_no_file(matrices, tmp_path):
+    reading, writing = os.pipe()
+    os.close(reading)
+    arguments = ["rank", matrices, "--write-weights", "w", "--csv", "c"]
+    subprocess.run([sys.executable, "-m", "hdsense", *arguments], stdout=writing, check=False)
+    os.close(writing)
+    assert "/strong 1" in (tmp_path / "w").read_text()
+    assert "twin" in (tmp_path / "c").read_text()
 
 
 def test_json_replaces_an_earlier_ranking_but_nothing_else(command, matrices, tmp_path):
