@@ -1,5 +1,8 @@
 import json
+import subprocess
+import sys
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 from made_rankings import made_ranking
@@ -63,3 +66,11 @@ def test_bad_input_leaves_no_folder(tmp_path):
     with pytest.raises(hdsense.HDSenseError, match="give k to"):
         hdsense.report(made_ranking(), tmp_path / "report", k=2)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.slow
+def test_the_benchmark_runs():
+    script = Path(__file__).parents[2] / "share/benchmarks/report.py"
+    assert "hdsense report: " in subprocess.check_output(
+        [sys.executable, script, "--quick"], text=True
+    )
