@@ -6,7 +6,6 @@ from itertools import accumulate
 
 from hdsense.common.diagnostics import note
 from hdsense.common.errors import listing
-from hdsense.measurement.bin_errors import STATISTICS
 from hdsense.ranking.results import Forecast, Ranking, Recommendation, Selection
 from hdsense.reporting import phrases
 from hdsense.reporting.messages import ABOUT_HDSENSE, sentence
@@ -180,7 +179,7 @@ def _error_rows(ranking: Ranking, forecast: Forecast) -> dict[str, list[str]]:
 
     rows, own = {"this set": cells(forecast)}, ranking.recommendation
     sources = [forecast.limited_by.get(parameter.name, {}) for parameter in ranking.parameters]
-    others = (share for each in sources for label, share in each.items() if label != STATISTICS)
+    others = (share for each in sources for label, share in each.items() if label != "statistics")
     if max(others, default=0) >= _NOTABLE_SOURCE:
         rows[_LIMITED_BY] = [_largest_source(each) for each in sources]
     if own and own.professor_forecast and cells(own.professor_forecast) != rows["this set"]:

@@ -6,6 +6,7 @@ import pytest
 from made_rankings import made_ranking, with_recommendation, with_titles
 
 from hdsense.common.diagnostics import note, warning
+from hdsense.measurement.bin_errors import STATISTICS
 from hdsense.ranking.results import Tie
 from hdsense.reporting.messages import sentence, sentences
 from hdsense.reporting.terminal import ranking_as_text
@@ -72,7 +73,7 @@ def test_bounds_and_limiting_sources_are_told_apart_from_plain_errors():
     limited = with_recommendation(ranking, forecast=replace(forecast, limited_by=sources))
     assert row(limited, "this set") == ["2.0%", "150%", "> 3.1%", "not constrained"]
     assert row(limited, "limited by") == ["tracking 70%", "statistics"]
-    plain = replace(forecast, limited_by={"a": {"statistics": 1.0}})
+    plain = replace(forecast, limited_by={"a": {STATISTICS: 1.0}})
     assert not row(with_recommendation(ranking, forecast=plain), "limited by")
 
 
