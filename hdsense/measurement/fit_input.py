@@ -52,7 +52,7 @@ def _from_scan(
     names: Sequence[str],
 ) -> FitInput | Diagnostic:
     """Return the fit's input, or why the runs cannot give the correlations."""
-    polynomial, design = surrogate.polynomial, estimator.design
+    polynomial, design = surrogate.closest_polynomial, estimator.design
     runs, lacking = len(polynomial.runs), least_freedom(len(design.parameters)) - polynomial.freedom
     if lacking > 0:
         return warning("few_runs_for_correlations", runs=runs, wanted=runs + lacking)

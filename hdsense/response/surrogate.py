@@ -67,10 +67,29 @@ class Surrogate:
 
     @cached_property
     def polynomial(self) -> Polynomial:
-        """Of the fits to all runs, the one that should best predict a further run.
+        """The fit to all runs that best predicts a further one, by generalised cross-validation."""
+        return self._best_fit(freedom_power=2)
 
-        That is judged by generalised cross-validation: on each observable's bins, and along its
-        strongest response, where a misfit moves a tune. Strong observables count most.
+    @cached_property
+    def closest_polynomial(self) -> Polynomial:
+        """The fit to all runs whose residuals hold least besides noise, however noisy it is."""
+        return self._best_fit(freedom_power=1)
+
+    def _best_fit(self, freedom_power: int) -> Polynomial:
+        fits, squares, strengths = self._misfits
+        if not len(squares):
+            return fits[0]
+        freedom = np.array([fit.freedom for fit in fits])
+        # A fit with few degrees of freedom must win by more than luck.
+        errors = squares / freedom**freedom_power * (1 + 2 / freedom_power * np.sqrt(2 / freedom))
+        return fits[int((strengths @ (errors / errors.min(axis=1, keepdims=True))).argmin())]
+
+    @cached_property
+    def _misfits(self) -> tuple[list[Polynomial], Floats, Floats]:
+        """Return the fits to all runs, their sums of squares (tests, fits), and each test's weight.
+
+        Each observable is tested in its bins, and along its strongest response, where a misfit
+        moves a tune. Strong observables count most.
         """
         fits = self.fit_all(self.candidates[0].runs, whole_range=True)
         fits = [fit for fit in fits if fit.freedom] or fits
@@ -85,12 +104,7 @@ class Surrogate:
                 for part in ((residuals**2).sum(axis=2), (residuals @ response) ** 2):
                     squares.append(part @ self.run_sizes[runs] + 1e-9)
                     strengths.append(np.std(pulls @ response) + 1e-9)
-        if not squares:
-            return fits[0]
-        freedom = np.array([fit.freedom for fit in fits])
-        # A fit with few degrees of freedom must win by more than luck.
-        errors = np.array(squares) / freedom**2 * (1 + np.sqrt(2 / freedom))
-        return fits[int((strengths @ (errors / errors.min(axis=1, keepdims=True))).argmin())]
+        return fits, np.array(squares), np.array(strengths)
 
     def fit_all(self, runs: list[int], *, whole_range: bool = False) -> list[Polynomial]:
         """Fit every order, in θ and in ln θ, to all runs.
