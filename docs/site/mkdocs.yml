@@ -81,15 +81,16 @@ nav:
   - Method:
       - The idea: idea.md
       - The method and its limits: method.md
-      - Joint ranking: joint.md
+      - The recommendation: joint.md
       - Pythia's weights: weights.md
-      - Validation and the paper's claims: paper.md
+      - Validation: validation.md
       - Performance: performance.md
   - Reference:
       - Glossary and parameters: glossary.md
       - Command line: cli.md
       - Python API: api.md
-      - Built-in analyses: observables.md
+      - Built-in observables: observables.md
+      - LEP and SLD analyses: measurements.md
       - Outputs and weight files: outputs.md
       - The file format: file-format.md
       - Contributing: contributing.md
