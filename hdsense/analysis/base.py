@@ -58,6 +58,18 @@ class Analysis(Plugin):
     """Book observables in `init`; fill them in `analyze`, or in `analyze_event`.
 
     Options go as keywords, `Jets(R=0.7)`, or as in Rivet, `-a jets:R=0.7`.
+
+    Example:
+        >>> import awkward as ak
+        >>> import hdsense
+        >>> class Tracks(hdsense.Analysis):
+        ...     def init(self):
+        ...         self.count = self.book("n", range(50))
+        ...
+        ...     def analyze(self, events):
+        ...         self.count.fill(ak.num(events.charged))
+        >>> Tracks.try_on([[(211, 0, 0, 5), (22, 1, 0, 0)], []])
+        {'n': [[1.0], [0.0]]}
     """
 
     def __init__(self, **options: object) -> None:

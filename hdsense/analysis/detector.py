@@ -9,7 +9,17 @@ from hdsense.histograms.model import DetectorNuisance
 
 
 class Detector(Plugin):
-    """Subclass, and return from `apply` the particles that are seen."""
+    """Subclass, and return from `apply` the particles that are seen.
+
+    Example:
+        >>> import hdsense
+        >>> class Tracker(hdsense.Detector):
+        ...     def apply(self, events):
+        ...         return events.charged[events.charged.pt > 0.2]
+        >>> events = hdsense.Events.from_particles([[(211, 1, 0, 0), (-211, 0.1, 0, 0)]])
+        >>> Tracker().apply(events).pid.tolist()
+        [[211]]
+    """
 
     _shifted: tuple["Detector", ...] = ()
     """For each uncertain property, this detector with that property off by one error."""

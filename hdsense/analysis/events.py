@@ -51,6 +51,12 @@ class Events:
 
     Everything here is a projection: computed at most once per batch, whoever asks. Methods that
     take `particles` use the visible ones by default.
+
+    Example:
+        >>> import hdsense
+        >>> events = hdsense.Events.from_particles([[(211, 0, 0, 5), (22, 0, 0, -5)]])
+        >>> events.charged.pid.tolist(), events.thrust().value.tolist()
+        ([[211]], [1.0])
     """
 
     FLAVOUR_TAGS = ("all", "uds", "udsc", "c", "b")

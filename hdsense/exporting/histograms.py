@@ -27,7 +27,19 @@ def export(
     output: str | PathLike[str],
     overwrite: bool = False,
 ) -> None:
-    """Write the histograms at all points. `output` ends in .yoda, .yoda.gz or .csv."""
+    """Write the histograms at all points. `output` ends in .yoda, .yoda.gz or .csv.
+
+    Args:
+        inputs: What `load` takes.
+        output: The file to write. Its ending chooses the format.
+        overwrite: Whether `output` may be replaced.
+
+    Example:
+        >>> import hdsense
+        >>> hdsense.export("zpole.root", output="zpole.yoda")
+        >>> len(hdsense.load("zpole.yoda").observables)
+        15
+    """
     path = Path(output)
     if not path.name.lower().endswith((".yoda", ".yoda.gz", ".csv")):
         raise HDSenseError(f"{path} must end in .yoda, .yoda.gz or .csv.")

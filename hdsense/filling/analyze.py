@@ -82,6 +82,17 @@ def analyze(
         events: The most to read from each HepMC file.
         seed: For detectors and random numbers.
         like: An earlier output whose coarse bins to take, so that the two merge in full.
+
+    Returns:
+        Every observable's histogram at every point, for `rank` or `tune`.
+
+    Example:
+        With a `zpole.root` from a run with `keep_events=True`:
+
+        >>> import hdsense
+        >>> histograms = hdsense.analyze("zpole.root", analyses="b_fragmentation", progress=False)
+        >>> len(histograms.parameters)
+        5
     """
     paths = [Path(file) for file in files]
     if not paths:
@@ -133,6 +144,20 @@ def analyze_arrays(
         analyses: As for `run`, like `detectors` and `data`.
         sqrt_s: By default each event's invariant mass.
         seed: For detectors and random numbers.
+
+    Returns:
+        Every observable's histogram at every point, for `rank` or `tune`.
+
+    Example:
+        >>> import hdsense
+        >>> particles = {"pid": [[211, -211], [321, 0]], "pz": [[1, -1], [2, 0]]}
+        >>> particles |= {"px": [[0, 0], [0, 0]], "py": [[0, 0], [0, 0]], "E": [[2, 2], [3, 0]]}
+        >>> weights = {"nominal": [1, 1], "a=1.1": [1.2, 0.8]}
+        >>> histograms = hdsense.analyze_arrays(
+        ...     (particles, weights), {"nominal": {"a": 1}}, analyses="multiplicities"
+        ... )
+        >>> histograms.histogram("multiplicities/n_ch", "a=1.1").values()[:3].tolist()
+        [0.0, 0.8, 1.2]
     """
     pairs: Iterator[Any] = iter(
         [events] if isinstance(events, tuple) and isinstance(events[-1], Mapping) else events

@@ -22,7 +22,27 @@ def merge(
     overwrite: bool = False,
     progress: bool = False,
 ) -> HistogramSet:
-    """Add files that differ only in their seeds, holding two in memory at a time."""
+    """Add files that differ only in their seeds, holding two in memory at a time.
+
+    Args:
+        inputs: Files of `run` or `analyze`.
+        output: The ROOT file to write, if any.
+        overwrite: Whether `output` may be replaced.
+        progress: Whether to report on standard error.
+
+    Returns:
+        The summed histograms.
+
+    Example:
+        >>> import hdsense
+        >>> job = {"events": 600, "analyses": "multiplicities", "vary": "StringZ:aLund"}
+        >>> job |= {"design": "narrow", "workers": 0, "progress": False}
+        >>> for seed in (1, 2):
+        ...     _ = hdsense.run("zpole", seed=seed, output=f"job{seed}.root", **job)
+        >>> both = hdsense.merge("job1.root", "job2.root", output="both.root")
+        >>> both.histogram("multiplicities/n_ch").sum().value
+        1200.0
+    """
     if not inputs:
         raise HDSenseError("Give the files to merge.")
     if output is not None:

@@ -24,6 +24,18 @@ def load(*inputs: Input) -> HistogramSet:
     """Read files of histograms, the folders of a scan, or a manifest.
 
     Several files of hdsense's own are merged. Several of another program's are separate runs.
+
+    Args:
+        inputs: Files, folders, a manifest, or a histogram set.
+
+    Returns:
+        Every observable's histogram at every point, for `rank` or `tune`.
+
+    Example:
+        >>> import hdsense
+        >>> histograms = hdsense.load("zpole.root")
+        >>> histograms.parameters[0].name
+        'StringZ:aLund'
     """
     return _load(inputs).hset
 

@@ -30,6 +30,17 @@ def from_histograms(
         reweighted: Whether all points reweight the nominal's events. By default the bins tell.
         events: The number of events behind all points, or behind each.
         linear: Positive parameters to keep in linear coordinates.
+
+    Returns:
+        Every observable's histogram at every point, for `rank` or `tune`.
+
+    Example:
+        >>> import hdsense
+        >>> counts = {"nominal": [7000, 3000], "a=0.8": [6000, 4000], "a=1.25": [8000, 2000]}
+        >>> histograms = {point: {"x": (each, [0, 1, 2])} for point, each in counts.items()}
+        >>> found = hdsense.from_histograms(histograms, {"nominal": {"a": 1}}, reweighted=False)
+        >>> hdsense.rank(found).recommendation.observables
+        ('x',)
     """
     sheet = Sheet("The histograms", same_events=reweighted)
     for outer, content in histograms.items():
