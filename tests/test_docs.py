@@ -1,15 +1,15 @@
-"""The manual's examples run, its output is what the program prints, and its references are whole."""
+"""The manual's examples run, its output is current, and its references are whole."""
 
 import inspect
 import re
 import shutil
 from pathlib import Path
 
+import manual
 import pytest
 import typer.main
 
 import hdsense
-import manual
 from hdsense.cli.app import app
 
 README = manual.ROOT / "README.md"

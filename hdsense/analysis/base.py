@@ -59,7 +59,7 @@ class Analysis(Plugin):
 
     Options go as keywords, `Jets(R=0.7)`, or as in Rivet, `-a jets:R=0.7`.
 
-    Example:
+    Examples:
         >>> import awkward as ak
         >>> import hdsense
         >>> class Tracks(hdsense.Analysis):

@@ -11,7 +11,7 @@ from hdsense.histograms.model import DetectorNuisance
 class Detector(Plugin):
     """Subclass, and return from `apply` the particles that are seen.
 
-    Example:
+    Examples:
         >>> import hdsense
         >>> class Tracker(hdsense.Detector):
         ...     def apply(self, events):

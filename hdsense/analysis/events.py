@@ -52,7 +52,7 @@ class Events:
     Everything here is a projection: computed at most once per batch, whoever asks. Methods that
     take `particles` use the visible ones by default.
 
-    Example:
+    Examples:
         >>> import hdsense
         >>> events = hdsense.Events.from_particles([[(211, 0, 0, 5), (22, 0, 0, -5)]])
         >>> events.charged.pid.tolist(), events.thrust().value.tolist()

@@ -34,7 +34,7 @@ def export(
         output: The file to write. Its ending chooses the format.
         overwrite: Whether `output` may be replaced.
 
-    Example:
+    Examples:
         >>> import hdsense
         >>> hdsense.export("zpole.root", output="zpole.yoda")
         >>> len(hdsense.load("zpole.yoda").observables)

@@ -86,7 +86,7 @@ def analyze(
     Returns:
         Every observable's histogram at every point, for `rank` or `tune`.
 
-    Example:
+    Examples:
         With a `zpole.root` from a run with `keep_events=True`:
 
         >>> import hdsense
@@ -148,7 +148,7 @@ def analyze_arrays(
     Returns:
         Every observable's histogram at every point, for `rank` or `tune`.
 
-    Example:
+    Examples:
         >>> import hdsense
         >>> particles = {"pid": [[211, -211], [321, 0]], "pz": [[1, -1], [2, 0]]}
         >>> particles |= {"px": [[0, 0], [0, 0]], "py": [[0, 0], [0, 0]], "E": [[2, 2], [3, 0]]}

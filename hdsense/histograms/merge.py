@@ -33,7 +33,7 @@ def merge(
     Returns:
         The summed histograms.
 
-    Example:
+    Examples:
         >>> import hdsense
         >>> job = {"events": 600, "analyses": "multiplicities", "vary": "StringZ:aLund"}
         >>> job |= {"design": "narrow", "workers": 0, "progress": False}

@@ -31,7 +31,7 @@ def load(*inputs: Input) -> HistogramSet:
     Returns:
         Every observable's histogram at every point, for `rank` or `tune`.
 
-    Example:
+    Examples:
         >>> import hdsense
         >>> histograms = hdsense.load("zpole.root")
         >>> histograms.parameters[0].name

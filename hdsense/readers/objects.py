@@ -34,7 +34,7 @@ def from_histograms(
     Returns:
         Every observable's histogram at every point, for `rank` or `tune`.
 
-    Example:
+    Examples:
         >>> import hdsense
         >>> counts = {"nominal": [7000, 3000], "a=0.8": [6000, 4000], "a=1.25": [8000, 2000]}
         >>> histograms = {point: {"x": (each, [0, 1, 2])} for point, each in counts.items()}

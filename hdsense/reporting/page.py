@@ -46,6 +46,14 @@ def report(
         output: The folder for index.html, the figures, ranking.json and ranking.csv.
         overwrite: Replace an earlier report. Other files in the folder are left alone.
         ranking_options: Passed to `hdsense.rank`.
+
+    Returns:
+        The path of index.html.
+
+    Examples:
+        >>> import hdsense
+        >>> hdsense.report("zpole.root", "report", only="n_str", parameters="probStoUD").name
+        'index.html'
     """
     folder = Path(output)
     require_report_folder(folder, overwrite=overwrite)
