@@ -1,7 +1,7 @@
 """The samples that a run generates, and the points that their weights count toward.
 
 Directly varied parameters share one two-level factorial design, so each event informs all their
-gradients. Some events stay at the centre, for the bin fractions. Weights ride on all.
+gradients. Some events stay at the centre, for the bin fractions. All carry the weights.
 """
 
 import math

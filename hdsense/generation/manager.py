@@ -19,6 +19,7 @@ from hdsense.filling.totals import Totals
 from hdsense.generation.design import NO_EFFECT, Variation
 from hdsense.generation.preparation import Study, prepare
 from hdsense.generation.pythia.card import Card
+from hdsense.generation.pythia.instance import new_warnings
 from hdsense.generation.workers.checkpoint import Checkpoint
 from hdsense.generation.workers.executors import Executor
 from hdsense.generation.workers.rounds import State, generate
@@ -194,7 +195,8 @@ class Run:
         heard = sorted(self.checkpoint.pythia_warnings.items())
         everywhere = [text for text, stream in heard if not stream]
         warnings = [f"Pythia warned when it started: {listing(everywhere, 3)}."] * bool(everywhere)
-        if in_corners := [(text, stream) for text, stream in heard if stream]:
+        unusual = new_warnings(self.checkpoint.pythia_warnings, everywhere)
+        if in_corners := [(text, stream) for text, stream in heard if text in unusual]:
             text, stream = in_corners[0]
             values = self._job.recipe.design.streams[stream].values
             place = listing((f"{name} = {value:.4g}" for name, value in values.items()), 8)

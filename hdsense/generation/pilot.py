@@ -17,7 +17,7 @@ from hdsense.filling.batches import Batch
 from hdsense.filling.layout import Layout
 from hdsense.generation.design import RunDesign
 from hdsense.generation.pythia.generator import Generator, Recipe, joined
-from hdsense.generation.pythia.instance import Steering, initialised
+from hdsense.generation.pythia.instance import Steering, initialised, new_warnings
 from hdsense.histograms.model import TRUTH, Floats
 
 SEED = "pilot"
@@ -77,12 +77,12 @@ class Pilot:
 
     def new_warnings(self, values: dict[str, float]) -> list[str]:
         """Return what Pythia objects to when it starts at `values`, but not at the reference."""
-        return [text for text in self._objections(values) if text not in self._usual_objections]
+        return new_warnings(self._objections(values), self._usual_objections)
 
     def response(self, values: dict[str, float]) -> Response | None:
         """Generate a sample at `values`. Return None if Pythia objects or mostly fails there."""
         generator = self._at(values)
-        if set(generator.warnings) - set(self._generator.warnings):
+        if new_warnings(generator.warnings, self._generator.warnings):
             return None
         reference, (expected, error), ranks, summaries = self._reference
         batch = generator.events(SEED, 0, self._sample_size, history=True)

@@ -232,3 +232,9 @@ def test_the_sweep_has_a_card_for_every_verified_setting():
     tried = {part for names in changed for n in names for part in (n, f"{n.partition(':')[0]}:")}
     assert len(cards) >= 25
     assert weights.VERIFIED_SETTINGS - tried <= set(weights._BOOKKEEPING.split())
+
+
+@slow
+def test_a_setting_that_pythia_mends_everywhere_does_not_stop_the_pilot():
+    found, _ = piloted("TimeShower:alphaSorder = 2", vary=["TimeShower:alphaSvalue"])
+    assert found["TimeShower:alphaSvalue"].step > 0.03

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import version
@@ -12,6 +12,7 @@ from typing import Any
 import pythia8mc
 
 from hdsense.analysis.species import ParticleTable
+from hdsense.common.card_syntax import NUMBER
 from hdsense.common.errors import HDSenseError
 from hdsense.common.silence import captured_output
 from hdsense.generation.pythia.hooks import install_hooks
@@ -165,6 +166,12 @@ def _warnings(output: str) -> list[str]:
     """Pythia mends some settings on its own, and says so only here."""
     found = re.findall(r"PYTHIA (?:Warning|Error) in (.*\S)", output)
     return [text.replace(" ,", ",").rstrip(".") for text in found if not _ROUTINE.search(text)]
+
+
+def new_warnings(heard: Iterable[str], usual: Iterable[str]) -> list[str]:
+    """Return those that are not `usual`, even with other numbers in them."""
+    known = {NUMBER.sub("", text) for text in usual}
+    return [text for text in heard if NUMBER.sub("", text) not in known]
 
 
 def complaints(output: str) -> str:

@@ -47,8 +47,8 @@ VERIFIED_RANGES = {
     "StringPT:sigma": (0.25, 0.45),
 }
 VERIFIED_BEAMS = ({11, -11}, {2212}, {2212, -2212})
-LEAST_VERIFIED_ENERGY = 30.0
-"""In GeV. Below it, much is made by short strings, which the weights do not follow."""
+LEAST_VERIFIED_ENERGY = 80.0
+"""In GeV. At 30 GeV the weights come out too high."""
 
 
 def unverified_settings(card: Card, varied: Collection[str] = ()) -> list[str]:
