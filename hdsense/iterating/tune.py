@@ -112,22 +112,37 @@ def tune(
     if k is None and share is None and budget is None:
         _refuse(choice | {"criterion": criterion != "D"}, "the choice of a set: add -k")
         choice = {}
-    running = {"analyses": analyses, "vary": vary, "settings": settings, "subrun": subrun}
+    running: dict[str, Any] = {
+        "analyses": analyses,
+        "vary": vary,
+        "settings": settings,
+        "subrun": subrun,
+    }
     running |= {"events": events, "seed": seed, "workers": workers, "scheduler": scheduler}
-    running |= {"max_runs": max_runs, "resume": resume}
+    running |= {"resume": resume}
     folder = None if output is None else Path(output)
     if card is None:
-        _refuse(running, "the tune of a card, but this input holds histograms")
+        _refuse(
+            running | {"max_runs": max_runs}, "the tune of a card, but this input holds histograms"
+        )
     if folder is not None:
         require_tune_folder(folder, overwrite=overwrite or resume)
     if card is None:
         result = _tune_histograms(load_rankable(*inputs), options, choice)
     else:
-        from hdsense.iterating.loop import CardTune
+        from hdsense.iterating.loop import tune_card
+        from hdsense.iterating.runs import Runs
 
-        result = CardTune(
-            card, options, choice, detector, folder, overwrite, progress, **running
-        ).run()
+        runs = Runs(
+            card=card,
+            data=[source for each in planned for source in each.data_sources],
+            detector=detector,
+            folder=folder,
+            overwrite=overwrite,
+            progress=progress,
+            **running,
+        )
+        result = tune_card(runs, options, choice, max_runs)
     if folder is not None:
         from hdsense.reporting.tune.page import write_tune
 

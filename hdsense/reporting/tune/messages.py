@@ -105,14 +105,15 @@ WORDING: dict[str, str | Callable[..., str]] = {
         f"The minimum is at the edge of what Pythia allows: {_point(values)}. The errors do not "
         "allow for that. Usually the parameter is making up for one that is not fitted."
     ),
-    "not_converged": "The tune has not converged: after {runs} runs, the last step is still "
-    "{step:.1f} errors. Go on with --resume and a larger --max-runs.",
+    "not_converged": "The tune stopped at run {runs}, before it had converged. That run has "
+    "{events:,} events, and its step is {step:.1f} errors. Go on with --resume and a larger "
+    "--max-runs.",
     "still_drifting": lambda parameters: (
         f"The last fit moved {listing(parameters)} to the edge of what one run covers, though "
         "within the errors. Simulate more events, or add a --prior."
     ),
-    "runs": "The tune took {runs} runs and {events:,} events. The result is the fit to the last; "
-    "the predictions before it are those of the first.",
+    "runs": "The tune took {events:,} events in all. The result is the fit to run {runs}, and the "
+    "predictions before the tune are those of run 1.",
     "away_from_runs": "The minimum lies away from the scan's runs, where the polynomial is "
     "extrapolated. Add runs around it.",
     "beyond_steps": lambda steps: (

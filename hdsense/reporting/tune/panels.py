@@ -15,6 +15,7 @@ UPPER, LOWER = (168.0, 6.0), (250.0, 176.0)
 
 _LOG_SCALE_FROM = 50.0
 _WIDEST_RATIO = 0.9
+_OVERSHOOT = 3.0
 
 Scale = Callable[[Floats], Floats]
 
@@ -98,8 +99,11 @@ def _vertical(drawn: Comparison) -> tuple[Scale, Floats]:
 
 
 def _scale(limits: tuple[float, float], pixels: tuple[float, float]) -> Scale:
-    """Values beyond the limits are drawn on the frame."""
-    return lambda values: np.interp(values, limits, pixels)
+    """Values beyond the limits fall just outside the frame, where the page cuts them off."""
+    outside = np.sign(pixels[1] - pixels[0]) * _OVERSHOOT
+    return lambda values: np.interp(
+        values, limits, pixels, pixels[0] - outside, pixels[1] + outside
+    )
 
 
 def _even_ticks(least: float, most: float, count: int) -> Floats:
