@@ -62,7 +62,11 @@ def recovery(quick: bool) -> None:
     settings = [f"{name} = {value}" for name, value in TRUTH.items()]
     # With only a weight to vary, every event is at the card's own point.
     data = hdsense.run(
-        "zpole", events=2e3 if quick else 1e5, settings=settings, vary="StringZ:aLund,weights", seed=1
+        "zpole",
+        events=2e3 if quick else 1e5,
+        settings=settings,
+        vary="StringZ:aLund,weights",
+        seed=1,
     )
     start = cpu_seconds()
     tune = hdsense.tune("zpole", data=data, **({"events": 4e3, "max_runs": 1} if quick else {}))

@@ -88,9 +88,11 @@ def _iteration(result: Tune, problem: Problem, events: int, history: list[Iterat
     """The step runs from one fit to the next, so the errors of both count."""
     region = problem.region
     start = dict(zip(region.names, region.reference[region.columns].tolist(), strict=True))
-    # The response's error grows with the step, and must not excuse it.
+    # The response's error grows with the step, and must not excuse it. Nor must a χ² that is bad
+    # only because the fit could go no further.
+    scale = result.error_scale if _at_edge(result) else 1.0
     errors = {
-        name: error * math.sqrt(max(1 - result.error_sources[name].get(RESPONSE, 0), 0.01))
+        name: error / scale * math.sqrt(max(1 - result.error_sources[name].get(RESPONSE, 0), 0.01))
         for name, error in result.full_errors.items()
     }
     before = history[-1].errors if history else dict.fromkeys(errors, 0.0)
@@ -101,11 +103,14 @@ def _iteration(result: Tune, problem: Problem, events: int, history: list[Iterat
     return Iteration(events, start, result.values, errors, result.chi2, result.ndf, step)
 
 
+def _at_edge(result: Tune) -> list[str]:
+    return [name for d in result.diagnostics if d.code == "at_edge" for name in d.facts["values"]]
+
+
 def _findings(result: Tune, history: list[Iteration], *, settled: bool) -> list[Diagnostic]:
     """Return the last fit's findings, less those that advise what the loop has just done."""
     found = [each for each in result.diagnostics if each.code not in ("at_edge", "beyond_steps")]
     found.append(note("runs", runs=len(history), events=sum(each.events for each in history)))
-    edges = [name for d in result.diagnostics if d.code == "at_edge" for name in d.facts["values"]]
     if not settled:
         found.insert(
             0,
@@ -113,6 +118,6 @@ def _findings(result: Tune, history: list[Iteration], *, settled: bool) -> list[
                 "not_converged", runs=len(history), step=history[-1].step, events=history[-1].events
             ),
         )
-    elif edges:
+    elif edges := _at_edge(result):
         found.insert(0, warning("still_drifting", parameters=edges))
     return found

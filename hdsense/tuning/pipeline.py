@@ -127,5 +127,5 @@ def _require_enough_bins(covariance: MeasurementCovariance, problem: Problem) ->
         held = listing(f"{each.observable.name} has {count}" for each, count in pairs)
         raise HDSenseError(
             f"There are fewer independent bins than the {len(problem.region.names)} parameters: "
-            f"{held}. Fit more observables, fewer parameters (--parameter), or add a --prior."
+            f"{held}. Fit more observables, fewer parameters (--parameter), or use --prior."
         )

@@ -116,17 +116,12 @@ def pose(hset: HistogramSet, options: FitOptions) -> Problem:
 def _as_professor(
     hset: HistogramSet, options: FitOptions
 ) -> tuple[HistogramSet, int | None, list[Diagnostic]]:
-    """Return a scan without the runs that would spoil a plain polynomial, and its order."""
+    """Return a scan without outlying runs, and the order of its plain polynomial."""
     design = plan_regression(hset, options.at)
     if not isinstance(design.fit, Surrogate):
         return hset, options.order, []
-    spoiling = {
-        name
-        for each in design.diagnostics
-        if each.code in ("short_runs", "outlying_runs")
-        for name in each.facts.get("events") or each.facts["runs"]
-    }
-    found = [warning("runs_left_out", runs=sorted(spoiling))] if spoiling else []
+    spoiling = {n for d in design.diagnostics if d.code == "outlying_runs" for n in d.facts["runs"]}
+    found = [warning("outlying_runs", runs=sorted(spoiling))] if spoiling else []
     hset = with_points(hset, [row for row, p in enumerate(hset.points) if p.name not in spoiling])
     if options.order is not None:
         return hset, options.order, found

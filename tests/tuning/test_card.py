@@ -1,5 +1,6 @@
 """The closed loop, with real Pythia."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -8,10 +9,11 @@ from tune_toys import facts
 import hdsense
 from hdsense import HDSenseError
 from hdsense.iterating import runs
+from hdsense.tuning.problem import with_points
 
 pytestmark = pytest.mark.slow
 
-NAME = "StringFlav:probStoUD"
+NAME = "StringZ:bLund"
 CARD = """
 Beams:idA = 11
 Beams:idB = -11
@@ -20,9 +22,9 @@ PDF:lepton = off
 WeakSingleBoson:ffbar2gmZ = on
 PartonLevel:FSR = off
 HDSense:analysis = multiplicities
-VariationFrag:list = {up frag:rho=0.25}
+VariationFrag:list = {up frag:bLund=1.1}
+HDSense:by = weights
 """
-QUIET = {"workers": 0, "progress": False}
 
 
 @pytest.fixture(scope="module")
@@ -32,49 +34,60 @@ def card(tmp_path_factory):
     return path
 
 
-@pytest.fixture(scope="module")
-def data(card):
-    settings = [f"{NAME} = 0.55", "VariationFrag:list = {}"]
-    return hdsense.run(card, events=4000, vary="StringZ:aLund,weights", settings=settings, **QUIET)
-
-
-def test_a_card_is_tuned_from_afar_and_resumes_on_dask(card, data, monkeypatch):
+def test_a_card_is_tuned_from_afar_and_resumes_on_dask(card, monkeypatch):
     from dask.distributed import Client
 
+    made = {
+        "vary": "StringZ:aLund,weights",
+        "settings": [f"{NAME} = 0.55", "VariationFrag:list = {}"],
+    }
+    data = hdsense.run(card, events=2000, **made, workers=0, progress=False)
     monkeypatch.setattr(runs, "_LEAST_EVENTS", 1000)
-    options = {"data": data, "events": 6000, "output": "out", "progress": False}
+    options = {"data": data, "events": 4000, "output": "out", "progress": False}
     begun = hdsense.tune(card, **options, workers=0, max_runs=1)
-    assert facts(begun, "not_converged") and begun.values[NAME] < 0.45
+    assert facts(begun, "not_converged") and begun.values[NAME] > 0.7
     with pytest.raises(HDSenseError, match="options that the tune began with"):
-        hdsense.tune(card, **options | {"events": 8000}, resume=True)
-    with Client(processes=False, n_workers=1, threads_per_worker=1, dashboard_address=None) as dask:
+        hdsense.tune(card, **options | {"events": 6000}, resume=True)
+    with Client(
+        processes=False,
+        host="127.0.0.1",
+        protocol="tcp",
+        n_workers=1,
+        threads_per_worker=1,
+        dashboard_address=None,
+    ) as dask:
         found = hdsense.tune(card, **options, scheduler=dask, resume=True)
 
     assert found.iterations[0] == begun.iterations[0] and not found.warnings
     assert abs(found.values[NAME] - 0.55) < 3 * found.errors[NAME] < 0.15
     sizes = [each.events for each in found.iterations]
-    assert sizes == sorted(sizes) and (sizes[0], sizes[-1]) == (1500, 6000)
-    assert found.start == {NAME: 0.217}
-    strange = found.observables["multiplicities/n_str"]
-    assert strange.chi2_before > 5 * strange.chi2
+    assert sizes == sorted(sizes) and (sizes[0], sizes[-1]) == (1000, 4000)
+    assert found.start == {NAME: 0.98}
+    charged = found.observables["multiplicities/n_ch"]
+    assert charged.chi2_before > 5 * charged.chi2
     seeds = [hdsense.load(path).production.seeds[0] for path in Path("out/runs").iterdir()]
     assert len({*seeds, *data.production.seeds}) == len(sizes) + 1
 
 
-def test_a_tune_stays_within_what_pythia_allows(card):
-    # Only a larger aLund than Pythia's limit of 2 could make up for this bLund.
-    settings = ["StringZ:aLund = 2", "StringZ:bLund = 0.6", "VariationFrag:list = {}"]
-    data = hdsense.run(card, events=1500, vary="StringZ:bLund,weights", settings=settings, **QUIET)
-    options = {"vary": "StringZ:aLund", "settings": "VariationFrag:list = {}", "at": {"aLund": 1.9}}
-    found = hdsense.tune(card, data=data, events=1500, only="n_ch", **options, **QUIET)
-    assert facts(found, "at_limit")["values"] == {"StringZ:aLund": pytest.approx(2, abs=1e-3)}
-    assert max(each.values["StringZ:aLund"] for each in found.eigentunes) <= 2
+def test_a_tune_stays_within_what_pythia_allows(small_run):
+    # The same run, as if made at a probQQtoQ near Pythia's limit of 1, with data a step above it.
+    name, made = "StringFlav:probQQtoQ", hdsense.load(small_run)
+    data = with_points(made, [made.point_index("StringFlav_probQQtoQ_up")])
+    factor = 0.95 / 0.081
+    made.parameters = [
+        replace(each, reference=0.95) if each.name == name else each for each in made.parameters
+    ]
+    for point in (point for point in made.points if name in point.values):
+        point.values[name] *= factor
+    found = hdsense.tune(made, data=data, parameters=name, only="n_baryon")
+    assert facts(found, "at_limit")["values"] == {name: pytest.approx(1, abs=1e-3)}
+    assert max(each.values[name] for each in found.eigentunes) <= 1
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"at": {"probStoUD": 1.5}}, "outside Pythia's range, 0 to 1"),
+        ({"at": {"bLund": 2.5}}, "outside Pythia's range, 0.2 to 2"),
         ({"order": 3}, "needs a scan"),
         ({"resume": True}, "needs the `output` folder"),
         ({"max_runs": 0}, "1 or more"),

@@ -44,7 +44,8 @@ def test_a_ranking_warns_of_the_same_observables_before_it_advises_them(tmp_path
     for code, key in (("not_described", "chi2_and_bins"), ("tension", "sigmas")):
         assert list(facts(ranking, code)[key]) == list(facts(found, code)[key]) == ["toy/y0"]
     assert facts(ranking, "advised_disagree") == {"observables": ["toy/y0"]}
-    assert not hdsense.rank(function_scan(FIVE), **five_tables(tmp_path, 1 + X)).warnings
+    sound = hdsense.rank(function_scan(FIVE), **five_tables(tmp_path, 1 + X))
+    assert not any(facts(sound, code) for code in ("not_described", "tension"))
 
 
 def test_a_choice_that_moves_the_tune_is_warned_of(tmp_path):

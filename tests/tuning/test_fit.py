@@ -200,3 +200,10 @@ def test_uncorrelated_agrees_with_apprentice_on_the_aleph_data(shared):
     assert (many.chi2, many.ndf) == (pytest.approx(4100, rel=0.02), 292)
     codes = {each.code for each in many.diagnostics if each.level == "warning"}
     assert codes >= {"bad_chi2", "not_described", "tension", "order_matters"}
+
+
+def test_finely_booked_pseudo_data_keep_their_bins():
+    """The slack on a wide bin's edges once took in fine bins of its neighbours."""
+    run = gaussian_set([[1.0]], events=4_000, edges=np.linspace(-6, 6, 1201), fine=True, step=0.2)
+    found = hdsense.tune(run, data=run)
+    assert found.chi2 == pytest.approx(0, abs=1e-3) and not found.warnings

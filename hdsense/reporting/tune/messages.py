@@ -110,7 +110,7 @@ WORDING: dict[str, str | Callable[..., str]] = {
     "--max-runs.",
     "still_drifting": lambda parameters: (
         f"The last fit moved {listing(parameters)} to the edge of what one run covers, though "
-        "within the errors. Simulate more events, or add a --prior."
+        "within the errors. Simulate more events, or use --prior."
     ),
     "runs": "The tune took {events:,} events in all. The result is the fit to run {runs}, and the "
     "predictions before the tune are those of run 1.",
@@ -123,7 +123,7 @@ WORDING: dict[str, str | Callable[..., str]] = {
     "flat_directions": lambda parameters, vectors: (
         f"The χ² is nearly flat along {_directions(parameters, vectors)}, in units of each "
         "parameter's range: the data hardly constrain that. Fit more observables, fewer parameters "
-        "(--parameter), or add a --prior."
+        "(--parameter), or use --prior."
     ),
     "noisy_directions": lambda parameters, vectors: (
         f"Along {_directions(parameters, vectors)}, the simulated response is mostly noise, so "
@@ -135,10 +135,6 @@ WORDING: dict[str, str | Callable[..., str]] = {
     ),
     # The response
     "order_matters": _order_matters,
-    "runs_left_out": lambda runs: (
-        "These runs are short or far from all others, and would spoil a plain polynomial, so they "
-        f"are left out: {listing(runs)}."
-    ),
     "runs_not_described": lambda chi2_per_ndf, observables: (
         f"No polynomial describes the scan's runs for {len(chi2_per_ndf)} of {observables} "
         f"observables. χ²/ndf: {largest(chi2_per_ndf, '{:.3g}', 3)}. The tune may be biased: "
