@@ -66,31 +66,38 @@ class BestFit:
 
     @cached_property
     def sources(self) -> dict[str, Floats]:
-        """The covariance of `values` by source: H⁻¹ M H⁻¹, with M that of the χ²'s slope.
+        """The covariance of `values` by source: H⁻¹ M H⁻¹, with M that of the χ²'s slope."""
+        return {label: self._inverse @ each @ self._inverse for label, each in self._scores.items()}
 
-        H is the curvature without its noise. That noise also draws the fit toward where the
-        simulation is most precise, and the size of this bias counts as an error.
-        """
-        rows = self.chi2.on_bins(self.chi2.profiled(self.jacobian))
-        scores = self.truth.project(rows)
-        if any(each.table and not each.table.simulated for each in self.truth.measured):
-            scores = _no_less_than(scores, MeasurementCovariance(self.truth.measured).project(rows))
-        of_blocks = self.noise.projected(self.chi2.weights(self.values), rows)
-        bias = self._noise_products[0, 1:]
-        scores[SIMULATION] = scores[SIMULATION] if of_blocks is None else of_blocks
-        scores[SIMULATION] = scores[SIMULATION] + np.outer(bias, bias)
-        scores[PRIORS] = self._prior
-        shares, directions = self.signal
-        # Where the response is noise, the data say nothing, and the error is that of the range.
-        spreads = np.sqrt(np.abs(np.diag(directions.T @ sum(scores.values()) @ directions)))
-        extents = spreads * np.abs(directions.T / self.chi2.region.spans).max(axis=1)
-        inverse = directions / np.clip(2 * extents, shares, 1) @ directions.T
-        return {label: inverse @ score @ inverse for label, score in scores.items()}
+    @cached_property
+    def lag(self) -> Floats:
+        """How far `values` fall short, as noise draws them to where the simulation is precise."""
+        return self._inverse @ self._noise_products[0, 1:]
 
     def shift_for(self, change: Floats) -> Floats:
         """Return how `values` move, to first order, if the points' weights change by `change`."""
         slope = self.chi2.profiled(self.jacobian) @ (change @ self.chi2.contents)
         return -self.claimed_covariance @ slope
+
+    @cached_property
+    def _scores(self) -> dict[str, Floats]:
+        rows = self.chi2.on_bins(self.chi2.profiled(self.jacobian))
+        scores = self.truth.project(rows)
+        if any(each.table and not each.table.simulated for each in self.truth.measured):
+            scores = _no_less_than(scores, MeasurementCovariance(self.truth.measured).project(rows))
+        if (of_blocks := self.noise.projected(self.chi2.weights(self.values), rows)) is not None:
+            scores[SIMULATION] = of_blocks
+        return scores | {PRIORS: self._prior}
+
+    @cached_property
+    def _inverse(self) -> Floats:
+        """H⁻¹, for the curvature H without its noise."""
+        shares, directions = self.signal
+        # Where the response is noise, the data say nothing, and the error is that of the range.
+        variances = np.diag(directions.T @ sum(self._scores.values()) @ directions)
+        spreads = np.hypot(np.sqrt(np.abs(variances)), self._noise_products[0, 1:] @ directions)
+        extents = spreads * np.abs(directions.T / self.chi2.region.spans).max(axis=1)
+        return np.asarray(directions / np.clip(2 * extents, shares, 1) @ directions.T)
 
     @cached_property
     def _prior(self) -> Floats:

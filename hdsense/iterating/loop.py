@@ -18,10 +18,10 @@ from hdsense.tuning.response_error import RESPONSE
 from hdsense.tuning.results import Iteration, Tune
 
 _MOST_RUNS = 12
-# Noise alone moves one of several parameters by about this many errors between two runs.
-_SETTLED = 2.0
+# A step runs between two noisy fits, so by chance one of several parameters moves nearly this far.
+_SETTLED = 3.0
 # Nearer than this, a small run's step is mostly noise, and more events gain more than moving does.
-_NEAR = 4.0
+_NEAR = 5.0
 
 
 def tune_card(
@@ -51,7 +51,7 @@ def tune_card(
                 _require_settings(problem, limits)
                 chosen = recommended(hset, options, choice) if choice else []
             result = solve(problem.going_on_from(first), chosen, limits)
-        history.append(_iteration(result, problem, sizes[level], history))
+        history.append(_iteration(result, problem, sizes[level]))
         report(_in_words(history[-1]))
         step, is_last = history[-1].step, level == len(sizes) - 1
         settled = is_last and step <= _SETTLED
@@ -62,7 +62,17 @@ def tune_card(
             level = max(level - 1, 0)
         elif not is_last and step <= _NEAR:
             level += 1
-        position = position | {name: float(f"{v:.6g}") for name, v in result.values.items()}
+        position = position | _next_position(result, history[-1].start)
+
+
+def _next_position(result: Tune, start: dict[str, float]) -> dict[str, float]:
+    """Make up for the lag, but never by more than the step: where it is larger, it is unsure."""
+    position = {}
+    for name, value in result.values.items():
+        step, (low, high) = abs(value - start[name]), result.ranges[name]
+        moved = value + min(max(result.lag[name], -step), step)
+        position[name] = min(max(float(f"{moved:.6g}"), low), high)
+    return position
 
 
 def _in_words(last: Iteration) -> str:
@@ -84,8 +94,7 @@ def _require_settings(problem: Problem, limits: Limits) -> None:
         )
 
 
-def _iteration(result: Tune, problem: Problem, events: int, history: list[Iteration]) -> Iteration:
-    """The step runs from one fit to the next, so the errors of both count."""
+def _iteration(result: Tune, problem: Problem, events: int) -> Iteration:
     region = problem.region
     start = dict(zip(region.names, region.reference[region.columns].tolist(), strict=True))
     # The response's error grows with the step, and must not excuse it. Nor must a χ² that is bad
@@ -95,11 +104,7 @@ def _iteration(result: Tune, problem: Problem, events: int, history: list[Iterat
         name: error / scale * math.sqrt(max(1 - result.error_sources[name].get(RESPONSE, 0), 0.01))
         for name, error in result.full_errors.items()
     }
-    before = history[-1].errors if history else dict.fromkeys(errors, 0.0)
-    step = max(
-        abs(value - start[name]) / math.hypot(errors[name], min(before[name], 2 * errors[name]))
-        for name, value in result.values.items()
-    )
+    step = max(abs(v + result.lag[n] - start[n]) / errors[n] for n, v in result.values.items())
     return Iteration(events, start, result.values, errors, result.chi2, result.ndf, step)
 
 

@@ -101,6 +101,7 @@ def _tune_to(problem: Problem, places: Sequence[int], limits: Limits | None) -> 
             name: {k: float(s[i]) for k, s in shares.items() if s[i] > _LEAST_SHARE_SHOWN}
             for i, name in enumerate(region.names)
         },
+        lag=named(fit.lag),
         start=named(region.prior_centres),
         fixed={p.name: p.reference or 0.0 for p in design.parameters if p.name not in region.names},
         ranges=ranges,

@@ -20,7 +20,7 @@ _RUNS_PER_TERM = 1.2
 
 
 def response_covariance(fit: BestFit, design: Design) -> Floats:
-    """Return the square of the shift that the response's next order would bring."""
+    """Return the squares of the fit's lag, and of the shift that the next order would bring."""
     theta, own = fit.chi2.region.completed(fit.values), fit.chi2.weights(fit.values)
     if isinstance(design.fit, Differences):
         changes = [_second_order(design, design.fit, theta), _other_coordinates(design, theta)]
@@ -29,7 +29,7 @@ def response_covariance(fit: BestFit, design: Design) -> Floats:
         found = [_polynomial(design, design.fit, order + 1, log=log) for log in (False, True)]
         changes = [(each.weights_at(theta) - own) / np.sqrt(2) for each in found if each]
     shifts = np.reshape([fit.shift_for(change) for change in changes], (-1, len(fit.values)))
-    return shifts.T @ shifts
+    return shifts.T @ shifts + np.outer(fit.lag, fit.lag)
 
 
 def values_by_order(fit: BestFit, design: Design) -> dict[int, Floats]:
@@ -48,7 +48,13 @@ def _polynomial(design: Design, scan: Surrogate, order: int, *, log: bool) -> Po
     if len(runs) >= _RUNS_PER_TERM * comb(len(design.parameters) + order, order):
         with suppress(np.linalg.LinAlgError):
             return Polynomial(
-                design.parameters, design.values, runs, scan.run_sizes, order, log=log
+                design.parameters,
+                design.values,
+                runs,
+                scan.run_sizes,
+                order,
+                log=log,
+                whole_range=True,
             )
     return None
 

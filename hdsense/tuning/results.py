@@ -62,10 +62,11 @@ class Iteration:
     start: dict[str, float]
     values: dict[str, float]
     errors: dict[str, float]
+    """Without the response's, which grows with the step."""
     chi2: float
     ndf: int
     step: float
-    """The largest move of a parameter, in units of its error."""
+    """The largest move of a parameter, its lag included, in units of its error."""
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,8 @@ class Tune:
     """With the correlations, the simulation's noise, the response's error and `error_scale`."""
     error_sources: dict[str, dict[str, float]]
     """By parameter, each source's share of the full variance."""
+    lag: dict[str, float]
+    """How far noise on the response is estimated to hold each value back. It is in the errors."""
     start: dict[str, float]
     """Where the predictions "before" are made."""
     fixed: dict[str, float]

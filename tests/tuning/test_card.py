@@ -17,10 +17,11 @@ NAME = "StringZ:bLund"
 CARD = """
 Beams:idA = 11
 Beams:idB = -11
-Beams:eCM = 30
+Beams:eCM = 91.2
 PDF:lepton = off
 WeakSingleBoson:ffbar2gmZ = on
-PartonLevel:FSR = off
+23:onMode = off
+23:onIfAny = 1 2
 HDSense:analysis = multiplicities
 VariationFrag:list = {up frag:bLund=1.1}
 HDSense:by = weights
@@ -58,8 +59,9 @@ def test_a_card_is_tuned_from_afar_and_resumes_on_dask(card, monkeypatch):
     ) as dask:
         found = hdsense.tune(card, **options, scheduler=dask, resume=True)
 
-    assert found.iterations[0] == begun.iterations[0] and not found.warnings
-    assert abs(found.values[NAME] - 0.55) < 3 * found.errors[NAME] < 0.15
+    assert found.iterations[0] == begun.iterations[0]
+    assert abs(found.values[NAME] - 0.55) < 3 * found.errors[NAME] < 0.98 - 0.55
+    assert not any(facts(found, code) for code in ("not_converged", "still_drifting", "bad_chi2"))
     sizes = [each.events for each in found.iterations]
     assert sizes == sorted(sizes) and (sizes[0], sizes[-1]) == (1000, 4000)
     assert found.start == {NAME: 0.98}

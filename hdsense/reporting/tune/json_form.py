@@ -26,6 +26,7 @@ def tune_as_dict(tune: Tune) -> dict[str, Any]:
         "naive_errors": tune.naive_errors,
         "full_errors": tune.full_errors,
         "error_sources": tune.error_sources,
+        "lag": tune.lag,
         "uncorrelated": tune.uncorrelated,
         "correlations": tune.correlations,
         "start": tune.start,
