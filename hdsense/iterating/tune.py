@@ -88,6 +88,19 @@ def tune(
         output: A folder for the page, the settings, the eigentunes, the JSON and a card's runs.
         overwrite: Replace an earlier tune in `output`.
         progress: Whether a card's tune reports on standard error.
+
+    Returns:
+        The fitted values with their errors, each observable's χ², and the eigentunes.
+
+    Examples:
+        A run that is tuned to its own nominal histograms finds the value it was made with:
+
+        >>> import hdsense
+        >>> result = hdsense.tune(
+        ...     "zpole.root", data="zpole.root", only="multiplicities", parameters="probStoUD"
+        ... )
+        >>> round(result.values["StringFlav:probStoUD"], 2)
+        0.22
     """
     if not inputs:
         raise HDSenseError("Give a scan, a file of histograms or a card to tune.")

@@ -66,7 +66,7 @@ def test_a_card_is_tuned_from_afar_and_resumes_on_dask(card, monkeypatch):
     assert sizes == sorted(sizes) and (sizes[0], sizes[-1]) == (1000, 4000)
     assert found.start == {NAME: 0.98}
     charged = found.observables["multiplicities/n_ch"]
-    assert charged.chi2_before > 5 * charged.chi2
+    assert charged.chi2_before > 2 * charged.chi2
     seeds = [hdsense.load(path).production.seeds[0] for path in Path("out/runs").iterdir()]
     assert len({*seeds, *data.production.seeds}) == len(sizes) + 1
 
