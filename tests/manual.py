@@ -20,6 +20,7 @@ import shlex
 import shutil
 import sys
 import tempfile
+import textwrap
 from dataclasses import dataclass, field
 from itertools import takewhile
 from pathlib import Path
@@ -80,7 +81,7 @@ def follow(page):
 
 
 def excerpt(printed, parts):
-    lines, found = printed.splitlines(), []
+    lines, found = [_as_on_a_screen(line) for line in printed.splitlines()], []
     for part in parts.split(" | "):
         start, count = re.fullmatch(r"(.*?)(?: \((\d+) lines?\))?", part).groups()
         places = [place for place, line in enumerate(lines) if line.lstrip().startswith(start)]
@@ -88,6 +89,10 @@ def excerpt(printed, parts):
         rest = lines[places[0] :]
         found.append("\n".join(rest[: int(count)] if count else takewhile(str.strip, rest)))
     return "\n\n".join(found) + "\n"
+
+
+def _as_on_a_screen(line):
+    return textwrap.fill(line, 100) if line.startswith("warning:") else line
 
 
 def python(code):

@@ -39,6 +39,7 @@ def on_page_markdown(markdown: str, page: Page, **_: Any) -> str:
         heading, _, listed = names[1].partition(":")
         return "\n\n".join([f"## {heading}", *(f"::: hdsense.{name}" for name in listed.split())])
 
+    markdown = markdown.replace("](../README.md", "](index.md")
     return _API_NAMES.sub(expanded, _LINK_OUT_OF_DOCS.sub(named, markdown))
 
 

@@ -42,11 +42,14 @@ plugins:
             show_labels: false
             show_attribute_values: false
             separate_signature: true
+            show_signature_annotations: true
+            line_length: 100
             docstring_section_style: list
 
 markdown_extensions:
   - tables
-  - pymdownx.highlight
+  - pymdownx.highlight:
+      pygments_lang_class: true
   - pymdownx.arithmatex:
       generic: true
   - pymdownx.superfences:
