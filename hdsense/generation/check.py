@@ -112,7 +112,23 @@ def check(
 ) -> Check:
     """Generate `events` with weights and as many directly, and compare their gradients.
 
-    The arguments are those of `run`.
+    Args:
+        card: A Pythia card, or the name of a shipped one.
+        events: The size of each of the two samples.
+        analyses: As for `run`, like `settings`, `subrun`, `seed`, `workers`, `progress` and `data`.
+        vary: The parameters to test; by default those of the card.
+
+    Returns:
+        A result with `verdicts` by parameter, `plot()` and `to_dict()`. It prints as a table.
+
+    Examples:
+        >>> import hdsense
+        >>> result = hdsense.check(
+        ...     "zpole", events=3000, analyses="multiplicities", vary="StringFlav:probQQtoQ",
+        ...     workers=0, progress=False,
+        ... )
+        >>> result.verdicts["StringFlav:probQQtoQ"].verdict
+        'biased'
     """
     require_event_count(events)
 

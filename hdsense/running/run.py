@@ -68,6 +68,18 @@ def run(
         progress: Whether to report on standard error.
         data: Published tables, whose bins the analyses take.
         precision: Go on until the advised observables' traces have this relative error.
+
+    Returns:
+        Every observable's histogram at every point, for `rank` or `tune`.
+
+    Examples:
+        >>> import hdsense
+        >>> histograms = hdsense.run(
+        ...     "zpole", events=2000, analyses="multiplicities", vary="StringZ:aLund",
+        ...     workers=0, progress=False,
+        ... )
+        >>> list(histograms.observables)[:2]
+        ['multiplicities/n_had', 'multiplicities/n_ch']
     """
     path = None if output is None else Path(output)
     keep = [kind for kind, wanted in (("table", table), ("events", keep_events)) if wanted]
