@@ -17,11 +17,15 @@ def _many(flag: str, metavar: str, text: str) -> Any:
 
 
 def _read_options(
-    k: Annotated[int | None, Option("-k", metavar="K", help="Report sizes 1 to K.")] = None,
+    k: Annotated[
+        int | None,
+        Option("-k", metavar="K", help="Recommend at most K observables, and list sets of 1 to K."),
+    ] = None,
     method: Annotated[
         str | None,
         Option(
-            metavar="hdsense|joint", help="For the table; if given, for the recommendation too."
+            metavar="hdsense|joint",
+            help="Rank by the HDSense score or by a joint fit. If given, it also chooses the set.",
         ),
     ] = None,
     criterion: Annotated[
@@ -33,7 +37,9 @@ def _read_options(
     paper: Annotated[
         bool, Option("--paper", help="The paper's estimator and bins, noise left in.")
     ] = False,
-    only: Annotated[list[str] | None, _many("--only", "GLOB", "Consider these alone.")] = None,
+    only: Annotated[
+        list[str] | None, _many("--only", "GLOB", "Consider only the observables that match.")
+    ] = None,
     exclude: Annotated[list[str] | None, _many("--exclude", "GLOB", "Leave these out.")] = None,
     require: Annotated[
         list[str] | None, _many("--require", "GLOB", "Already measured: every set holds these.")
@@ -46,7 +52,7 @@ def _read_options(
     ] = None,
     share: Annotated[
         str | None,
-        Option(metavar="FRACTION", help="Advise the smallest set with this much information."),
+        Option(metavar="FRACTION", help="Recommend the smallest set with this much information."),
     ] = None,
     weights: Annotated[
         Path | None, Option(metavar="FILE", help="Professor weight file: observables and bins.")
@@ -58,7 +64,8 @@ def _read_options(
         list[str] | None, _many("--parameter", "NAME", "Rank for these; hold the others fixed.")
     ] = None,
     profile: Annotated[
-        list[str] | None, _many("--profile", "NAME", "Fitted too, but of no interest.")
+        list[str] | None,
+        _many("--profile", "NAME", "A nuisance parameter: fitted, but of no interest."),
     ] = None,
     scale: Annotated[
         list[str] | None, _many("--scale", "NAME=WIDTH", "The change that counts as one unit.")
@@ -87,7 +94,9 @@ def _read_options(
     detector: Annotated[
         str | None, Option(metavar="NAME", help="One of the run's detectors.")
     ] = None,
-    rate: Annotated[bool, Option("--rate", help="Count the rate as well as the shape.")] = False,
+    rate: Annotated[
+        bool, Option("--rate", help="Count each histogram's yield as well as its shape.")
+    ] = False,
     experiments: Annotated[
         Path | None, Option(metavar="FILE", help="TOML file with several experiments.")
     ] = None,

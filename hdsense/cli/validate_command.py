@@ -45,7 +45,7 @@ def command(
     json: options.Json = None,
     force: options.Force = False,
 ) -> None:
-    """Hold HDSense's picks against information learned by XGBoost."""
+    """Test HDSense's choice against the information that XGBoost learns."""
     from hdsense.validation.validate import validate
 
     require_apart([json], [file])

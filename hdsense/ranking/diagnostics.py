@@ -104,6 +104,13 @@ def _of_recommendation(
     names, forecast, given = recommendation.observables, recommendation.forecast, evidence.fit_input
     if not evidence.fit.correlated:
         yield note("correlations_unknown")
+    if given and any(
+        evidence.measurements.measured[each.observable.name][0].response.normalised
+        and not each.response.normalised
+        and each.observable.name in names
+        for each in given.covariance.measured
+    ):
+        yield note("yields_in_fits")
     if judge.duplicates:
         pairs = sorted(judge.duplicates, key=lambda pair: -len(set(pair[:2]) & set(names)))
         level = warning if set(pairs[0][:2]) <= set(names) else note

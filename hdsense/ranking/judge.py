@@ -13,6 +13,8 @@ from hdsense.selection.selector import BestSet, Tie
 
 # Sets whose information differs by less than this give errors that differ by under 1%.
 EQUALLY_GOOD = 0.02
+# No single parameter may pay more than this for that.
+_SAME_ERROR = 0.1
 # Scores that are this correlated have under 4% of their variance apart. In weak directions the
 # noise on the gradients parts them, so the second number is enough there.
 _SAME_MEASUREMENT = 0.98
@@ -74,5 +76,9 @@ class Judge:
         if not (chosen.tie and self.criterion.dimensions):
             return chosen.tie
         rival = {*chosen.observables, *chosen.tie.rivals} - set(chosen.tie.chosen)
+        matrices = [
+            self._evidence.together(sorted(s)).unbiased for s in (rival, chosen.observables)
+        ]
+        same_errors = np.allclose(*self.criterion.errors(np.array(matrices)), _SAME_ERROR, 0)
         gap = abs(np.log(self.value(rival) / self.value(chosen.observables)))
-        return replace(chosen.tie, either_will_do=bool(gap < EQUALLY_GOOD))
+        return replace(chosen.tie, either_will_do=bool(same_errors and gap < EQUALLY_GOOD))

@@ -97,9 +97,10 @@ def rank(
         The recommended set with its expected errors, the method's best set of each size, and
         each observable's Fisher matrix.
 
-    Example:
+    Examples:
+        >>> import hdsense
         >>> fisher = {"x": [[4, 0], [0, 0]], "y": [[3.9, 0], [0, 0.1]], "z": [[0, 0], [0, 3]]}
-        >>> ranking = rank({"parameters": ["a", "b"], "fisher": fisher})
+        >>> ranking = hdsense.rank({"parameters": ["a", "b"], "fisher": fisher})
         >>> sorted(ranking.recommendation.observables)
         ['y', 'z']
     """

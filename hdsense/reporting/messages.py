@@ -216,11 +216,11 @@ WORDING: dict[str, str | Callable[..., str]] = {
         "--data-map pairs them by hand, and `hdsense ls` shows how each was read."
     ),
     "unmatched_weight_lines": lambda lines: (
-        f"These lines of the weight file fit no bin: {listing(lines)}. "
+        f"These lines of the weight file match no bin: {listing(lines)}. "
         "Ranges are written PATH#2:5 or PATH@0.1:0.4."
     ),
     "other_normalisation": "The data for {name} have {ratio:.3g} times the area of the simulation, "
-    "so they are normalised otherwise. Only the shape is used.",
+    "so they are normalised differently. Only the shape is used.",
     "published_correlations": _published,
     "singular_covariance": lambda observables: (
         f"The covariance of {listing(observables, 4)} is singular, as that of a normalised "
@@ -260,7 +260,7 @@ WORDING: dict[str, str | Callable[..., str]] = {
     "only_noise": "No observable's information stands above the simulation noise. "
     "Simulate more events, or take larger steps.",
     "uninformative": lambda observables: (
-        f"Compatible with no information, so never advised: {listing(observables)}."
+        f"Compatible with no information, so never recommended: {listing(observables)}."
     ),
     "paper_estimator": "The paper's plain estimator and bins: simulation noise is left in.",
     "noise_left_in": lambda observables, share: (
@@ -284,9 +284,9 @@ WORDING: dict[str, str | Callable[..., str]] = {
     "it. If the others matter as much, give each its plausible range with --scale, or use "
     "--method joint, which does not depend on units.",
     "multinomial_misjudges": lambda factors: (
-        "The multinomial formula misjudges observables that an event fills many times: "
-        f"{_each(factors, '{} holds {:.2g} times')} the information that HDSense gives it. "
-        "--method joint ranks with the true covariance."
+        "The HDSense table misjudges observables that an event fills many times. Their true "
+        f"information differs by these factors: {_each(factors, '{} ({:.2g})')}. "
+        "Joint fits and the expected errors allow for this."
     ),
     "joint_comparison": lambda size, best, gain: (
         f"Of the sets of {size} tried in a joint fit, {listing(best, 12)} would give {gain:.2g} "
@@ -294,12 +294,20 @@ WORDING: dict[str, str | Callable[..., str]] = {
         if best
         else f"Of the sets of {size} tried in a joint fit, none does better than this one."
     ),
-    "range_holds": "At {points} other points across the scan, the recommended set holds at least "
-    "{least:.0%} of the information of the best set there.",
+    "range_holds": lambda points, least: (
+        f"At {points} other points across the scan, "
+        + (
+            f"the recommended set holds at least {least:.0%} of the best set's information."
+            if least < 0.995
+            else "no set does better than the recommended one."
+        )
+    ),
+    "yields_in_fits": "The HDSense table counts only the shapes of distributions (--rate adds "
+    "their yields). The recommendation and the expected errors count yields too.",
     "range_limited": _range_limited,
     "basis_fit": _basis,
     "basis_hdsense": "Chosen by the HDSense score, which guesses at correlations.",
-    "size_none": "No observable stands above the simulation noise, so none is advised.",
+    "size_none": "No observable stands above the simulation noise, so none is recommended.",
     "size_share": lambda share: (
         f"The smallest set that reaches {100 * share:g}% of the information in all observables."
     ),
@@ -307,11 +315,11 @@ WORDING: dict[str, str | Callable[..., str]] = {
         f"No set of up to {largest} observables reaches {100 * share:g}% of the information in all."
     ),
     "size_budget": "The best score within the budget of {budget:g}.",
-    "size_asked": "As asked.",
-    "size_exhausted": "No more carry information.",
+    "size_asked": "That is the size you asked for.",
+    "size_exhausted": "No other observable carries information.",
     "size_repeats": "The others repeat the same information, so one more does not raise the score.",
     "size_default": lambda adds_one: (
-        "That adds one." if adds_one else "That is one for each parameter."
+        "That is one more than those required." if adds_one else "That is one for each parameter."
     ),
     "size_to_constrain": "Fewer would leave a parameter unconstrained.",
     "size_adds_nothing": "One more would add nothing.",

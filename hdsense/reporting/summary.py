@@ -22,7 +22,7 @@ _GRAVEST_FIRST = (
 )  # fmt: skip
 _LIMITED_BY = "limited by"
 _PROFESSOR = "in Professor's χ² fit"
-_MILDEST = ("left_out", "unmatched_tables")
+_MILDEST = ("scan_correlations", "left_out", "unmatched_tables")
 
 
 @dataclass(frozen=True)

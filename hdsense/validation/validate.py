@@ -62,11 +62,24 @@ def validate(
         only: Globs of the observables to consider.
         detector: One of the run's detectors.
         subsets: For each size, how many to draw beside HDSense's picks.
-        events: The most events to use; half teach and half judge.
+        events: The most events to use; half for training and half for testing.
         output: A folder for results and figures. A validation that it holds is resumed.
         overwrite: Start anew in `output`.
         threads: For XGBoost; by default one for each core.
         progress: Whether to report on standard error.
+
+    Returns:
+        A result with one entry of `sizes` for each of `k`, `figures()` and `to_dict()`.
+
+    Examples:
+        With a `zpole.root` from a run with `table=True`:
+
+        >>> import hdsense
+        >>> result = hdsense.validate(
+        ...     "zpole.root", k=3, only="multiplicities", events=5000, threads=1, progress=False
+        ... )
+        >>> [(size.k, size.possible) for size in result.sizes]
+        [(3, 4)]
     """
     if procedure not in ("regression", "classifier"):
         raise HDSenseError(f"--procedure must be regression or classifier, not {procedure!r}.")

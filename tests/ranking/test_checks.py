@@ -67,7 +67,7 @@ def test_a_direction_that_nothing_constrains():
 def test_pure_noise_gives_no_advice():
     ranking = hdsense.rank(gaussian_set([(0, 0), (0, 0)]))
     assert ranking.selections == []
-    assert "none is advised" in repr(ranking)
+    assert "none is recommended" in repr(ranking)
 
 
 def test_an_empty_observable_is_left_out_with_its_reason():
