@@ -39,7 +39,7 @@ def held_out(folder: str, only: list[str], quick: bool) -> None:
     rows = range(len(scan.points))
     usual = np.median([point.events or 0 for point in scan.points])
     whole = [row for row in rows if (scan.points[row].events or 0) >= usual / 2]
-    misses, errors, naive, doubts = [], [], [], Counter()
+    misses, errors, naive, doubts = [], [], [], Counter[str]()
     for row in whole[: 3 if quick else None]:
         others = with_points(scan, [other for other in rows if (other - row) % FOLDS])
         tune = hdsense.tune(others, data=with_points(scan, [row]), only=only)
@@ -69,7 +69,9 @@ def recovery(quick: bool) -> None:
         seed=1,
     )
     start = cpu_seconds()
-    tune = hdsense.tune("zpole", data=data, **({"events": 4e3, "max_runs": 1} if quick else {}))
+    tune = hdsense.tune(
+        "zpole", data=data, events=4e3 if quick else None, max_runs=1 if quick else None
+    )
     print(tune, f"\nThe tune took {cpu_seconds() - start:.0f} s of CPU time.")
     for name, truth in TRUTH.items():
         print(f"{name}: pull {(tune.values[name] - truth) / tune.errors[name]:+.2f}")

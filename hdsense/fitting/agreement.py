@@ -57,7 +57,7 @@ def goodness_of(fit: BestFit) -> Goodness:
     for place, each in enumerate(assumed.measured):
         whitening = assumed.whitening(place, weighted=False)
         shifts = assumed.shifts(place)[0][: len(nuisances)]
-        residuals = each.data - weights @ each.response.contents - nuisances @ shifts
+        residuals = np.asarray(each.data) - weights @ each.response.contents - nuisances @ shifts
         value, bins = float(((residuals @ whitening) ** 2).sum()), independent_bins(assumed, place)
         draws, true = _true_covariance(fit, place, whitening.T)
         mean, variance = float(np.trace(true)), 2 * float((true**2).sum())

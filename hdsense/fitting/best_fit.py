@@ -45,7 +45,7 @@ class BestFit:
     @cached_property
     def claimed_covariance(self) -> Floats:
         """What a rise of χ² by 1 gives."""
-        return np.linalg.inv(self.curvature)
+        return np.asarray(np.linalg.inv(self.curvature), float)
 
     @cached_property
     def signal(self) -> tuple[Floats, Floats]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -10,8 +11,12 @@ from threadpoolctl import threadpool_limits
 from hdsense.common.diagnostics import Diagnostic, note, warning
 from hdsense.common.errors import HDSenseError, listing
 from hdsense.common.progress import say
+from hdsense.histograms.model import HistogramSet
 from hdsense.iterating.limits import pythia_limits
 from hdsense.iterating.runs import Runs
+from hdsense.readers.professor import read_weight_file
+from hdsense.readers.published.loading import read_published
+from hdsense.readers.published.matching import read_map
 from hdsense.tuning.pipeline import Limits, recommended, solve, with_diagnostics
 from hdsense.tuning.problem import FitOptions, Problem, pose
 from hdsense.tuning.response_error import RESPONSE
@@ -33,6 +38,7 @@ def tune_card(
     if options.order is not None:
         raise HDSenseError("--order needs a scan. A card is tuned without a polynomial.")
     sizes, position = runs.sizes(), runs.start(options.at or {})
+    _require_readable(options)
     runs.prepare_folder()
     options, report = replace(options, at=None), say if runs.progress else lambda _: None
     # A set is chosen once, so that the target stands still. That takes a full sample.
@@ -84,6 +90,21 @@ def _in_words(last: Iteration) -> str:
         f"The fit takes a step of {last.step:.1f} errors, to χ² = {last.chi2:,.1f} for {last.ndf} "
         f"degrees of freedom:\n{''.join(moves)}"
     )
+
+
+def _require_readable(options: FitOptions) -> None:
+    """Find a mistyped file before any event. What a folder must give depends on the analyses."""
+    if options.weight_file is not None:
+        read_weight_file(Path(options.weight_file))
+    for experiment in options.experiments:
+        read_map(experiment.data_map)
+        files = [
+            s
+            for s in experiment.data_sources
+            if isinstance(s, HistogramSet) or not Path(s).is_dir()
+        ]
+        if files:
+            read_published(*files)
 
 
 def _require_settings(problem: Problem, limits: Limits) -> None:

@@ -120,7 +120,13 @@ def tune(
         planned, only, exclude, weight_file, at, order, rate, parameters, profile, priors or {},
         uncorrelated,
     )  # fmt: skip
-    choice = {"k": k, "share": share, "budget": budget, "method": method, "require": require}
+    choice: dict[str, Any] = {
+        "k": k,
+        "share": share,
+        "budget": budget,
+        "method": method,
+        "require": require,
+    }
     choice |= {"costs": costs, "scales": scales, "criterion": criterion}
     if k is None and share is None and budget is None:
         _refuse(choice | {"criterion": criterion != "D"}, "the choice of a set: add -k")

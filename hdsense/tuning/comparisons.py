@@ -29,7 +29,8 @@ def compare(
             widths = response.bins.high - response.bins.low
             units = response.scale / np.where(widths > 0, widths, 1)
         errors = np.sqrt(np.diag(MeasurementCovariance([each]).private_covariance(0)))
-        drawn = (units * array for array in (each.data, errors, before, after, np.sqrt(variances)))
+        drawn = units * np.array([each.data, errors, before, after, np.sqrt(variances)])
+        low, high = response.bins.low, response.bins.high
         name = observable.name
         if name in found:
             name += f" in {each.experiment.settings.name}"
@@ -37,7 +38,7 @@ def compare(
             agreement.chi2 if agreement else chi2,
             independent_bins(problem.covariance, place),
             chi2_before,
-            Comparison(response.bins.low, response.bins.high, *drawn, response.normalised),
+            Comparison(low, high, response.normalised, *drawn),
             agreement is not None,
             agreement.probability if agreement else None,
             agreement.tension if agreement else None,
@@ -80,7 +81,7 @@ def _predicted(
         weights @ each.response.contents,
         covariance.whitening(0, weighted=False),
     )
-    residuals = (each.data - prediction) @ whitening
+    residuals = (np.asarray(each.data) - prediction) @ whitening
     shifts = covariance.shifts(0)[0][: 0 if covariance.diagonal else None] @ whitening
     absorbed = np.linalg.solve(np.eye(len(shifts)) + shifts @ shifts.T, shifts @ residuals)
     variances = np.abs(noise.in_bins(0, weights[None])[:, 0, 0])

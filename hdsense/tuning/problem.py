@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
+from typing import Any
 
 import numpy as np
 
@@ -67,7 +68,8 @@ class Problem:
 
 def pose(hset: HistogramSet, options: FitOptions) -> Problem:
     """Match the data to the simulation, and refuse if nothing is left to fit."""
-    order, found = options.order, []
+    order = options.order
+    found: list[Diagnostic] = []
     if order is not None or options.uncorrelated:
         hset, order, found = _as_professor(hset, options)
     study = plan_study(
@@ -132,17 +134,14 @@ def _as_professor(
 
 def with_points(hset: HistogramSet, rows: Sequence[int]) -> HistogramSet:
     """Return a scan of some of the runs."""
-    observables = {
-        key: replace(
-            observable,
-            **{
-                name: np.take(sums, rows, axis=int(name == "blocks"))
-                for name in SUMS
-                if (sums := getattr(observable, name)) is not None
-            },
-        )
-        for key, observable in hset.observables.items()
-    }
+    observables = {}
+    for key, observable in hset.observables.items():
+        held = [name for name in SUMS if getattr(observable, name) is not None]
+        sums: dict[str, Any] = {
+            name: np.take(getattr(observable, name), rows, axis=int(name == "blocks"))
+            for name in held
+        }
+        observables[key] = replace(observable, **sums)
     weights = None if hset.block_weights is None else hset.block_weights[:, rows]
     points = [hset.points[row] for row in rows]
     return replace(hset, points=points, observables=observables, block_weights=weights)

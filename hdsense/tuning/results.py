@@ -16,14 +16,14 @@ class Comparison:
 
     low: Floats
     high: Floats
+    shape_only: bool
+    """Whether data and predictions are normalised to unit area."""
     data: Floats
     errors: Floats
     before: Floats
     after: Floats
     after_errors: Floats
     """The simulation's noise."""
-    shape_only: bool
-    """Whether all are normalised to unit area."""
 
 
 @dataclass(frozen=True)

@@ -91,10 +91,12 @@ def test_a_tune_stays_within_what_pythia_allows(small_run):
     [
         ({"at": {"bLund": 2.5}}, "outside Pythia's range, 0.2 to 2"),
         ({"order": 3}, "needs a scan"),
+        ({"data": "absent.yoda"}, "Cannot read absent.yoda"),
+        ({"weight_file": "absent"}, "Cannot read absent"),
         ({"resume": True}, "needs the `output` folder"),
         ({"max_runs": 0}, "1 or more"),
     ],
 )
-def test_mistakes_are_refused_before_any_event(card, options, message):
+def test_mistakes_are_refused_before_any_event(card, options, message, small_run):
     with pytest.raises(HDSenseError, match=message):
-        hdsense.tune(card, data="absent.yoda", **options)
+        hdsense.tune(card, **{"data": small_run} | options)

@@ -49,6 +49,7 @@ def figure_of(tune: Tune, observable: str | None) -> Figure:
 @hep_style()
 def ellipse_figure(tune: Tune) -> Figure:
     """Draw one error around each pair of values, beside the tune to all and the start."""
+    shown: list[tuple[Tune, str, dict[str, Any]]]
     shown = [(tune, "Tune", {"color": BLUE, "linestyle": "-"})]
     if tune.of_all:
         shown.append((tune.of_all, "Tune to all", {"color": RED, "linestyle": "--"}))
