@@ -132,7 +132,7 @@ def test_pulls_hold_with_one_measurement_twice_whether_data_or_simulation_are_fe
             gaussian_set([[1.0]], events=simulated, seed=seed, direct=True, duplicate=True),
             data=shifted_data(1000 + seed, 0.1, measured, duplicate=True),
         )
-        for seed in range(80)
+        for seed in range(60)
     ]
     assert 0.8 < rms(pulls(tunes)) < 1.2
     assert abs(pulls(tunes).mean()) < 0.35

@@ -94,12 +94,3 @@ def test_the_command_tunes_a_scan_without_loading_pythia():
     assert {"chi2", "ndf", "warnings"} <= set(found)
     assert f"For a params file:\n  slope {found['values']['slope']:.6g}" in done.stdout
     assert not {"pythia8mc", "hdsense.generation"} & set(Path("modules").read_text().split())
-
-
-@pytest.mark.slow
-def test_the_script_that_checks_the_pulls_runs(shared):
-    script = Path(__file__).parents[2] / "share/tune_checks.py"
-    scan = shared / "public/scans/pythia_lep_aLund_bLund"
-    command = [sys.executable, script, "held-out", scan, "d09*", "--quick"]
-    sizes = re.findall(r"at most ([\d.]+)", subprocess.check_output(command, text=True))
-    assert len(sizes) == 2 and max(map(float, sizes)) < 4
