@@ -18,7 +18,7 @@ from hdsense.filling.layout import Layout
 from hdsense.generation.design import RunDesign
 from hdsense.generation.pythia.generator import Generator, Recipe, joined
 from hdsense.generation.pythia.instance import Steering, initialised, new_warnings
-from hdsense.histograms.model import TRUTH, Floats
+from hdsense.histograms.model import TRUTH, Booleans, Floats
 
 SEED = "pilot"
 _EVENTS_REPEATED = 8
@@ -35,6 +35,8 @@ class Response:
 
     shifts: Floats
     """Of each summary of the observables, in units of its spread from event to event."""
+    is_continuous: Booleans
+    """Whether a summary is that of a continuous observable."""
     noise: float
     """The error on each shift."""
     cross_section: float
@@ -100,6 +102,7 @@ class Pilot:
             change = max(abs(np.log(found / expected)) - 2 * uncertainty, 0.0)
         return Response(
             np.divide(after - before, spreads, out=np.zeros(len(spreads)), where=varies),
+            np.repeat([not b.discrete for b in self._pipeline.bookings if b.key in ranks], 3),
             float(np.sqrt(1 / events_before + 1 / events_after)),
             float(change),
             not _same_events(batch, reference, self._sample_size),

@@ -4,7 +4,8 @@ Direct generation with a step h has a noise per event of 1/h². Its traces are b
 
 - A rate that goes as θ^k comes out high by k²h²/3. `WIDEST_STEP` keeps that to 3% for k = 1.
 - If all steps together shift an observable by a variance of ε times its own, its trace comes out
-  high by 1.5 ε². `_MOST_VARIANCE` keeps that near 2%.
+  high by 1.5 ε² if it is Gaussian, which `_MOST_VARIANCE` keeps near 2%. A sharp edge is blurred
+  and comes out low in the first order, by 2 to 3% for the event shapes at the Z pole.
 """
 
 from collections.abc import Collection
@@ -32,13 +33,16 @@ WIDEST_STEP = 0.3
 _MOST_VARIANCE = 0.12
 # One parameter's part of that, in standard deviations. Also the most that ln σ may change.
 _MOST_SHIFT = 0.27
+# A continuous observable may have sharp edges.
+_MOST_CONTINUOUS_SHIFT = 0.2
 # The pilot steps further than the run, to see the response with few events.
 _PROBE_STEP = 2 * WIDEST_STEP
 # Past this shift the summaries no longer grow in proportion to the step.
 _MOST_PROBE_SHIFT = 0.6
 _MOST_PROBES = 8
-# Weights have no bias from a step, so they stay unless their noise is larger by this factor.
-_WEIGHT_PREFERENCE = 1.25
+# A step also blurs every other parameter's gradient, so weights stay unless their noise is larger
+# by this factor.
+_WEIGHT_PREFERENCE = 2.5
 # So many unchanged events show that a parameter touches at most 3 in 1000 (at 95% confidence).
 _EVENTS_TO_SHOW_NO_EFFECT = 1000
 _SHRINK = 0.9
@@ -170,7 +174,9 @@ class StepChooser:
                 f"close to the card's {variation.reference:g}. Move the card's value."
             )
         # The largest of many noisy shifts errs on the safe side.
-        widest = abs(step) * min(_MOST_SHIFT / (_largest(response) or _MOST_SHIFT), 1)
+        limits = np.where(response.is_continuous, _MOST_CONTINUOUS_SHIFT, _MOST_SHIFT)
+        excess = max(*np.abs(response.shifts) / limits, response.cross_section / _MOST_SHIFT, 1)
+        widest = abs(step) / float(excess)
         found = _Sensitivity(
             min(widest, WIDEST_STEP), (response.shifts**2 - response.noise**2) / step**2
         )

@@ -13,6 +13,7 @@ import time
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -60,7 +61,7 @@ def bare_seconds(card: str, events: int) -> float:
     return (time.process_time() - started) / events
 
 
-def traces(file: Path, names: list[str], bins: int | None = None) -> tuple[Floats, Floats]:
+def traces(file: Path, names: list[str], bins: Any = None) -> tuple[Floats, Floats]:
     """Return the traces and their errors."""
     found = hdsense.rank(file, only=names, bins=bins, k=1, resamples=0).observables
     return np.array([found[n].trace for n in names]), np.array(
@@ -120,18 +121,19 @@ def measure(card: str, events: int, jobs: int, reference: Path | None, folder: P
         "    "
         + ", ".join(f"{n.partition('/')[2]} {g:.1f}" for n, g in zip(names, gains, strict=True))
     )
-    ours = traces(merged, names, BINS)
+    bins = {name: BINS for name in names if not hset.observables[name].discrete}
+    ours = traces(merged, names, bins)
     if jobs > 1:
         pulls = [
             (own - ours[0]) / (error * np.sqrt(1 - 1 / jobs))
-            for own, error in (traces(part.file, names, BINS) for part in parts)
+            for own, error in (traces(part.file, names, bins) for part in parts)
         ]
         print(f"  Errors cover {np.mean(np.abs(pulls) < 1):.0%} of {np.size(pulls)} traces of jobs")
     wide = Study(vary=[doubled(variation) for variation in parts[0].variations])
-    wide_traces = traces(sample(card, wide, events // 2, 101, folder).file, names, BINS)
+    wide_traces = traces(sample(card, wide, events // 2, 101, folder).file, names, bins)
     print_excess("Bias, from doubled steps", names, wide_traces, ours, 1 / 3)
     print_excess(
-        "Against narrow steps", names, ours, traces(reference or narrow.file, names, BINS), 1
+        "Against narrow steps", names, ours, traces(reference or narrow.file, names, bins), 1
     )
 
 

@@ -108,7 +108,7 @@ def test_means_and_information_match_the_reference(small_run, shared):
 
 def test_the_file_says_how_it_was_made(small_run):
     hset = hdsense.load(small_run)
-    assert [point.events for point in hset.points] == [2400] + [12_000] * 2 + [4800] * 8
+    assert [point.events for point in hset.points] == [2400] + [12_000] * 3 + [4800] * 6
     assert "23:onIfAny" in hset.provenance["card"]
     assert hset.provenance["versions"]["pythia8mc"].startswith("8.3")
     assert (hset.provenance["seeds"], hset.provenance["failed_events"]) == ([1], 0)

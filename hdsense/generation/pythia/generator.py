@@ -1,7 +1,8 @@
 """The events of one stream. Each segment has its own seed, so it matters not who makes it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from hdsense.generation.pythia.instance import (
     particle_table,
 )
 from hdsense.generation.pythia.weights import KEY_OF
-from hdsense.histograms.model import Floats, Integers
+from hdsense.histograms.model import Booleans, Floats, Integers
 
 _LARGEST_SEED = 900_000_000
 # nextBatch costs the square of the number of weights. Past this, a second pass is cheaper.
@@ -37,6 +38,17 @@ class Recipe:
     design: RunDesign
     segment: int
     """Events for each seed."""
+
+
+class _Particles(NamedTuple):
+    """Pythia's whole record of some events, as flat arrays."""
+
+    offsets: Integers
+    pid: Integers
+    status: Integers
+    mothers: Integers
+    masses: Floats
+    components: Sequence[Floats]
 
 
 def segment_seed(seed: int | str, stream: int, segment: int) -> int:
@@ -100,20 +112,17 @@ class Generator:
             self._seek(self._recipe.design.number_in_run(self._stream, first))
         pythia_seed = segment_seed(seed, self._stream, segment)
         self._pythia.rndm.init(pythia_seed)
-        layout = self._pythia.nextBatch(count, "none").layout
-        made = np.ones(count, bool)
-        if layout.is_option:
-            made, layout = ~np.asarray(layout.mask_as_bool(False)), layout.project()
+        made, particles, weights = (_next_event if self._pythia.reader else _next_events)(
+            self._pythia, count
+        )
         keys = event_keys((seed, self._stream), first, first + count)[made]
-        if not made.any():
+        if particles is None:
             empty = Record.of_final_state(
                 np.zeros(1, np.int64), np.zeros(0, int), np.zeros((0, 4)), np.zeros(0), keys
             )
             return Batch(empty, np.zeros((0, 1 + len(self._weights))), np.zeros(0, np.int64))
-        particles, lists = (layout["prt"].to_packed(), layout["info"]["weights"].to_packed())
-        weights = np.asarray(lists.content.data).reshape(len(keys), -1)
         if self._weigher:
-            weights = self._weigh_again(pythia_seed, made, np.diff(particles.offsets.data))
+            weights = self._weigh_again(pythia_seed, made, np.diff(particles.offsets))
         weights = weights[:, _columns(self._weigher or self._pythia, self._weights)]
         nominal = weights[:, :1]
         weights = np.where(np.abs(weights - nominal) < _ROUNDING * abs(nominal), nominal, weights)
@@ -149,7 +158,9 @@ class Generator:
 def _weight_lines(weights: list[dict[str, float]]) -> list[str]:
     groups: dict[bool, list[str]] = {True: [], False: []}
     for index, values in enumerate(weights):
-        keys = " ".join(f"{KEY_OF.get(name, name)}={value!r}" for name, value in values.items())
+        keys = " ".join(
+            f"{KEY_OF.get(name, name)}={float(value)!r}" for name, value in values.items()
+        )
         groups[keys.startswith("frag:")] += [f"hdsense{index}x {keys}"] if values else []
     lines = ["Weights:prefix = ", "Weights:suppressAUX = off"]
     lines += [f"VariationFrag:list = {{{','.join(groups[True])}}}"] if groups[True] else []
@@ -171,11 +182,43 @@ def _columns(pythia: Any, weights: list[dict[str, float]]) -> Integers:
     return np.array([0, *(places[name] for name in wanted)])
 
 
-def _record(particles: Any, keys: Any, history: bool) -> Record:
-    offsets, fields = np.asarray(particles.offsets.data, np.int64), particles.content
-    pid, status, mothers = (np.asarray(fields[name].data) for name in ("id", "status", "mother1"))
-    components = [np.asarray(fields["p"][name].data) for name in ("px", "py", "pz", "e")]
-    sqrt_s = np.asarray(fields["m"].data)[offsets[:-1]]
+def _next_events(pythia: Any, count: int) -> tuple[Booleans, _Particles | None, Floats]:
+    """Return which events were made, their particles, and all their weights."""
+    layout, made = pythia.nextBatch(count, "none").layout, np.ones(count, bool)
+    if layout.is_option:
+        made, layout = ~np.asarray(layout.mask_as_bool(False)), layout.project()
+    if not made.any():
+        return made, None, np.zeros(0)
+    lists, weights = layout["prt"].to_packed(), layout["info"]["weights"].to_packed().content.data
+    pid, status, mothers, masses = (
+        np.asarray(lists.content[name].data) for name in ("id", "status", "mother1", "m")
+    )
+    components = [np.asarray(lists.content["p"][name].data) for name in ("px", "py", "pz", "e")]
+    offsets = np.asarray(lists.offsets.data, np.int64)
+    particles = _Particles(offsets, pid, status, mothers, masses, components)
+    return made, particles, np.asarray(weights).reshape(made.sum(), -1)
+
+
+def _next_event(pythia: Any, count: int) -> tuple[Booleans, _Particles | None, Floats]:
+    """As `_next_events` for one event, for which arrays from Pythia would cost milliseconds."""
+    assert count == 1
+    if not pythia.next():
+        return np.zeros(1, bool), None, np.zeros(0)
+    event = pythia.event
+    rows = [
+        (p.id(), p.status(), p.mother1(), p.m(), p.px(), p.py(), p.pz(), p.e())
+        for p in map(event.__getitem__, range(event.size()))
+    ]
+    columns = np.array(rows).T
+    pid, status, mothers = columns[:3].astype(np.int64)
+    offsets = np.array([0, len(rows)])
+    particles = _Particles(offsets, pid, status, mothers, columns[3], list(columns[4:]))
+    return np.ones(1, bool), particles, np.array([pythia.infoPython().weightValueVector()])
+
+
+def _record(particles: _Particles, keys: Any, history: bool) -> Record:
+    offsets, pid, status, mothers, masses, components = particles
+    sqrt_s = masses[offsets[:-1]]
     flavour = np.zeros(len(keys), np.int8)
     # The first quark that leaves the hard process; assigning in reverse lets the first one stay.
     quarks = np.flatnonzero((status == -23) | (status == 23))[::-1]

@@ -126,7 +126,7 @@ def initialised(steering: Steering, values: Mapping[str, float] | None = None) -
         accepted = [read_line(pythia, line) for line in (*steering.lines, *_QUIET)]
         values = dict(_as_settings(pythia, values or {}))
         accepted += [
-            pythia.readString(f"{name} = {'force ' * name[0].isalpha()}{value!r}")
+            pythia.readString(f"{name} = {'force ' * name[0].isalpha()}{float(value)!r}")
             for name, value in values.items()
         ]
         if not steering.may_have_higgs:

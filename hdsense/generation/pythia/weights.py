@@ -24,9 +24,9 @@ UNDAMPED = {
 # Of a group that ends in a colon, every setting is meant.
 _BOOKKEEPING = """Main: Random: Print: Init: Next: Stat: Check: Weights: Parallelism: Tune:
     VariationFrag: UncertaintyBands:"""
-_HARD_PROCESS = """SoftQCD:nonDiffractive HardQCD: WeakSingleBoson: WeakDoubleBoson: WeakZ0:
+_HARD_PROCESS = """SoftQCD:nonDiffractive HardQCD: WeakSingleBoson: WeakDoubleBoson:
     PhaseSpace: SigmaProcess: StandardModel: PDF:lepton PDF:pSet
-    Beams:idA Beams:idB Beams:frameType Beams:eCM Beams:eA Beams:eB
+    Beams:idA Beams:idB Beams:frameType Beams:eCM
     Beams:LHEF Beams:nSkipLHEFatInit"""
 _PARTON_LEVEL = """PartonLevel:MPI PartonLevel:ISR TimeShower:alphaSvalue
     TimeShower:pTmin TimeShower:pTminChgQ SpaceShower:alphaSvalue SpaceShower:pT0Ref
@@ -48,7 +48,7 @@ VERIFIED_RANGES = {
 }
 VERIFIED_BEAMS = ({11, -11}, {2212}, {2212, -2212})
 LEAST_VERIFIED_ENERGY = 80.0
-"""In GeV. At 30 GeV the weights come out too high."""
+"""In GeV. No card below it has been shown to agree."""
 
 
 def unverified_settings(card: Card, varied: Collection[str] = ()) -> list[str]:
