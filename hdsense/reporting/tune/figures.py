@@ -128,6 +128,8 @@ def comparison_figure(name: str, found: ObservableFit) -> Figure:
     )
     band = np.abs(ratios(drawn.errors, drawn)).repeat(2)
     lower.fill_between(steps, 1 - band, 1 + band, color=PALE, linewidth=0)
+    sides = (ratios(drawn.after + sign * drawn.after_errors, drawn).repeat(2) for sign in (-1, 1))
+    lower.fill_between(steps, next(sides), next(sides), color=BLUE, alpha=0.2, linewidth=0)
     lower.axhline(1, color=DARK, linewidth=0.7)
     for label, values, chi2, look in (
         ("Before", drawn.before, found.chi2_before, {"color": ORANGE, "linestyle": "--"}),

@@ -50,7 +50,7 @@ def panel(drawn: Comparison) -> dict[str, Any]:
     across = _scale((low.min(), high.max()), (LEFT, RIGHT))
     up, ticks = _vertical(drawn)
     limits = ratio_limits(drawn)
-    below, band = _scale(limits, LOWER), np.abs(ratios(drawn.errors, drawn))
+    below = _scale(limits, LOWER)
     starts, ends, middles = across(low), across(high), across((low + high) / 2)
 
     def steps(heights: Floats) -> str:
@@ -59,6 +59,10 @@ def panel(drawn: Comparison) -> dict[str, Any]:
         return "".join(
             f"{'L' if on else 'M'}{a:.1f} {y:.1f}H{b:.1f}" for on, a, b, y in bins if np.isfinite(y)
         )
+
+    def band(values: Floats, errors: Floats) -> str:
+        sides = (below(ratios(values + sign * errors, drawn)) for sign in (-1, 1))
+        return _path("M{0:.1f} {2:.1f}H{1:.1f}V{3:.1f}H{0:.1f}Z", starts, ends, *sides)
 
     return {
         "curves": {
@@ -72,13 +76,8 @@ def panel(drawn: Comparison) -> dict[str, Any]:
             up(drawn.data - drawn.errors),
             up(drawn.data + drawn.errors),
         ),
-        "band": _path(
-            "M{0:.1f} {2:.1f}H{1:.1f}V{3:.1f}H{0:.1f}Z",
-            starts,
-            ends,
-            below(1 - band),
-            below(1 + band),
-        ),
+        "band": band(drawn.data, drawn.errors),
+        "noise": band(drawn.after, drawn.after_errors),
         "x_ticks": _placed(_even_ticks(low.min(), high.max(), 5), across),
         "y_ticks": _placed(ticks, up) + _placed(_even_ticks(*limits, 4), below),
     }
