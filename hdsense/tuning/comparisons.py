@@ -43,7 +43,7 @@ def compare(
             agreement.probability if agreement else None,
             agreement.tension if agreement else None,
             observable.label,
-            observable.title,
+            observable.title or (each.table.title if each.table else ""),
         )
     return found
 

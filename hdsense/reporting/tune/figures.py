@@ -25,6 +25,7 @@ from hdsense.reporting.figures.style import (
     hep_style,
     new_figure,
 )
+from hdsense.reporting.formula import plain_text
 from hdsense.reporting.tune.panels import drawn_edges, ratio_limits, ratios, wants_log_scale
 from hdsense.tuning.results import ObservableFit, Tune
 
@@ -76,8 +77,8 @@ def ellipse_figure(tune: Tune) -> Figure:
             (value,), (error,) = each.values.values(), each.errors.values()
             axes.errorbar(value, -row, xerr=error, fmt="o", capsize=5, color=look["color"])
         axes.plot(start, 1, **_START)
-        axes.set(xlim=limits[0], ylim=(-len(shown), 2), yticks=[])
         _label(axes, labels[0], "", step)
+        axes.set(xlim=limits[0], ylim=(-len(shown), 2), yticks=[])
     handles = [Line2D([], [], label=f"{label} ± 1σ", **look) for _, label, look in shown]
     seen = ((limits[:, 0] < start) & (start < limits[:, 1])).sum() >= min(len(start), 2)
     handles += [Line2D([], [], label="Start", **_START)] * bool(seen)
@@ -138,7 +139,8 @@ def comparison_figure(name: str, found: ObservableFit) -> Figure:
         if chi2 is not None:
             upper.plot(steps, values.repeat(2), label=f"{label}: χ² = {chi2:,.1f}", lw=1.4, **look)
             lower.plot(steps, ratios(values, drawn).repeat(2), lw=1.4, **look)
-    upper.set(yscale="log" if wants_log_scale(drawn) else "linear", title=literal(name, 60))
+    title = f"{literal(name, 60)}\n{literal(plain_text(found.title), 60)}"
+    upper.set(yscale="log" if wants_log_scale(drawn) else "linear", title=title.strip())
     upper.legend(title=f"{found.bins} bin{'s' * (found.bins != 1)}")
     lower.set(xlim=(low.min(), high.max()), ylim=ratio_limits(drawn), xlabel=typeset(found.label))
     lower.set_ylabel("MC / data", loc="center")

@@ -3,12 +3,15 @@
 import textwrap
 
 from hdsense.common.columns import aligned, printable
+from hdsense.reporting.formula import plain_text
+from hdsense.reporting.phrases import shortened
 from hdsense.reporting.tune import tables
 from hdsense.reporting.tune.settings import are_pythia_settings
 from hdsense.tuning.results import Tune
 
 _WIDTH = 100
 _MOST_ROWS = 15
+_LONGEST_TITLE = 36
 
 
 def tune_as_text(tune: Tune) -> str:
@@ -40,7 +43,11 @@ def _answer(tune: Tune) -> list[str]:
 
 def _observables(tune: Tune) -> list[str]:
     heading, *rows = tables.observable_rows(tune, fitted=True)
-    lines = [f"  {line}" for line in aligned([heading, *rows[:_MOST_ROWS]], right=range(1, 6))]
+    titles = [shortened(plain_text(tune.observables[row[0]].title), _LONGEST_TITLE) for row in rows]
+    numbers = range(1, len(heading))
+    if any(titles):
+        heading, rows = [*heading, "title"], [[*r, t] for r, t in zip(rows, titles, strict=True)]
+    lines = [f"  {line}" for line in aligned([heading, *rows[:_MOST_ROWS]], right=numbers)]
     if len(rows) > _MOST_ROWS:
         lines.append(f"  ... and {len(rows) - _MOST_ROWS} with a better χ², which --json lists.")
     return lines + _wrapped(tables.prediction_in_words(tune))
