@@ -79,7 +79,7 @@ def _blind(parameters: list[str], vectors: list[Floats], noisy: bool) -> str:
     return (
         f"No observable constrains the direction{'s' * (len(vectors) > 1)} {directions}"
         f"{' above the simulation noise' * noisy}: the parameters can move that way together "
-        "unnoticed."
+        f"unnoticed.{' More simulated events may resolve that.' * noisy}"
     )
 
 

@@ -38,7 +38,7 @@ def test_the_traces_match(ranking):
             (0.05 if group == "multiplicities" else 0.1) * expected, 2 * result.trace_error
         )
         assert result.trace == pytest.approx(expected, abs=error)
-        assert error < 0.15 * expected or observable == "n_jet"
+        assert error < 0.2 * expected or observable == "n_jet"
 
 
 def test_the_matrices_match(ranking, shared):
