@@ -8,7 +8,7 @@ In a page:
   is saved under that name instead. `<!-- run: COMMAND -->` runs a command without showing it.
 - `<!-- output: START -->` marks the next `text` block as part of what the last example printed:
   from the line that begins with START to the next blank line. `START (8 lines)` takes that many,
-  and ` | ` separates several parts.
+  `START ... END` stops before the line that begins with END, and ` | ` separates several parts.
 - `<!-- picture: FILE -->` marks the next image as a copy of a file that the examples wrote.
 """
 
@@ -33,6 +33,7 @@ _PIECE = re.compile(
     r"|^```(?P<language>\w+)\n(?P<code>.*?)^```",
     re.MULTILINE | re.DOTALL,
 )
+_PART = re.compile(r"(.*?)(?: \((\d+) lines?\)| \.\.\. (.*))?")
 _PLAIN_COMMAND = re.compile(r"hdsense( +([\w./:=,%+-]+|'[^']*'))+")
 
 # Importing is most of a small example's cost, so each is forked from a process that has done it.
@@ -85,10 +86,12 @@ def follow(page):
 def excerpt(printed, parts):
     lines, found = [_as_on_a_screen(line) for line in printed.splitlines()], []
     for part in parts.split(" | "):
-        start, count = re.fullmatch(r"(.*?)(?: \((\d+) lines?\))?", part).groups()
+        start, count, end = _PART.fullmatch(part).groups()
         places = [place for place, line in enumerate(lines) if line.lstrip().startswith(start)]
         assert places, f"No line starts with {start!r} in:\n{printed}"
         rest = lines[places[0] :]
+        if end:
+            count = [line.startswith(end) for line in rest].index(True)
         found.append("\n".join(rest[: int(count)] if count else takewhile(str.strip, rest)))
     return "\n\n".join(found) + "\n"
 

@@ -55,7 +55,7 @@ def follow_tutorial(name):
 
 
 def recommended(printed):
-    rows = manual.excerpt(printed, "Measure these").partition("\nChosen")[0]
+    rows = manual.excerpt(printed, "Measure these ... Chosen")
     return set(re.findall(r"^  \S+/(\S+)", rows, re.MULTILINE))
 
 

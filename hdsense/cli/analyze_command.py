@@ -26,15 +26,15 @@ def command(
         Option(metavar="FILE", help="Published tables, whose bins analyses take. May be repeated."),
     ] = None,
     manifest: Annotated[
-        Path | None, Option(metavar="FILE", help="Says which weight or file is which point.")
+        Path | None, Option(metavar="FILE", help="Gives each weight's or file's parameters.")
     ] = None,
     events: Annotated[
         str | None,
-        Option("-n", "--events", metavar="EVENTS", help="The most to read from each file."),
+        Option("-n", "--events", metavar="EVENTS", help="Read at most this many of each file."),
     ] = None,
     seed: Annotated[int, Option(metavar="S", help="For detectors and random numbers.")] = 1,
     like: Annotated[
-        Path | None, Option(metavar="FILE", help="Take this file's coarse bins, to merge with it.")
+        Path | None, Option(metavar="FILE", help="An earlier output to be merged with this one.")
     ] = None,
     table: options.Table = False,
     json: options.Json = None,

@@ -5,7 +5,7 @@ from hdsense.cli.showing import show, warn
 
 
 def command(inputs: options.Inputs) -> None:
-    """Show the observables, points and parameters of an input."""
+    """Show how histograms or published data are read."""
     from hdsense.readers.description import describe
 
     text, warnings = describe(inputs)
