@@ -31,7 +31,7 @@ def compare(
         errors = np.sqrt(np.diag(MeasurementCovariance([each]).private_covariance(0)))
         drawn = units * np.array([each.data, errors, before, after, np.sqrt(variances)])
         low, high = response.bins.low, response.bins.high
-        name = observable.name
+        name, title = observable.name, observable.title or (each.table.title if each.table else "")
         if name in found:
             name += f" in {each.experiment.settings.name}"
         found[name] = ObservableFit(
@@ -43,7 +43,7 @@ def compare(
             agreement.probability if agreement else None,
             agreement.tension if agreement else None,
             observable.label,
-            observable.title or (each.table.title if each.table else ""),
+            "" if title == observable.label else title,
         )
     return found
 
