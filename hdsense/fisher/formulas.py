@@ -114,10 +114,11 @@ def shrunk_covariance_root(draws: Floats, assumed: Floats, freedom: float) -> Fl
     blocks *= np.maximum(1 - np.minimum(noise, sizes) / sizes, 0)[:, :, None, None]
     blocks[own, own] += assumed
     # An observable's correlations with the others stay as they are when its variance changes.
-    growth = np.sqrt(
-        np.abs(np.trace(blocks[own, own], axis1=1, axis2=2)) / np.maximum(traces, 1e-100)
-    )
-    blocks *= np.where(np.eye(count), 1, np.outer(growth, growth))[:, :, None, None]
+    shrunk = blocks[own, own]
+    ratios, root, whitening = relative_eigensystem(shrunk, draws.swapaxes(1, 2) @ draws)
+    growth = root * np.sqrt(np.maximum(ratios, 0))[:, None, :] @ whitening.swapaxes(1, 2)
+    blocks = growth[:, None] @ blocks @ growth.swapaxes(1, 2)
+    blocks[own, own] = shrunk
     matrix = blocks.transpose(0, 2, 1, 3).reshape(count * width, -1)
     errors = np.sqrt(np.maximum(np.diag(matrix), 1e-100))
     eigenvalues, vectors = np.linalg.eigh(matrix / np.outer(errors, errors))

@@ -82,6 +82,7 @@ def test_drops_and_the_remove_one_order():
         assert max(kept, key=lambda member, kept=kept: score(set(kept) - {member})) == kept[-1]
 
 
+@pytest.mark.slow
 def test_the_heuristic_finds_the_optimum_in_99_percent_of_cases():
     hits = []
     for seed in range(30):
