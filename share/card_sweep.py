@@ -78,7 +78,6 @@ def row(name: str, card: dict[str, Any], folder: Path, workers: int, scale: floa
     parameters = hdsense.run(
         path, events=20, vary=re.sub(",step=\\S+", "", card["vary"]), **options
     ).parameters
-    weighted = ", ".join(short(p.name) for p in parameters if p.method == "weights") or "none"
     if any(p.method == "weights" or "times the variance" in p.reason for p in parameters):
         verdicts = hdsense.check(path, events=events, vary=card["vary"], **options).verdicts
         outcome = "; ".join(map(clearest, verdicts.values()))
@@ -86,7 +85,7 @@ def row(name: str, card: dict[str, Any], folder: Path, workers: int, scale: floa
         outcome = "Direct: " + re.sub(
             r"^its weights are |, with its square.*", "", parameters[-1].reason
         )
-    return f"| {name} | {weighted} | {outcome} |"
+    return f"| {name} | {outcome} |"
 
 
 def main() -> int:
@@ -95,7 +94,7 @@ def main() -> int:
     parser.add_argument("--workers", type=int)
     parser.add_argument("--scale", type=float, default=1, help="a factor on all sample sizes")
     arguments = parser.parse_args()
-    print("| Card | A run weights | Weights over direct generation |\n| --- | --- | --- |")
+    print("| Card | Outcome |\n| --- | --- |")
     failed = False
     for name, card in read_cards().items():
         if any(part in name for part in arguments.names or [""]):

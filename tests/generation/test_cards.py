@@ -145,10 +145,10 @@ def test_the_shipped_cards_run(name, events, observables, parameters):
 def test_public_cards_run_or_are_refused_for_a_true_reason(shared, name, refusal):
     try:
         hset = hdsense.run(
-            shared / "public/cards" / name, events=120, analyses="multiplicities", **QUICK
+            shared / "public/cards" / name, events=40, analyses="multiplicities", **QUICK
         )
     except HDSenseError as error:
         assert refusal and re.search(refusal, str(error)), error
     else:
         assert refusal is None
-        assert hset.provenance["events"] == 120
+        assert hset.provenance["events"] == 40

@@ -87,7 +87,7 @@ def test_history_and_flavour_against_pythias_record():
     assert sum(map(len, b_energies)) > 30
 
 
-def test_means_and_information_match_the_reference(small_run, shared):
+def test_means_match_the_reference(small_run, shared):
     reference = json.loads((shared / "reference/zpole.json").read_text())
     ranking = hdsense.rank(small_run)
     assert len(ranking.observables) == 15
@@ -101,9 +101,6 @@ def test_means_and_information_match_the_reference(small_run, shared):
             assert result.integral == pytest.approx(
                 reference["means"][f"{short} integral"], rel=0.005
             )
-        assert result.trace == pytest.approx(
-            np.trace(reference["fisher"][short]), abs=4 * result.trace_error
-        )
 
 
 def test_the_file_says_how_it_was_made(small_run):

@@ -41,7 +41,7 @@ def weights_figure(parameters: Mapping[str, Mapping[str, Any]]) -> Figure:
                 label=method,
             )
         if not len(rows):
-            reason = textwrap.fill(literal(entry["reason"]), 28)
+            reason = "\n".join(map(literal, textwrap.wrap(entry["reason"], 24)))
             left.text(0.5, 0.5, reason, transform=left.transAxes, **_NOTE)
         left.axvline(0, color=GREY, linewidth=0.8)
         left.set_xlabel("slope / error", fontsize="small")
