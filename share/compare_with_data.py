@@ -30,7 +30,8 @@ def main(folder: Path, quick: bool) -> None:
         "zpole",
         events=4000 if quick else 60_000,
         analyses=analyses,
-        vary="StringPT:sigma",
+        # With only a weight to vary, every event is at the card's own point.
+        vary="StringZ:aLund,weights",
         progress=False,
     )
     print(f"{'':32}mean: ours    data   share of events that would have to move")

@@ -17,15 +17,21 @@ _OTHER_NAMES = {
     "parameter": "parameters",
     "prior": "priors",
     "scale": "scales",
+    "set": "settings",
     "weights": "weight_file",
 }
-_FLAG = re.compile(r"(?<![\w/.=-])(?:--([a-z][a-z-]*[a-z])|-(k))(?![\w-])(?: (joint|hdsense)\b)?")
+# What stands between backticks is a whole command, and keeps its flags.
+_FLAG = re.compile(
+    r"`[^`]*`|(?<![\w/.=-])(?:--([a-z][a-z-]*[a-z])|-(k))(?![\w-])(?: (joint|hdsense)\b)?"
+)
 
 
 def as_arguments(message: str) -> str:
     """Rewrite "--scale" as "`scales`", and "--method joint" as '`method="joint"`'."""
 
     def argument(flag: re.Match[str]) -> str:
+        if not flag.lastindex:
+            return flag[0]
         name = _OTHER_NAMES.get(flag[1], (flag[1] or flag[2]).replace("-", "_"))
         return f'`{name}="{flag[3]}"`' if flag[3] else f"`{name}`"
 

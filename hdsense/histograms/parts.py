@@ -53,7 +53,7 @@ def read_parts(file: Path, hset: HistogramSet, kind: str) -> Iterator[Arrays]:
         what, flag = (
             ("per-event table", "--table") if kind == "table" else ("events", "--keep-events")
         )
-        raise HDSenseError(f"{file} has no {what} with it. Make it with {flag}.")
+        raise HDSenseError(f"{file} holds no {what}. Make it again with the option {flag}.")
     for name in names:
         path = parts_folder(file) / Path(name).name
         if not path.exists() and (in_format_1 := file.with_suffix(".parts") / path.name).exists():

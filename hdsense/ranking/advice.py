@@ -140,5 +140,6 @@ def fillers(chosen: BestSet, candidates: Candidates, traces: dict[str, float]) -
 
 
 def usual_size(evidence: Evidence, candidates: Candidates) -> int:
-    """Return the size to advise without a goal: one for each parameter, and at least one new."""
-    return max(evidence.space.interest, len(candidates.required) + 1)
+    """Return the size to advise without a goal: one for each live parameter, at least one new."""
+    live = int((~evidence.inert[: evidence.space.interest]).sum())
+    return max(live, len(candidates.required) + 1)

@@ -68,8 +68,9 @@ def _reach(evidence: Evidence) -> Iterator[Diagnostic]:
     """Name the parameters and directions that all observables together do not constrain."""
     space, everything, alive = evidence.space, evidence.everything, evidence.responding
     names, noisy = np.array([p.name for p in space.fitted]), bool(everything.noise.any())
-    if not alive.all():
-        yield warning("no_response", parameters=names[~alive].tolist(), noisy=noisy)
+    for silent, hidden in ((evidence.inert, False), (~alive & ~evidence.inert, True)):
+        if silent.any():
+            yield warning("no_response", parameters=names[silent].tolist(), noisy=hidden)
     if alive.any():
         units = np.diag(standard_units(everything, space.prior))[alive]
         blind = resolve(everything.transformed(units), units @ space.prior @ units.T).unresolved
@@ -92,7 +93,7 @@ def _noise(
         ]
         if noisy:
             yield warning("noise_left_in", observables=noisy, share=_NOISY_FRACTION)
-    elif recommendation is None:
+    elif recommendation is None and not evidence.inert.all():
         yield warning("only_noise")
     if silent := [name for name in evidence.singles if name not in useful]:
         yield note("uninformative", observables=silent)

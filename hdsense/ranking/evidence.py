@@ -91,6 +91,20 @@ class Evidence:
             ]
         )
 
+    @cached_property
+    def inert(self) -> Booleans:
+        """(fitted,): whether each parameter changes nothing at all, not even by noise."""
+        inert = np.diag(np.sum([each.with_noise for each in self.singles.values()], axis=0)) <= 0
+        if self.study and inert.any():
+            # A tiny sample is merged into one bin, which hides every response.
+            for each in self.measurements.flat:
+                if len(each.response.values) == 1 and each.response.normalised:
+                    moves = self.study.estimator.changes_shape(
+                        each.observable, each.response.stencil
+                    )
+                    inert &= ~moves[self.space.columns]
+        return inert
+
     @property
     def correlations(self) -> str | None:
         """Where the fit's correlations come from."""

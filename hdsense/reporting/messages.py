@@ -253,8 +253,11 @@ WORDING: dict[str, str | Callable[..., str]] = {
     # The information
     "no_response": lambda parameters, noisy: (
         f"No observable responds to {listing(parameters, 12)}"
-        f"{' above the simulation noise' * noisy}. "
-        f"Add observables that do{', or simulate more events' * noisy}."
+        + (
+            " above the simulation noise. Add observables that do, or simulate more events."
+            if noisy
+            else " at all. More events would not change that."
+        )
     ),
     "blind_directions": _blind,
     "only_noise": "No observable's information stands above the simulation noise. "

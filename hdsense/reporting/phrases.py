@@ -27,11 +27,15 @@ BOUND_LEGEND = ">: a lower bound, since the set does not resolve that parameter.
 
 def short_names(parameters: list[Parameter]) -> list[str]:
     """Return each name without its Pythia group, where that leaves it unambiguous."""
-    tails = [p.name if "+" in p.name else p.name.rpartition(":")[2] or p.name for p in parameters]
+    return _shortened_names([parameter.name for parameter in parameters])
+
+
+def _shortened_names(names: list[str]) -> list[str]:
+    tails = [name if "+" in name else name.rpartition(":")[2] or name for name in names]
     repeats = Counter(tails)
     return [
-        tail if repeats[tail] == 1 and len(tail) > 2 else parameter.name
-        for tail, parameter in zip(tails, parameters, strict=True)
+        tail if repeats[tail] == 1 and len(tail) > 2 else name
+        for tail, name in zip(tails, names, strict=True)
     ]
 
 
@@ -156,7 +160,8 @@ def forecast_caveats(forecast: Forecast) -> str:
         if uncertainty > _ROUGH_ERROR and name not in forecast.lower_bounds
     }
     if rough:
-        named = listing((name.rpartition(":")[2] or name for name in rough), 3)
+        short = dict(zip(forecast.errors, _shortened_names(list(forecast.errors)), strict=True))
+        named = listing((short[name] for name in rough), 3)
         caveats.append(
             f"Simulation noise leaves the errors on {named} uncertain by up to "
             f"{max(rough.values()):.0%}."

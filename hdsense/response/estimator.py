@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hdsense.histograms.model import Floats, HistogramSet, Observable
+from hdsense.histograms.model import Booleans, Floats, HistogramSet, Observable
 from hdsense.histograms.ratios import finalised
 from hdsense.response.bins import Bins, UnrankableError
 from hdsense.response.blocks import ratio_deviations
@@ -185,6 +185,13 @@ class ResponseEstimator:
         contents = self.nearby @ response.contents
         growth = np.divide(response.values, contents, out=np.ones(len(nearby)), where=contents > 0)
         return nearby * np.clip(growth, _LEAST_SHARE_OF_NEARBY, 1 / _LEAST_SHARE_OF_NEARBY)
+
+    def changes_shape(self, observable: Observable, stencil: Stencil) -> Booleans:
+        """Return (parameters,): which move any of the finest bins, be it only by noise."""
+        contents = np.nan_to_num(observable.values)
+        totals = contents.sum(axis=1, keepdims=True)
+        shapes = contents / np.where(totals == 0, 1, totals)
+        return np.asarray(_without_rounding(stencil.slopes, shapes).any(axis=1))
 
     def entries_per_event(self, observable: Observable, totals: Floats) -> Floats:
         """Return the multinomial N of one event at each point, for bins that hold `totals`."""

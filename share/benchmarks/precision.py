@@ -2,8 +2,8 @@
 
 python share/benchmarks/precision.py [CARD ...] [--events N] [--jobs J] [--reference FILE]
 
-Three samples of a card are made in this process: with `--design narrow`, with the default design
-in several independent jobs, and with its steps doubled. A bias that grows as the square of the
+Three samples of a card are made in this process: with `--design narrow` and the default design,
+in alternating jobs, and with the default's steps doubled. A bias that grows as the square of the
 step is a third of the difference between the last two, which shows it with few events.
 """
 
@@ -26,7 +26,9 @@ from hdsense.generation.pythia.instance import Steering, initialised
 from hdsense.generation.workers.executors import make_executor
 from hdsense.histograms.model import Floats
 
-EVENTS = {"zpole": 300_000, "lep": 200_000, "pp": 20_000}
+EVENTS = {"zpole": 1_000_000, "lep": 600_000, "pp": 80_000}
+# One job's 32 blocks give a variance only to 25%.
+JOBS = 4
 GROUPS = ("multiplicities/", "shapes/", "pp/")
 # Samples of different sizes are compared in as many bins.
 BINS = 20
@@ -92,29 +94,41 @@ def print_excess(
     print("    " + ", ".join(f"{n.partition('/')[2]} {x:+.1%} ± {e:.1%}" for n, x, e in pairs))
 
 
+def mean_variances(jobs: list[Sample], names: list[str]) -> Floats:
+    """Return the variance of each trace in one job."""
+    return np.mean([traces(job.file, names)[1] ** 2 for job in jobs], axis=0)
+
+
+def merged_file(jobs: list[Sample], path: Path) -> Path:
+    """Add the jobs."""
+    hdsense.merge(*(job.file for job in jobs), output=path)
+    return path
+
+
 def measure(card: str, events: int, jobs: int, reference: Path | None, folder: Path) -> None:
     """Print the figures of one card."""
     hdsense.run(card, events=100, design="narrow", workers=0, progress=False)  # Loads the kernels.
-    bare = bare_seconds(card, events // 100)
-    narrow = sample(card, Study(design="narrow"), events, 100, folder)
-    bare = (bare + bare_seconds(card, events // 100)) / 2
-    parts = [sample(card, Study(), events // jobs, seed, folder) for seed in range(1, jobs + 1)]
-    bare = (2 * bare + bare_seconds(card, events // 100)) / 3
-    merged = folder / f"{card}.root"
-    hset = hdsense.merge(*(part.file for part in parts), output=merged)
+    size, narrow, parts, bare = events // jobs, [], [], []
+    for seed in range(1, jobs + 1):
+        narrow.append(sample(card, Study(design="narrow"), size, 200 + seed, folder))
+        bare.append(bare_seconds(card, size // 20))
+        parts.append(sample(card, Study(), size, seed, folder))
+    merged = merged_file(parts, folder / f"{card}.root")
+    reference = reference or merged_file(narrow, folder / f"{card}-narrow.root")
+    hset = hdsense.load(merged)
     names = [name for name in hset.observables if name.startswith(GROUPS)]
     values, errors = traces(merged, names)
     names = [n for n, value, error in zip(names, values, errors, strict=True) if value > 5 * error]
-    seconds = (narrow.pilot + narrow.generation, parts[0].pilot + sum(p.generation for p in parts))
-    variance_ratios = (traces(narrow.file, names)[1] / traces(merged, names)[1]) ** 2
-    gains = variance_ratios * seconds[0] / seconds[1]
+    seconds = [sum(job.pilot + job.generation for job in side) for side in (narrow, parts)]
+    gains = mean_variances(narrow, names) / mean_variances(parts, names) * seconds[0] / seconds[1]
     steps = (
         f"{v.name} {v.step:.2g}" for v in parts[0].variations if v.parameter.method == "direct"
     )
     print(f"{card}, {events:,} events. Direct steps: {', '.join(steps)}")
     print(
         f"  CPU: {seconds[0]:.0f} s narrow, {seconds[1]:.0f} s default, of which the pilot takes "
-        f"{parts[0].pilot:.1f} s; an event costs {seconds[1] / events / bare:.2f} bare ones"
+        f"{parts[0].pilot:.1f} s a job; an event costs {seconds[1] / events / np.mean(bare):.2f} "
+        "bare ones"
     )
     print(f"  CPU time × variance falls {np.exp(np.log(gains).mean()):.2f} times (geometric mean)")
     print(
@@ -132,16 +146,14 @@ def measure(card: str, events: int, jobs: int, reference: Path | None, folder: P
     wide = Study(vary=[doubled(variation) for variation in parts[0].variations])
     wide_traces = traces(sample(card, wide, events // 2, 101, folder).file, names, bins)
     print_excess("Bias, from doubled steps", names, wide_traces, ours, 1 / 3)
-    print_excess(
-        "Against narrow steps", names, ours, traces(reference or narrow.file, names, bins), 1
-    )
+    print_excess("Against narrow steps", names, ours, traces(reference, names, bins), 1)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cards", nargs="*", default=list(EVENTS))
     parser.add_argument("--events", type=float)
-    parser.add_argument("--jobs", type=int, default=1, help="several also test the quoted errors")
+    parser.add_argument("--jobs", type=int, default=JOBS, help="several also test the errors")
     parser.add_argument("--reference", type=Path, help="a large run with --design narrow")
     parser.add_argument("--keep", type=Path, help="an empty folder for the samples")
     options = parser.parse_args()

@@ -177,6 +177,16 @@ def test_a_parameter_without_effect_is_named_first_and_spoils_nothing(dead, caps
     alone = hdsense.run("zpole", vary="fsr:muRfac", **study)
     ours, theirs = (each.observables["multiplicities/n_ch"].values for each in (both, alone))
     np.testing.assert_allclose(ours, theirs[[0, 1, 0]], rtol=1e-13)
+    silent = [d.facts for d in hdsense.rank(both).diagnostics if d.code == "no_response"]
+    assert silent[0] == {"parameters": [dead], "noisy": False}
+
+
+@slow
+def test_a_sample_too_small_for_two_bins_is_not_called_a_dead_parameter():
+    study = {"events": 100, "analyses": "multiplicities", "vary": "StringFlav:probStoUD"} | QUICK
+    ranking = hdsense.rank(hdsense.run("zpole", **study))
+    assert {each.trace for each in ranking.observables.values()} == {0}
+    assert [d.facts["noisy"] for d in ranking.diagnostics if d.code == "no_response"] == [True]
 
 
 @slow

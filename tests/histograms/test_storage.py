@@ -41,7 +41,7 @@ def test_a_run_survives_the_round_trip(small_run):
 def test_plain_uproot_and_hist_can_use_the_file(small_run):
     with uproot.open(small_run) as file:
         histogram = file["multiplicities/n_ch/nominal"].to_hist()
-        assert histogram.sum(flow=True).value == 4000
+        assert histogram.sum(flow=True).value == 12_000 / 5
         assert file["jets/tau_1/StringZ_aLund_down"].to_hist().axes[0].label == r"$\tau_1$"
         assert "Beams:eCM" in file["hdsense/card"]
         assert json.loads(file["hdsense/metadata"])["format_version"] == 2

@@ -205,7 +205,9 @@ def test_rounding_error_is_no_information_and_spoils_nothing(strip):
             each.values[row], each.variances[row] = each.values[0] * factor, each.variances[0]
             each.blocks[:, row] = each.blocks[:, 0] * factor
     ranking = hdsense.rank(strip(hset), k=2)
-    assert codes(ranking)["no_response"]["parameters"] == ["theta1"]
+    assert codes(ranking)["no_response"] == {"parameters": ["theta1"], "noisy": False}
+    by_default = hdsense.rank(strip(hset))
+    assert by_default.advised == len(by_default.recommendation.observables) == 1
     forecast, alone = ranking.recommendation.forecast, hdsense.rank(hset, k=2, parameters="theta0")
     assert forecast.lower_bounds == forecast.unconstrained == ("theta1",)
     assert forecast.errors["theta0"] == pytest.approx(

@@ -44,7 +44,7 @@ def test_the_regression_recovers_the_joint_information_and_one_classifier_does_n
     assert np.linalg.eigvalsh(plain.by_regression(NAMES).unbiased) == pytest.approx(
         np.linalg.eigvalsh(truth), rel=0.1
     )
-    least, most = np.linalg.eigvalsh(plain.by_classifier(NAMES).plain)
+    least, most = np.linalg.eigvalsh(plain.by_classifier(NAMES).with_noise)
     assert least < 0.1 * np.linalg.eigvalsh(truth)[0]
     assert 0.6 * np.diag(truth).min() < most < 1.05 * np.trace(truth)
 
@@ -125,5 +125,5 @@ def test_a_run_without_a_table_says_how_to_get_one():
     hdsense.run(
         "zpole", events=30, analyses="control", output="bare.root", workers=0, progress=False
     )
-    with pytest.raises(HDSenseError, match="--table"):
+    with pytest.raises(HDSenseError, match="the option `table`"):
         hdsense.validate("bare.root")
