@@ -38,7 +38,7 @@ class Check:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the content of `--json`."""
-        parameters = {
+        parameters: dict[str, dict[str, Any]] = {
             name: asdict(verdict) | {"run_uses": self.used[name]}
             for name, verdict in self.verdicts.items()
         }

@@ -164,7 +164,8 @@ def read_experiments(path: Path) -> list[Experiment]:
     known = [each.name for each in fields(Experiment)]
     experiments = []
     for number, table in enumerate(tables, start=1):
-        settings = {"name": str(number)} | {key.lower(): value for key, value in table.items()}
+        settings: dict[str, Any] = {"name": str(number)}
+        settings |= {key.lower(): value for key, value in table.items()}
         for key in settings:
             if key not in known:
                 raise HDSenseError(

@@ -79,6 +79,7 @@ class Judge:
         matrices = [
             self._evidence.together(sorted(s)).unbiased for s in (rival, chosen.observables)
         ]
-        same_errors = np.allclose(*self.criterion.errors(np.array(matrices)), _SAME_ERROR, 0)
+        theirs, ours = self.criterion.errors(np.array(matrices))
+        same_errors = np.allclose(theirs, ours, rtol=_SAME_ERROR, atol=0)
         gap = abs(np.log(self.value(rival) / self.value(chosen.observables)))
         return replace(chosen.tie, either_will_do=bool(same_errors and gap < EQUALLY_GOOD))

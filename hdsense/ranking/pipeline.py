@@ -69,7 +69,7 @@ def build_ranking(evidence: Evidence, request: Request) -> Ranking:
     forecasts = consistent_forecasts(evidence, sets[: len(shown)], recommended, optimism)
     selections = {
         each.k: Selection(
-            **vars(each) | {"tie": judge.tie(each)},
+            **vars(replace(each, tie=judge.tie(each))),
             share=judge.share(each.observables, sets),
             cost=candidates.cost_of(each.observables),
             forecast=forecasts[frozenset(each.observables)],
