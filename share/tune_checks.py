@@ -2,14 +2,18 @@
 
 python share/tune_checks.py held-out SCAN [GLOB...] [--quick]
 python share/tune_checks.py recovery [--quick]
+python share/tune_checks.py lep DATA FOLDER
 
 held-out: each run of a scan serves as data for the nine tenths of the runs that it is not among.
 recovery: pseudo-data 20 to 30% away from the card zpole in five parameters, tuned from the card.
+lep: the card lep_data, tuned to its recommended ten and to all tables of DATA. Fresh events then
+judge both tunes beside Monash. FOLDER keeps the runs, so the study can be resumed.
 """
 
 import resource
 import sys
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 
@@ -77,11 +81,38 @@ def recovery(quick: bool) -> None:
         print(f"{name}: pull {(tune.values[name] - truth) / tune.errors[name]:+.2f}")
 
 
+def chi2_by_table(data: str, values: dict[str, float], file: Path) -> dict[str, tuple[float, int]]:
+    """Return each table's χ² and bins for new events at `values`."""
+    settings = [f"{name} = {value:.6g}" for name, value in values.items()]
+    options: dict = {"vary": "StringZ:aLund,weights", "events": 2e5, "resume": True, "seed": 1}
+    run = hdsense.run("lep_data", settings=settings, data=data, output=file, **options)
+    fits = hdsense.tune(run, data=data).observables
+    return {name: (fit.chi2_before or 0.0, fit.bins) for name, fit in fits.items()}
+
+
+def lep(data: str, folder: Path) -> None:
+    """Print two tunes to published data, and how well each describes them."""
+    tunes = {}
+    for label, k in (("ten", 10), ("all", None)):
+        start = cpu_seconds()
+        tunes[label] = hdsense.tune("lep_data", data=data, k=k, output=folder / label, resume=True)
+        print(tunes[label], f"\nIt took {cpu_seconds() - start:.0f} s of CPU time.\n", flush=True)
+    ten = {name for name, fit in tunes["ten"].observables.items() if fit.fitted}
+    points = {"Monash": {}} | {label: tune.values for label, tune in tunes.items()}
+    for label, values in points.items():
+        tables = chi2_by_table(data, values, folder / f"at_{label}.root")
+        parts = (np.sum([tables[n] for n in names], axis=0) for names in (ten, tables.keys() - ten))
+        inside, outside = (f"{chi2:,.0f} for {bins:.0f} bins" for chi2, bins in parts)
+        print(f"{label}: χ² of the ten is {inside}, and of the others {outside}", flush=True)
+
+
 if __name__ == "__main__":
     match [word for word in sys.argv[1:] if word != "--quick"]:
         case ["held-out", folder, *globs]:
             held_out(folder, globs, "--quick" in sys.argv)
         case ["recovery"]:
             recovery("--quick" in sys.argv)
+        case ["lep", data, folder]:
+            lep(data, Path(folder))
         case _:
             sys.exit(__doc__)

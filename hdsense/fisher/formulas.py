@@ -1,5 +1,7 @@
 """The statistics, as pure functions. Equations are those of arXiv:2602.01509."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from hdsense.histograms.model import Floats
@@ -73,10 +75,20 @@ def sandwich_map(curvature: Floats, score_covariance: Floats, least_ratio: float
     )
 
 
-def capped(matrix: Floats, reference: Floats, share: float) -> Floats:
-    """Return `matrix`, lowered in each direction where it exceeds `share` of `reference`."""
-    ratios, root, _ = relative_eigensystem(matrix, reference)
-    return root * np.minimum(ratios, share)[..., None, :] @ root.swapaxes(-1, -2)
+def capped(matrices: Floats, references: Floats, share: float) -> Floats:
+    """Return `matrices`, lowered in each direction where they exceed `share` of `references`.
+
+    Both are (count, size, size).
+    """
+    suspect = np.ones(len(matrices), bool)
+    # The root of the summed squared ratios bounds the largest, and needs no eigenvalues.
+    with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+        quotients = np.linalg.solve(references, matrices)
+        suspect = ~(np.abs(np.einsum("nab,nba->n", quotients, quotients)) <= share**2)
+    ratios, root, _ = relative_eigensystem(matrices[suspect], references[suspect])
+    lowered = matrices.copy()
+    lowered[suspect] = root * np.minimum(ratios, share)[:, None, :] @ root.swapaxes(1, 2)
+    return lowered
 
 
 def relative_eigensystem(matrix: Floats, reference: Floats) -> tuple[Floats, Floats, Floats]:

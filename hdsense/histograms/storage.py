@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import uproot
 
 from hdsense.common.errors import HDSenseError
 from hdsense.common.output import atomic_path, note_input
@@ -69,6 +68,8 @@ def write(hset: HistogramSet, path: Path) -> None:
         "notes": hset.notes,
         "nuisances": [asdict(nuisance) for nuisance in hset.nuisances],
     }
+    import uproot
+
     with atomic_path(path) as scratch, uproot.recreate(scratch, compression=uproot.ZSTD(1)) as file:
         file[_METADATA] = text = json.dumps(metadata)
         checksum = zlib.crc32(text.encode())
@@ -128,6 +129,9 @@ def _distinct(names: Iterable[str]) -> list[str]:
 @contextmanager
 def opened_root_file(path: Path) -> Iterator[Any]:
     """Open any ROOT file, turning whatever a damaged one raises into a message."""
+    # It takes half a second to import, which inputs of other formats need not pay.
+    import uproot
+
     note_input(path)
     try:
         with path.open("rb") as stream:

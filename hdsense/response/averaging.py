@@ -6,6 +6,7 @@ part of the error.
 """
 
 from dataclasses import replace
+from functools import lru_cache
 from itertools import compress
 
 import numpy as np
@@ -44,9 +45,6 @@ def average_fits(candidates: list[Polynomial], values: Floats, variances: Floats
 
 def good_fits(candidates: list[Polynomial], values: Floats, variances: Floats) -> list[Stencil]:
     """Return the fits that are about as good as the best, the least noisy first."""
-    # Only scans need it, and it is slow to import.
-    from scipy.special import chdtri
-
     fits = sorted(candidates, key=lambda each: each.gradient_variance)
     filled = enough_entries(values, variances)
     totals, counts = np.array([fit.chi2(values, variances, filled) for fit in fits]).T
@@ -56,8 +54,7 @@ def good_fits(candidates: list[Polynomial], values: Floats, variances: Floats) -
     free_shares = max(1 - 1 / values.shape[1], 0.5) * np.array(
         [f.freedom / len(f.runs) for f in fits]
     )
-    chances = np.array([[1 - _CHANCE_OF_LOW_CHI2], [_CHANCE_OF_HIGH_CHI2]])
-    low, high = chdtri(counts * free_shares, chances) / (counts * free_shares)
+    low, high = np.reshape([_lucky_range(each) for each in counts * free_shares], (-1, 2)).T
     # Errors in files are seldom exact, so fits are held against the best one, not against 1.
     bar = 1.05 * (chi2 / np.maximum(low, 1e-30)).min(initial=np.inf)
     # The input's errors stand unless the runs refute them: a low χ² of few runs is mostly luck.
@@ -67,6 +64,15 @@ def good_fits(candidates: list[Polynomial], values: Floats, variances: Floats) -
         for fit, own, scale in zip(fits, chi2, scales, strict=True)
         if own <= bar
     ]
+
+
+@lru_cache(maxsize=1024)
+def _lucky_range(freedom: float) -> Floats:
+    """Return the lowest and highest χ²/ndf that count as luck."""
+    # Only scans need it, and it is slow to import.
+    from scipy.special import chdtri
+
+    return np.asarray(chdtri(freedom, [1 - _CHANCE_OF_LOW_CHI2, _CHANCE_OF_HIGH_CHI2]) / freedom)
 
 
 def _weights(slopes: Floats, values: Floats, variances: Floats) -> tuple[Floats, float]:

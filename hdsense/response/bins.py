@@ -1,6 +1,7 @@
 """A merging of a histogram's slots into bins."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -39,6 +40,11 @@ class Bins:
 
     def merge(self, contents: Floats) -> Floats:
         """Sum the last axis from slots to bins."""
-        used = np.flatnonzero(self.of_slot >= 0)
-        starts = np.flatnonzero(np.diff(self.of_slot[used], prepend=-1))
+        used, starts = self._used_slots
         return np.add.reduceat(contents[..., used], starts, axis=-1)
+
+    @cached_property
+    def _used_slots(self) -> tuple[Integers, Integers]:
+        """Return the slots that are used, and where among them each bin starts."""
+        used = np.flatnonzero(self.of_slot >= 0)
+        return used, np.flatnonzero(np.diff(self.of_slot[used], prepend=-1))

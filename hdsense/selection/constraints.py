@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -32,7 +33,7 @@ class Constraints:
         prices = np.ones(count) if costs is None else np.asarray(costs, float)
         return cls(tuple(sorted(required)), prices, budget * (1 + 1e-12))
 
-    @property
+    @cached_property
     def free(self) -> list[int]:
         """The candidates that are not required, the cheapest first."""
         return [int(i) for i in np.argsort(self.costs, kind="stable") if i not in self.required]

@@ -1,10 +1,12 @@
 """The time and memory that a large scan takes to read and to rank.
 
-python share/benchmarks/reading.py [FOLDER] [--quick]
+python share/benchmarks/reading.py [FOLDER] [--against CHECKOUT] [--quick]
 
 The scan is 120 runs of 1,000 YODA histograms in eight parameters. It is kept if FOLDER is given.
+For the first release, make the checkout with `git worktree add ../released af578b1`.
 """
 
+import argparse
 import resource
 import subprocess
 import sys
@@ -83,7 +85,7 @@ def measure(*arguments: str, code: Path | None = None) -> tuple[float, float, fl
     return time.monotonic() - started, cpu, peak / 2**20
 
 
-def main(folder: Path, quick: bool) -> None:
+def main(folder: Path, against: Path | None, quick: bool) -> None:
     if not (folder / "0000").exists():
         write_scan(folder, *((12, 10) if quick else (120, 1000)))
     files = sorted(folder.glob("*/out.yoda"))
@@ -94,15 +96,22 @@ def main(folder: Path, quick: bool) -> None:
     plain = (time.process_time() - started) * len(files) / 3
     megabytes = sum(file.stat().st_size for file in files) / 2**20
     print(f"{len(files)} runs, {megabytes:.0f} MB. Parsing object by object: {plain:.1f} s of CPU")
-    for command in [["ls"]] if quick else [["ls"], ["rank", "-k", "20"]]:
+    for command in [["ls"]] if quick else [["ls"], ["rank"]]:
         wall, cpu, peak = measure(*command, str(folder))
         print(
             f"hdsense {' '.join(command)}: {wall:.1f} s, {cpu:.1f} s of CPU "
             f"({cpu / plain:.2f} times the parsing), {peak:.0f} MB"
         )
+    if against:
+        slower, _, most = measure(*command, str(folder.absolute()), code=against)
+        print(f"In {against}: {slower:.1f} s ({slower / wall:.1f} times), {most:.0f} MB")
 
 
 if __name__ == "__main__":
-    given = [argument for argument in sys.argv[1:] if argument != "--quick"]
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("folder", type=Path, nargs="?")
+    parser.add_argument("--against", type=Path, metavar="CHECKOUT")
+    parser.add_argument("--quick", action="store_true")
+    given = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        main(Path(given[0] if given else scratch), "--quick" in sys.argv)
+        main(given.folder or Path(scratch), given.against, given.quick)

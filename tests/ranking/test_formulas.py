@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.linalg import eigvalsh
 from toys import binned_information, correlated_scan, filled_set, gaussian_set, measured
 
 import hdsense
@@ -146,3 +147,14 @@ def test_table_1_of_the_paper(beta, score, sets):
     assert best.score == pytest.approx(score, abs=1e-3)
     assert best.beta == pytest.approx(0.143 if beta is None else beta, abs=5e-4)
     assert sets in (None, len({int(name[1:]) // 4 for name in best.observables}))
+
+
+@given(st.integers(0, 1000), st.integers(1, 5))
+def test_capping_lowers_only_the_directions_that_exceed_the_share(seed, size):
+    roots = np.random.default_rng(seed).standard_normal((2, 6, size, size + 3))
+    matrices, references = roots @ roots.swapaxes(2, 3)
+    matrices *= np.geomspace(0.003, 3, 6)[:, None, None]
+    lowered = formulas.capped(matrices, references, 0.6)
+    for before, after, reference in zip(matrices, lowered, references, strict=True):
+        expected = np.minimum(eigvalsh(before, reference), 0.6)
+        np.testing.assert_allclose(eigvalsh(after, reference), expected, rtol=1e-7)
