@@ -180,7 +180,7 @@ def make_design(variations: list[Variation], listed: list[ListedVariation], kind
             points.append(
                 Point(_free_name(f"{name}_{side}", points), middle | {name: level}, "half")
             )
-    for corner in _corners(len(direct)):
+    for corner in _corners(_columns(direct, kind)):
         values = {v.name: (v.levels or ())[up] for v, up in zip(direct, corner, strict=True)}
         halves = [(0, first_half + 2 * index + up) for index, up in enumerate(corner)]
         streams.append(Stream(values, common + halves))
@@ -197,14 +197,26 @@ def _dealing(corners: int, per_centre: int) -> list[int]:
     return [stream for group in groups for stream in (0, *group)] or [0]
 
 
-def _corners(count: int) -> list[list[int]]:
+def _columns(direct: list[Variation], kind: str) -> list[int]:
+    """Return each parameter's column of the design.
+
+    A gradient does take up the interplay of three other parameters, divided by its own step. The
+    last columns share it with the fewest, so the narrowest steps go there.
+    """
+    if kind != "steps":
+        return list(range(len(direct)))
+    widest_first = sorted(direct, key=lambda each: -round(each.step, 9))
+    return [widest_first.index(each) for each in direct]
+
+
+def _corners(columns: list[int]) -> list[list[int]]:
     """Return a design in which no gradient is mixed up with the interplay of two parameters.
 
     That is resolution IV: the rows of a Hadamard matrix, each followed by its mirror image.
     """
-    rows = range(1 << (count - 1).bit_length()) if count else ()
+    rows = range(1 << (len(columns) - 1).bit_length()) if columns else ()
     return [
-        [((row & column).bit_count() + mirrored) % 2 for column in range(count)]
+        [((row & column).bit_count() + mirrored) % 2 for column in columns]
         for row in rows
         for mirrored in (0, 1)
     ]

@@ -46,6 +46,7 @@ _WEIGHT_PREFERENCE = 2.5
 # So many unchanged events show that a parameter touches at most 3 in 1000 (at 95% confidence).
 _EVENTS_TO_SHOW_NO_EFFECT = 1000
 _SHRINK = 0.9
+_REGROWTHS = (1.085, 1.06, 1.03)
 _LEAST_SHRUNK = 0.3
 _MOST_SHRINKS = 60
 # The fixed steps of the design "narrow", by the end of a setting's name.
@@ -219,6 +220,7 @@ class StepChooser:
 
         for corner in range(1, len(make_design(direct, [], self._kind).streams)):
             culprits: list[str] = []
+            last = None
             for _ in range(_MOST_SHRINKS):
                 if not (culprits and self._pilot.new_warnings(values_at(corner, culprits))):
                     culprits = self._culprits(values_at(corner, current))
@@ -228,6 +230,16 @@ class StepChooser:
                 weakest = min(roomy, key=lambda n: self._probed[n].variances.max(), default=None)
                 for name in [weakest] if weakest else free:
                     current[name] = current[name].stepped(_rounded(current[name].step * _SHRINK))
+                last = weakest
+            if last is None:
+                continue
+            # The last cut may have gone too far, and the noise goes as its square.
+            for growth in _REGROWTHS:
+                safe = current[last]
+                current[last] = safe.stepped(_rounded(safe.step * growth))
+                if not self._pilot.new_warnings(values_at(corner, current)):
+                    break
+                current[last] = safe
         return list(current.values())
 
     def _culprits(self, values: dict[str, float]) -> list[str]:

@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 
 import hdsense
+from hdsense.fisher.least_squares import single_estimate
 from hdsense.generation.design import Variation
 from hdsense.generation.manager import Run
 from hdsense.generation.preparation import Study
@@ -25,6 +26,9 @@ from hdsense.generation.pythia.card import read_card
 from hdsense.generation.pythia.instance import Steering, initialised
 from hdsense.generation.workers.executors import make_executor
 from hdsense.histograms.model import Floats
+from hdsense.measurement.covariance import MeasurementCovariance
+from hdsense.measurement.plan import measure as measure_observables
+from hdsense.ranking.study import plan_study
 
 EVENTS = {"zpole": 1_000_000, "lep": 600_000, "pp": 80_000}
 # One job's 32 blocks give a variance only to 25%.
@@ -99,6 +103,24 @@ def mean_variances(jobs: list[Sample], names: list[str]) -> Floats:
     return np.mean([traces(job.file, names)[1] ** 2 for job in jobs], axis=0)
 
 
+def gradient_variances(jobs: list[Sample], names: list[str]) -> Floats:
+    """Return each trace's relative variance as the gradients' noise in the average bin implies it.
+
+    That is 4 tr(I N) / (tr I)², which is known far better than the scatter of the blocks. It leaves
+    out the noise on the bin contents.
+    """
+    estimates, freedoms = [], []
+    for job in jobs:
+        study = plan_study(hdsense.load(job.file), [hdsense.Experiment(events=1)])
+        found = measure_observables(study.plans, study.estimator, names).flat
+        estimates.append([single_estimate(MeasurementCovariance([each])) for each in found])
+        freedoms.append([len(each.response.values) - 1 for each in found])
+    information = np.mean([[each.unbiased for each in row] for row in estimates], axis=0)
+    noise = np.array([[each.noise for each in row] for row in estimates])
+    per_bin = np.mean(noise / np.array(freedoms)[:, :, None, None], axis=0)
+    return 4 * (information * per_bin).sum(axis=(1, 2)) / np.trace(information, 0, 1, 2) ** 2
+
+
 def merged_file(jobs: list[Sample], path: Path) -> Path:
     """Add the jobs."""
     hdsense.merge(*(job.file for job in jobs), output=path)
@@ -131,6 +153,9 @@ def measure(card: str, events: int, jobs: int, reference: Path | None, folder: P
         "bare ones"
     )
     print(f"  CPU time × variance falls {np.exp(np.log(gains).mean()):.2f} times (geometric mean)")
+    implied = gradient_variances(narrow, names) / gradient_variances(parts, names)
+    implied = np.exp(np.log(implied).mean()) * seconds[0] / seconds[1]
+    print(f"  By the gradients' noise in the average bin, it falls {implied:.2f} times")
     print(
         "    "
         + ", ".join(f"{n.partition('/')[2]} {g:.1f}" for n, g in zip(names, gains, strict=True))

@@ -3,6 +3,7 @@
 import runpy
 import shutil
 from dataclasses import replace
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -98,7 +99,7 @@ def test_a_cards_own_variations_are_used_unless_they_are_wrong():
 
 @pytest.mark.parametrize("count", [1, 2, 3, 5, 9, 16])
 def test_no_gradient_is_confounded_with_another_or_with_a_pair(count):
-    signs = 2 * np.array(_corners(count)) - 1
+    signs = 2 * np.array(_corners(list(range(count)))) - 1
     assert np.array_equal(signs.T @ signs, len(signs) * np.eye(count))
     assert not np.einsum("ra,rb,rc->abc", signs, signs, signs).any()
 
@@ -107,6 +108,17 @@ def test_no_gradient_is_confounded_with_another_or_with_a_pair(count):
 def test_each_corner_gets_as_many_events_and_the_centre_its_share(corners, per_centre):
     centre, *others = np.bincount(_dealing(corners, per_centre))
     assert (len(others), len(set(others)), sum(others)) == (corners, 1, per_centre * centre)
+
+
+def test_the_narrowest_of_five_steps_is_clear_of_the_interplay_of_three_others():
+    steps = {"narrow": 0.04, "a": 0.3, "b": 0.2, "c": 0.3, "d": 0.25}
+    variations = [
+        Variation(Parameter(name, 1.0, True, "direct"), (0, 9)).stepped(step)
+        for name, step in steps.items()
+    ]
+    corners = make_design(variations, [], "steps").streams[1:]
+    narrow, *wide = np.sign(np.log([list(each.values.values()) for each in corners])).T
+    assert [narrow @ np.prod(three, axis=0) for three in combinations(wide, 3)] == [0] * 4
 
 
 def test_the_papers_points_lie_on_its_sphere():
