@@ -158,6 +158,11 @@ class RunDesign:
         return cycles * len(self.dealing) + places[rest]
 
 
+def rounded_step(step: float) -> float:
+    """Two digits, so that another machine's rounding errors lead to the same design."""
+    return float(f"{step:.2g}")
+
+
 def make_design(variations: list[Variation], listed: list[ListedVariation], kind: str) -> RunDesign:
     """Lay out a run of one of the `KINDS`."""
     parameters = [variation.parameter for variation in variations]

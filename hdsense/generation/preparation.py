@@ -114,8 +114,8 @@ def prepare(card: Card, study: Study, earlier: HistogramSet | None = None) -> Pr
     in_list = {name for each in listed for name in each.values}
     variations = [replace(v, levels=None) if v.name in in_list else v for v in variations]
     card.warnings += [
-        f"{each.name} = {each.reference:g} is at the end of its range, so it is stepped one "
-        "way only. Gradients then hold half a step inside the range."
+        f"{each.name} = {each.reference:g} is at or near the end of what Pythia allows, so it is "
+        "stepped one way only. Gradients then hold half a step away from it."
         for each in variations
         if each.parameter.method == "direct" and each.reference in (each.levels or ())
     ]

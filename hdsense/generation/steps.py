@@ -8,12 +8,12 @@ Direct generation with a step h has a noise per event of 1/h². Its traces are b
   and comes out low in the first order, by 2 to 3% for the event shapes at the Z pole.
 """
 
-from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 
 from hdsense.common.errors import HDSenseError
+from hdsense.generation.corners import accepted_by_pythia
 from hdsense.generation.design import (
     CORNERS_PER_CENTRE,
     MOST_DIRECT_PARAMETERS,
@@ -21,7 +21,7 @@ from hdsense.generation.design import (
     NO_EFFECT,
     WEIGHT_STEP,
     Variation,
-    make_design,
+    rounded_step,
 )
 from hdsense.generation.pilot import Pilot, Response
 from hdsense.generation.pythia.instance import OverriddenError, StartError
@@ -45,10 +45,6 @@ _MOST_PROBES = 8
 _WEIGHT_PREFERENCE = 2.5
 # So many unchanged events show that a parameter touches at most 3 in 1000 (at 95% confidence).
 _EVENTS_TO_SHOW_NO_EFFECT = 1000
-_SHRINK = 0.9
-_REGROWTHS = (1.085, 1.06, 1.03)
-_LEAST_SHRUNK = 0.3
-_MOST_SHRINKS = 60
 # The fixed steps of the design "narrow", by the end of a setting's name.
 _NARROWER_STEPS = {
     "stringpt:sigma": 0.12, "alphasvalue": 0.03, "pt0ref": 0.06, "ecmpow": 0.06, ":m0": 0.005,
@@ -113,7 +109,9 @@ class StepChooser:
                 f"At most {MOST_DIRECT_PARAMETERS} parameters can be generated directly."
             )
         if self._kind == "steps" and not all(each.is_settled for each in direct):
-            direct = self._accepted_by_pythia(self._widest(direct))
+            direct = self._widest(direct)
+            strengths = {name: float(each.variances.max()) for name, each in self._probed.items()}
+            direct = accepted_by_pythia(direct, self._pilot.new_warnings, strengths)
         else:
             direct = [each.stepped(_narrow_step(each.name)) for each in direct]
         stepped = {each.name: each for each in direct}
@@ -203,61 +201,13 @@ class StepChooser:
         variances = (self._sensitivity(each).variances * each.step**2 for each in widest)
         factor = np.sqrt(_MOST_VARIANCE / np.max(sum(variances), initial=_MOST_VARIANCE))
         return [
-            each.stepped(_rounded(factor * self._sensitivity(each).widest_step)) for each in direct
+            each.stepped(rounded_step(factor * self._sensitivity(each).widest_step))
+            for each in direct
         ]
-
-    def _accepted_by_pythia(self, direct: list[Variation]) -> list[Variation]:
-        """Shrink steps until Pythia mends no setting at any corner, as it does near Λ_QCD.
-
-        The parameter that matters least to the traces gives way first, but not without end.
-        """
-        current = {each.name: each for each in direct}
-        floors = {each.name: _LEAST_SHRUNK * each.step for each in direct}
-
-        def values_at(corner: int, names: Collection[str]) -> dict[str, float]:
-            values = make_design(list(current.values()), [], self._kind).streams[corner].values
-            return {name: values[name] for name in names}
-
-        for corner in range(1, len(make_design(direct, [], self._kind).streams)):
-            culprits: list[str] = []
-            last = None
-            for _ in range(_MOST_SHRINKS):
-                if not (culprits and self._pilot.new_warnings(values_at(corner, culprits))):
-                    culprits = self._culprits(values_at(corner, current))
-                if not (free := [name for name in culprits if not current[name].asked_step]):
-                    break
-                roomy = [name for name in free if current[name].step * _SHRINK > floors[name]]
-                weakest = min(roomy, key=lambda n: self._probed[n].variances.max(), default=None)
-                for name in [weakest] if weakest else free:
-                    current[name] = current[name].stepped(_rounded(current[name].step * _SHRINK))
-                last = weakest
-            if last is None:
-                continue
-            # The last cut may have gone too far, and the noise goes as its square.
-            for growth in _REGROWTHS:
-                safe = current[last]
-                current[last] = safe.stepped(_rounded(safe.step * growth))
-                if not self._pilot.new_warnings(values_at(corner, current)):
-                    break
-                current[last] = safe
-        return list(current.values())
-
-    def _culprits(self, values: dict[str, float]) -> list[str]:
-        """Return a smallest set of parameters whose `values` make Pythia object."""
-        needed = dict(values) if self._pilot.new_warnings(values) else {}
-        for name in list(needed):
-            fewer = {other: value for other, value in needed.items() if other != name}
-            needed = fewer if self._pilot.new_warnings(fewer) else needed
-        return list(needed)
 
 
 def _largest(response: Response) -> float:
     return max(float(np.abs(response.shifts).max()), response.cross_section)
-
-
-def _rounded(step: float) -> float:
-    """Two digits, so that another machine's rounding errors lead to the same design."""
-    return float(f"{step:.2g}")
 
 
 def _narrow_step(name: str) -> float:

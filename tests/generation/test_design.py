@@ -3,7 +3,7 @@
 import runpy
 import shutil
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, product
 from pathlib import Path
 
 import numpy as np
@@ -43,6 +43,14 @@ def piloted(*lines, **study):
     card = read_card(write_card(base=[*Z_POLE, *lines]))
     prepared = prepare(card, Study(**{"analyses": ["multiplicities"]} | study))
     return {each.name: each for each in prepared.variations}, " ".join(card.warnings)
+
+
+def objections(variations, *names):
+    """What Pythia warns of at any combination of the levels of `names`."""
+    steering = steering_of(read_card(write_card(base=Z_POLE)))
+    corners = product(*(variations[name].levels for name in names))
+    starts = (initialised(steering, dict(zip(names, each, strict=True))) for each in corners)
+    return [warning for start in starts for warning in start.warnings]
 
 
 def methods(variations):
@@ -165,7 +173,8 @@ def test_the_less_noisy_method_is_taken_and_strong_parameters_get_small_steps():
     assert (methods(found.values()), warnings) == ("wdd", "")
     # The multiplicity moves by 0.7 and 2.8 standard deviations for each unit of ln σ and ln α_s.
     assert 0.2 < found["StringPT:sigma"].step < 0.31
-    assert 0.04 < found["TimeShower:alphaSvalue"].step < 0.067
+    assert found["TimeShower:alphaSvalue"].step > 0.04
+    assert objections(found, "TimeShower:alphaSvalue") == []
     # The peak is 2.5 GeV wide.
     assert 0.1 < piloted(vary=["23:m0"])[0]["23:m0"].step * 91.2 < 1.25
 
@@ -178,6 +187,17 @@ def test_the_weaker_parameter_gives_way_where_pythia_would_mend_a_corner():
     assert initialised(steering_of(read_card("my.cmnd")), corner).warnings == []
     assert coupling.step > 0.04
     assert cut_off.step > 0.07
+
+
+@slow
+def test_next_to_the_landau_pole_the_steps_turn_away_and_stay_wide():
+    names = ["TimeShower:alphaSvalue", "TimeShower:pTmin"]
+    found, warnings = piloted(f"{names[0]} = 0.1424", f"{names[1]} = 0.48", vary=names)
+    coupling, cut_off = (found[name].levels for name in names)
+    assert coupling[0] < 0.136 and coupling[1] == 0.1424
+    assert cut_off[1] / cut_off[0] > 1.15
+    assert objections(found, *names) == []
+    assert "alphaSvalue = 0.1424 is at or near the end" in warnings
 
 
 @slow
