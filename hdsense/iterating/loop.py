@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from hdsense.common.diagnostics import Diagnostic, note, warning
@@ -72,13 +73,24 @@ def tune_card(
 
 
 def _next_position(result: Tune, start: dict[str, float]) -> dict[str, float]:
-    """Make up for the lag, but never by more than the step: where it is larger, it is unsure."""
-    position = {}
-    for name, value in result.values.items():
-        step, (low, high) = abs(value - start[name]), result.ranges[name]
-        moved = value + min(max(result.lag[name], -step), step)
-        position[name] = min(max(float(f"{moved:.6g}"), low), high)
-    return position
+    """Make up for the lag, but never by more than the step: where it is larger, it is unsure.
+
+    The lag lies along weak combinations of parameters. Cutting it for one parameter alone would
+    leave that valley, so it is cut along the principal axes, and shortened as a whole at a limit.
+    """
+    names = list(result.values)
+    values, lag, begun = (
+        np.array([d[n] for n in names]) for d in (result.values, result.lag, start)
+    )
+    low, high = np.transpose([result.ranges[name] for name in names])
+    spans = high - low
+    axes = np.linalg.eigh(result.covariance / np.outer(spans, spans))[1]
+    steps = np.abs((values - begun) / spans @ axes)
+    lag = axes @ np.clip(lag / spans @ axes, -steps, steps) * spans
+    room = np.where(lag > 0, high, low) - values
+    share = np.divide(room, lag, out=np.ones(len(lag)), where=lag != 0).min()
+    moved = [float(f"{value:.6g}") for value in values + np.clip(share, 0, 1) * lag]
+    return dict(zip(names, np.clip(moved, low, high).tolist(), strict=True))
 
 
 def _in_words(last: Iteration) -> str:

@@ -2,13 +2,16 @@
 
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from tune_toys import facts
 
 import hdsense
 from hdsense import HDSenseError
 from hdsense.iterating import runs
+from hdsense.iterating.loop import _next_position
 from hdsense.tuning.problem import with_points
 
 pytestmark = pytest.mark.slow
@@ -100,3 +103,19 @@ def test_a_tune_stays_within_what_pythia_allows(small_run):
 def test_mistakes_are_refused_before_any_event(card, options, message, small_run):
     with pytest.raises(HDSenseError, match=message):
         hdsense.tune(card, **{"data": small_run} | options)
+
+
+def test_the_next_run_stays_in_the_valley_when_the_lag_is_cut():
+    along, across = np.array([[1.0, 1.0], [1.0, -1.0]]) / np.sqrt(2)
+    values, step, lag = np.ones(2), 0.1 * along + 0.08 * across, 0.5 * along
+    fit = SimpleNamespace(
+        values=dict(zip("ab", values, strict=True)),
+        lag=dict(zip("ab", lag, strict=True)),
+        ranges={"a": (0, 2), "b": (0, 2)},
+        covariance=np.outer(along, along) + 1e-4 * np.outer(across, across),
+    )
+    start = dict(zip("ab", values - step, strict=True))
+    moved = np.array([*_next_position(fit, start).values()]) - values
+    assert (moved @ along, moved @ across) == pytest.approx((0.1, 0), abs=1e-5)
+    fit.ranges = {"a": (0, 2), "b": (-0.97, 1.03)}
+    assert [*_next_position(fit, start).values()] == pytest.approx([1.03, 1.03])
