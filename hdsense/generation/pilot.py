@@ -27,6 +27,8 @@ _SAMPLE_EVENTS = 256
 _SAMPLE_PARTICLES = 50_000
 _LEAST_SAMPLE_EVENTS = 16
 _MOST_LES_HOUCHES_TRIALS = 2**15
+# In errors. Among dozens of observables, chance alone seldom goes further.
+_CHANCE_STRETCH = 3.5
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,8 @@ class Response:
     """The error on each shift."""
     cross_section: float
     """The size of the change in ln σ, beyond its error."""
+    stretch: float
+    """The largest change in the logarithm of an observable's width, where that is clear."""
     changes_events: bool
 
 
@@ -86,12 +90,13 @@ class Pilot:
         generator = self._at(values)
         if new_warnings(generator.warnings, self._generator.warnings):
             return None
-        reference, (expected, error), ranks, summaries = self._reference
+        reference, (expected, error), ranks, summaries, usual = self._reference
         batch = generator.events(SEED, 0, self._sample_size, history=True)
         if 2 * len(batch.record) <= (reference.numbers < self._sample_size).sum():
             return None
         before, variances, events_before = _moments(summaries, reference.weights[:, 0])
-        moved = _summaries(self._fills(batch), ranks)
+        fills = self._fills(batch)
+        moved = _summaries(fills, ranks)
         after, variances_after, events_after = _moments(moved, batch.weights[:, 0])
         spreads = np.sqrt((variances + variances_after) / 2)
         varies = spreads > 1e-9 * np.abs(before)
@@ -105,6 +110,7 @@ class Pilot:
             np.repeat([not b.discrete for b in self._pipeline.bookings if b.key in ranks], 3),
             float(np.sqrt(1 / events_before + 1 / events_after)),
             float(change),
+            max((_stretch(usual[key], fills[key]) for key in ranks), default=0.0),
             not _same_events(batch, reference, self._sample_size),
         )
 
@@ -171,7 +177,9 @@ class Pilot:
         return min(int(events * self._size / len(self.batch.record)), self._available)
 
     @cached_property
-    def _reference(self) -> tuple[Batch, tuple[float, float], dict[str, Floats], Floats]:
+    def _reference(
+        self,
+    ) -> tuple[Batch, tuple[float, float], dict[str, Floats], Floats, dict[str, Fills]]:
         batch, fills = self.batch, self._binning_fills
         if self._size < self._sample_size:
             more = self._generator.events(SEED, self._size, self._sample_size, history=True)
@@ -181,7 +189,7 @@ class Pilot:
         bookings = [b for b in self._pipeline.bookings if not b.auxiliary]
         bookings = [b for b in bookings if b.detector == TRUTH] or bookings
         ranks = {b.key: _mid_ranks(fills[b.key], len(b.edges) + 1) for b in bookings}
-        return batch, self._generator.cross_section, ranks, _summaries(fills, ranks)
+        return batch, self._generator.cross_section, ranks, _summaries(fills, ranks), fills
 
 
 def _same_events(batch: Batch, reference: Batch, stop: int) -> bool:
@@ -214,6 +222,28 @@ def _summaries(fills: dict[str, Fills], ranks: dict[str, Floats]) -> Floats:
         for term in (1.0, rank, rank**2 - 1 / 12):
             columns.append(np.bincount(events, own.weights * term, len(own.counts)))
     return np.column_stack(columns)
+
+
+def _stretch(before: Fills, after: Fills) -> float:
+    """Return the size of the change in ln(standard deviation), or 0 if it may be chance."""
+    (first, first_error), (second, second_error) = _variance(before), _variance(after)
+    if not min(first, second) > 0:
+        return 0.0
+    error = np.hypot(first_error / first, second_error / second)
+    change = abs(float(np.log(second / first)))
+    return change / 2 if change > _CHANCE_STRETCH * error else 0.0
+
+
+def _variance(fills: Fills) -> tuple[float, float]:
+    """Return the variance of the entries' slots, and its error from event to event."""
+    weights = np.abs(fills.weights)
+    if not weights.any():
+        return 0.0, 0.0
+    squares = (fills.slots - np.average(fills.slots, weights=weights)) ** 2
+    variance = np.average(squares, weights=weights)
+    by_event = np.bincount(owners(fills.offsets), weights * (squares - variance))
+    # Slots are whole numbers, so anything less is rounding.
+    return float(variance * (variance > 1e-12)), float(np.linalg.norm(by_event) / weights.sum())
 
 
 def _moments(summaries: Floats, weights: Floats) -> tuple[Floats, Floats, float]:

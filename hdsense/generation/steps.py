@@ -1,11 +1,13 @@
 """Choosing each parameter's method and step from the pilot, for the least noise at a small bias.
 
-Direct generation with a step h has a noise per event of 1/h². Its traces are biased in two ways:
+Direct generation with a step h has a noise per event of 1/h². Its traces are biased in three ways:
 
 - A rate that goes as θ^k comes out high by k²h²/3. `WIDEST_STEP` keeps that to 3% for k = 1.
 - If all steps together shift an observable by a variance of ε times its own, its trace comes out
   high by 1.5 ε² if it is Gaussian, which `_MOST_VARIANCE` keeps near 2%. A sharp edge is blurred
   and comes out low in the first order, by 2 to 3% for the event shapes at the Z pole.
+- A step that stretches a distribution by a factor e^s hardly moves its bulk, but multiplies its
+  tail. For an exponential one, the other parameters' traces come out high by s².
 """
 
 from dataclasses import dataclass
@@ -35,6 +37,8 @@ _MOST_VARIANCE = 0.12
 _MOST_SHIFT = 0.27
 # A continuous observable may have sharp edges.
 _MOST_CONTINUOUS_SHIFT = 0.2
+# The most that the logarithm of an observable's width may change.
+_MOST_STRETCH = 0.13
 # The pilot steps further than the run, to see the response with few events.
 _PROBE_STEP = 2 * WIDEST_STEP
 # Past this shift the summaries no longer grow in proportion to the step.
@@ -174,7 +178,8 @@ class StepChooser:
             )
         # The largest of many noisy shifts errs on the safe side.
         limits = np.where(response.is_continuous, _MOST_CONTINUOUS_SHIFT, _MOST_SHIFT)
-        excess = max(*np.abs(response.shifts) / limits, response.cross_section / _MOST_SHIFT, 1)
+        others = (response.cross_section / _MOST_SHIFT, response.stretch / _MOST_STRETCH)
+        excess = max(*np.abs(response.shifts) / limits, *others, 1)
         widest = abs(step) / float(excess)
         found = _Sensitivity(
             min(widest, WIDEST_STEP), (response.shifts**2 - response.noise**2) / step**2

@@ -14,7 +14,9 @@ from hypothesis import strategies as st
 from pythia_events import QUICK, Z_POLE, write_card
 
 import hdsense
+from hdsense.analysis.booking import Fills
 from hdsense.generation.design import Variation, _corners, _dealing, make_design
+from hdsense.generation.pilot import _stretch
 from hdsense.generation.preparation import Study, prepare
 from hdsense.generation.pythia import weights
 from hdsense.generation.pythia.card import read_card
@@ -187,6 +189,22 @@ def test_the_weaker_parameter_gives_way_where_pythia_would_mend_a_corner():
     assert initialised(steering_of(read_card("my.cmnd")), corner).warnings == []
     assert coupling.step > 0.04
     assert cut_off.step > 0.07
+
+
+def test_a_stretch_is_measured_and_chance_is_not_taken_for_one():
+    def fills(scale, seed):
+        values = np.random.default_rng(seed).exponential(scale, 1000)
+        return Fills(np.arange(1001), values.astype(int), *np.ones((2, 1000)), values, values)
+
+    assert _stretch(fills(20, 0), fills(40, 1)) == pytest.approx(np.log(2), abs=0.15)
+    assert [_stretch(fills(20, 0), fills(20, seed)) for seed in range(1, 20)] == [0] * 19
+
+
+@slow
+def test_a_step_that_stretches_the_tails_in_pp_is_kept_small():
+    study = Study(vary=["MultipartonInteractions:pT0Ref"])
+    # The width of the multiplicity goes as pT0Ref to the power −1.6.
+    assert 0.08 < prepare(read_card("pp"), study).variations[0].step < 0.16
 
 
 @slow
