@@ -90,7 +90,7 @@ class SimulationNoise:
         response = each.response
         rate = not response.normalised
         deviations = self._estimator.contents(each.observable, response.bins, rate=rate)[1]
-        return None if deviations is None else deviations / response.scale
+        return None if deviations is None else response.smoothed(deviations) / response.scale
 
     def _of_points(self, response: BinResponse, *, scattered: bool) -> Floats:
         """Return (points, bins). A scan's scatter sets their scale, unless it is known already."""

@@ -60,6 +60,15 @@ class BinResponse:
     """(blocks, bins). Relative deviations of `event_variances`."""
     covariances: Floats | None = None
     """(bins, parameters, parameters), where it is known better than the deviations give it."""
+    smoothing: Floats | None = None
+    """(bins, bins): what was kept of the differences between the points' `contents`."""
+
+    def smoothed(self, by_point: Floats) -> Floats:
+        """Apply `smoothing` to (..., points, bins). The reference point stays as it is."""
+        if self.smoothing is None:
+            return by_point
+        reference = (self.stencil.value @ by_point)[..., None, :]
+        return np.asarray(reference + (by_point - reference) @ self.smoothing)
 
     @property
     def jacobian_errors(self) -> Floats:

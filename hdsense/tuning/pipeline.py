@@ -10,6 +10,7 @@ from hdsense.common.diagnostics import Diagnostic, note, warning
 from hdsense.common.errors import HDSenseError, listing
 from hdsense.fitting.agreement import goodness_of, independent_bins
 from hdsense.fitting.best_fit import best_fit
+from hdsense.fitting.patterns import with_clear_patterns
 from hdsense.histograms.model import Floats, HistogramSet
 from hdsense.measurement.covariance import MeasurementCovariance
 from hdsense.ranking.rank import rank
@@ -47,6 +48,10 @@ def solve(problem: Problem, chosen: Collection[str] = (), limits: Limits | None 
         problem = replace(problem, region=problem.region.within(limits))
     measured = problem.covariance.measured
     of_all = _tune_to(problem, range(len(measured)), limits)
+    if quieter := _with_less_noise(problem, of_all):
+        other = _tune_to(quieter, range(len(measured)), limits)
+        if np.linalg.slogdet(other.covariance)[1] < np.linalg.slogdet(of_all.covariance)[1]:
+            problem, of_all = quieter, other
     if not chosen:
         return of_all
     places = [place for place, each in enumerate(measured) if each.observable.name in chosen]
@@ -68,6 +73,17 @@ def with_diagnostics(tune: Tune, found: list[Diagnostic]) -> Tune:
     from hdsense.reporting.tune.messages import worded
 
     return worded(replace(tune, diagnostics=found))
+
+
+def _with_less_noise(problem: Problem, plain: Tune) -> Problem | None:
+    """Return a run's problem without the patterns that are noise, if they spoilt `plain`."""
+    is_run = all(each.observable.blocks is not None for each in problem.covariance.measured)
+    is_noisy = any(each.code == "noisy_directions" for each in plain.diagnostics)
+    if problem.uncorrelated or not (is_run and is_noisy):
+        return None
+    covariance = with_clear_patterns(problem.covariance, problem.estimator, problem.region)
+    found = [*problem.diagnostics, note("clear_patterns")]
+    return replace(problem, covariance=covariance, diagnostics=found)
 
 
 def _tune_to(problem: Problem, places: Sequence[int], limits: Limits | None) -> Tune:

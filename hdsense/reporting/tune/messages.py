@@ -147,6 +147,8 @@ WORDING: dict[str, str | Callable[..., str]] = {
     "tuned_polynomial": "Predictions come from a polynomial of order {order} through {runs} runs.",
     "tuned_linearly": "Predictions are linear around the run's own point, and are followed for "
     "{steps:g} steps of each parameter.",
+    "clear_patterns": "The noise of so many bins would hide weak directions, so each prediction "
+    "moves only along the patterns of bins that stand above its noise.",
     # The measurement
     "unmatched_bins": lambda bins: (
         f"Bins of the data that the simulation does not have are left out: {_counts(bins)}. "
