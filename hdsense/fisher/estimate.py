@@ -137,20 +137,22 @@ class FisherEstimate:
         """Whether the trace stands clear of what noise alone would give."""
         return bool(np.trace(self.unbiased) > self.noise_ceiling * np.trace(self.noise))
 
-    def signal_projector(self) -> Floats:
-        """Return (columns, columns): it keeps the patterns of bins that clearly respond.
+    def signal_projectors(self) -> tuple[Floats, Floats]:
+        """Return Π and P, which keep what clearly responds: Π Z = Z P.
+
+        Π acts on the parameters, and P, an orthogonal projector, on the patterns of bins.
 
         Pure noise in n columns and p parameters has eigenvalues of up to (1 + √(p/n))² times its
         mean (Marchenko and Pastur). Dropping patterns can only lose information.
         """
-        ratios, _, whitening = relative_eigensystem(self.with_noise, self.noise)
+        ratios, root, whitening = relative_eigensystem(self.with_noise, self.noise)
         even, size = self.transformed(whitening.T), int(whitening.any(axis=0).sum())
         if not even.null_variance:
-            return np.eye(self.whitened.shape[1])
+            return np.eye(len(self.whitened)), np.eye(self.whitened.shape[1])
         columns = 2 * size / even.null_variance
         kept = ratios > _ABOVE_NOISE_EDGE * (1 + np.sqrt(size / columns)) ** 2
         patterns = np.linalg.qr(even.whitened[kept].T)[0]
-        return patterns @ patterns.T
+        return root[:, kept] @ whitening[:, kept].T, patterns @ patterns.T
 
     @cached_property
     def influences(self) -> Floats:

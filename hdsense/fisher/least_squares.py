@@ -73,7 +73,7 @@ class LeastSquaresFit:
         self._whitenings = [covariance.whitening(place) for place in range(len(measured))]
         for place, each in enumerate(measured if compressed else ()):
             whole = FisherEstimate.of_histogram(each.response, self._whitenings[place])
-            projector = whole.transformed(from_input).signal_projector()
+            projector = whole.transformed(from_input).signal_projectors()[1]
             self._whitenings[place] = self._whitenings[place] @ projector
         self.names = list(dict.fromkeys(each.observable.name for each in measured))
         self.correlated = any(covariance.fluctuations)

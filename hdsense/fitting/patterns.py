@@ -28,10 +28,12 @@ def with_clear_patterns(
     measured = []
     for place, each in enumerate(covariance.measured):
         response, whitening = each.response, errors.whitening(place)
-        projector = FisherEstimate.of_histogram(response, whitening).signal_projector()
-        dropped = whitening @ (np.eye(len(projector)) - projector) @ np.linalg.pinv(whitening, 1e-9)
-        smoothing = np.eye(len(dropped)) - dropped
-        response = replace(response, smoothing=smoothing)
+        estimate = FisherEstimate.of_histogram(response, whitening)
+        # Among many idle observables, one would pass the test of a single pattern by chance.
+        combinations, patterns = (estimate.significant * p for p in estimate.signal_projectors())
+        identity = np.eye(len(patterns))
+        dropped = whitening @ (identity - patterns) @ np.linalg.pinv(whitening, 1e-9)
+        response = replace(response, smoothing=(combinations, identity - dropped))
         response = replace(response, contents=response.smoothed(response.contents))
         measured.append(replace(each, response=response))
     return MeasurementCovariance(measured, covariance.fluctuations, diagonal=covariance.diagonal)

@@ -60,15 +60,19 @@ class BinResponse:
     """(blocks, bins). Relative deviations of `event_variances`."""
     covariances: Floats | None = None
     """(bins, parameters, parameters), where it is known better than the deviations give it."""
-    smoothing: Floats | None = None
-    """(bins, bins): what was kept of the differences between the points' `contents`."""
+    smoothing: tuple[Floats, Floats] | None = None
+    """(parameters, parameters) and (bins, bins): the combinations and patterns that were kept."""
 
     def smoothed(self, by_point: Floats) -> Floats:
         """Apply `smoothing` to (..., points, bins). The reference point stays as it is."""
         if self.smoothing is None:
             return by_point
-        reference = (self.stencil.value @ by_point)[..., None, :]
-        return np.asarray(reference + (by_point - reference) @ self.smoothing)
+        combinations, patterns = self.smoothing
+        changes = by_point - (self.stencil.value @ by_point)[..., None, :]
+        dropped = changes - changes @ patterns
+        # Noise on a kept combination has bent its pattern, and so stays in all bins.
+        regained = self.design.shifts @ combinations @ self.stencil.slopes @ dropped
+        return np.asarray(by_point - dropped + regained)
 
     @property
     def jacobian_errors(self) -> Floats:

@@ -50,7 +50,8 @@ def solve(problem: Problem, chosen: Collection[str] = (), limits: Limits | None 
     of_all = _tune_to(problem, range(len(measured)), limits)
     if quieter := _with_less_noise(problem, of_all):
         other = _tune_to(quieter, range(len(measured)), limits)
-        if np.linalg.slogdet(other.covariance)[1] < np.linalg.slogdet(of_all.covariance)[1]:
+        # Comparing the errors themselves would pick whichever fit has them too small by chance.
+        if _flat_directions(other) <= _flat_directions(of_all):
             problem, of_all = quieter, other
     if not chosen:
         return of_all
@@ -84,6 +85,10 @@ def _with_less_noise(problem: Problem, plain: Tune) -> Problem | None:
     covariance = with_clear_patterns(problem.covariance, problem.estimator, problem.region)
     found = [*problem.diagnostics, note("clear_patterns")]
     return replace(problem, covariance=covariance, diagnostics=found)
+
+
+def _flat_directions(tune: Tune) -> int:
+    return sum(len(d.facts["vectors"]) for d in tune.diagnostics if d.code == "flat_directions")
 
 
 def _tune_to(problem: Problem, places: Sequence[int], limits: Limits | None) -> Tune:

@@ -11,6 +11,7 @@ from toys import gaussian_set, histograms_only, scan_set
 from tune_toys import LINES, X, array, data_at, function_scan, write_data
 
 import hdsense
+from hdsense.tuning import pipeline
 from hdsense.tuning.eigentunes import eigentunes
 from hdsense.tuning.problem import with_points
 
@@ -207,3 +208,22 @@ def test_finely_booked_pseudo_data_keep_their_bins():
     run = gaussian_set([[1.0]], events=4_000, edges=np.linspace(-6, 6, 1201), fine=True, step=0.2)
     found = hdsense.tune(run, data=run)
     assert found.chi2 == pytest.approx(0, abs=1e-3) and not found.warnings
+
+
+@pytest.mark.slow
+def test_the_noise_of_many_idle_bins_does_not_hold_a_run_back(monkeypatch):
+    slopes, truth = [[0.5], *[[0.0]] * 25], 0.2
+
+    def tuned(seed):
+        data = gaussian_set(slopes, events=10_000, seed=1000 + seed)
+        data.observables["toy/x0"] = shifted_data(seed + 500, 0.5 * truth, 10_000).observables[
+            "toy/x0"
+        ]
+        return hdsense.tune(gaussian_set(slopes, events=15_000, seed=seed, direct=True), data=data)
+
+    tunes = [tuned(seed) for seed in range(8)]
+    assert all("clear_patterns" in {d.code for d in tune.diagnostics} for tune in tunes)
+    assert 0.5 < rms(pulls(tunes, truth=truth)) < 1.4
+    assert np.mean([tune.values["theta0"] for tune in tunes]) == pytest.approx(truth, abs=0.04)
+    monkeypatch.setattr(pipeline, "_with_less_noise", lambda *_: None)
+    assert tuned(0).values["theta0"] < truth / 2
