@@ -69,6 +69,7 @@ def main(folder: Path, quick: bool) -> None:
         detectors=["truth", "paper"],
     )
     two = Path(__file__).with_name("two_experiments.toml")
+    brief: dict[str, Any] = {"resamples": 10} if quick else {}
     studies: dict[str, dict[str, Any]] = {
         "all": {},
         "event_level": {"only": EVENT_LEVEL},
@@ -77,18 +78,18 @@ def main(folder: Path, quick: bool) -> None:
         "two_experiments": {"only": EVENT_LEVEL, "experiments": two},
     }
     for name, options in studies.items():
-        study(folder, f"paper_{name}", paper, paper=True, **options)
+        study(folder, f"paper_{name}", paper, paper=True, **options, **brief)
         if not quick:
             study(folder, f"ours_{name}", ours, **options)
-    study(folder, "ours_detector", ours, detector="paper")
-    joint = study(folder, "ours_joint", ours, method="joint", k=4 if quick else None)
+    study(folder, "ours_detector", ours, detector="paper", **brief)
+    joint = study(folder, "ours_joint", ours, method="joint", k=4 if quick else None, **brief)
     if not quick:
         (folder / "joint").mkdir(exist_ok=True)
         save_ranking_figures(joint, folder / "joint")
     for procedure, file in (("classifier", paper), ("regression", ours)):
         result = hdsense.validate(
             file,
-            k=(3, 5, 7),
+            k=(3, 5) if quick else (3, 5, 7),
             procedure=procedure,
             only=EVENT_LEVEL if quick else (),
             subsets=2 if quick else 30,
