@@ -137,7 +137,8 @@ def _iteration(result: Tune, problem: Problem, events: int) -> Iteration:
         name: error / scale * math.sqrt(max(1 - result.error_sources[name].get(RESPONSE, 0), 0.01))
         for name, error in result.full_errors.items()
     }
-    step = max(abs(v + result.lag[n] - start[n]) / errors[n] for n, v in result.values.items())
+    moved = _next_position(result, start)
+    step = max(abs(value - start[name]) / errors[name] for name, value in moved.items())
     return Iteration(events, start, result.values, errors, result.chi2, result.ndf, step)
 
 
