@@ -27,8 +27,8 @@ AGREEMENT: dict[str, str | Callable[..., str]] = {
         f"rest: {largest(sigmas, '{:.1f}σ')}."
     ),
     "advised_disagree": lambda observables: (
-        f"In the recommended set, {listing(observables, 10)} would not fit the data along with the "
-        "other observables. The expected errors assume a model that does, so a tune may be off by "
-        "much more. `hdsense tune` shows how much."
+        "Some of the recommended set would not fit the data along with the other observables, so "
+        "a tune may be off by much more than the expected errors. That concerns "
+        f"{listing(observables, 10)}. `hdsense tune` shows how much."
     ),
 }

@@ -51,6 +51,16 @@ def direction_in_words(vector: Floats, names: list[str]) -> str:
     return " ".join(terms).removeprefix("+ ")
 
 
+def directions_in_brief(vectors: list[Floats], names: list[str]) -> str:
+    """List a few directions, each by its three leading terms."""
+    found = []
+    for vector in np.array(vectors):
+        leading = vector * (np.abs(vector) >= np.sort(np.abs(vector))[-3:].min())
+        more = " + …" * bool(np.abs(vector - leading).max() > INVOLVED)
+        found.append(f"({direction_in_words(leading, names)}{more})")
+    return listing(found, 3)
+
+
 def _each(table: dict[str, Any], form: str, most: int = 4) -> str:
     """List names with their numbers, the largest first."""
     largest = sorted(table, key=lambda name: -np.abs(table[name]).max())
@@ -75,7 +85,7 @@ def _bad_fit(chi2_per_ndf: dict[str, float], observables: int) -> str:
 
 
 def _blind(parameters: list[str], vectors: list[Floats], noisy: bool) -> str:
-    directions = listing((f"({direction_in_words(each, parameters)})" for each in vectors), 3)
+    directions = directions_in_brief(vectors, parameters)
     return (
         f"No observable constrains the direction{'s' * (len(vectors) > 1)} {directions}"
         f"{' above the simulation noise' * noisy}: the parameters can move that way together "

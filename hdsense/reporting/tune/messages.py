@@ -4,12 +4,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from hdsense.common.diagnostics import Diagnostic
 from hdsense.common.errors import listing
 from hdsense.common.flags import as_arguments
-from hdsense.fisher.directions import INVOLVED
 from hdsense.histograms.model import Floats, Parameter
 from hdsense.reporting import messages
 from hdsense.reporting.agreement_messages import AGREEMENT, largest
@@ -48,13 +45,8 @@ def _counts(bins: dict[str, list[int]]) -> str:
 
 
 def _directions(parameters: list[str], vectors: list[Floats]) -> str:
-    """Write each direction by its three leading terms."""
-    names, found = short_names([Parameter(name, None, log=False) for name in parameters]), []
-    for vector in np.array(vectors):
-        leading = vector * (np.abs(vector) >= np.sort(np.abs(vector))[-3:].min())
-        more = " + …" * bool(np.abs(vector - leading).max() > INVOLVED)
-        found.append(f"({messages.direction_in_words(leading, names)}{more})")
-    return listing(found, 3)
+    names = short_names([Parameter(name, None, log=False) for name in parameters])
+    return messages.directions_in_brief(vectors, names)
 
 
 def _bad_chi2(chi2: float, ndf: int, scale: float, uncorrelated: bool) -> str:
