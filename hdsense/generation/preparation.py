@@ -102,7 +102,7 @@ def prepare(card: Card, study: Study, earlier: HistogramSet | None = None) -> Pr
     )
     card.warnings += pilot.warnings
     trials = judge_weights(tried, pilot.batch.weights)
-    chooser = StepChooser(pilot, kind, card.warnings)
+    chooser = StepChooser(pilot, kind, card.warnings, leptons=leptons)
     in_list = {name for each in card.listed for name in each.values}
     variations = chooser.with_steps(
         [

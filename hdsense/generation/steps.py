@@ -39,6 +39,8 @@ _MOST_SHIFT = 0.27
 _MOST_CONTINUOUS_SHIFT = 0.2
 # The most that the logarithm of an observable's width may change.
 _MOST_STRETCH = 0.13
+# Their multiplicities have long tails, whose stretch by weaker parameters a small pilot misses.
+_WITH_HADRON_BEAMS = 0.75
 # The pilot steps further than the run, to see the response with few events.
 _PROBE_STEP = 2 * WIDEST_STEP
 # Past this shift the summaries no longer grow in proportion to the step.
@@ -70,7 +72,8 @@ class _Sensitivity:
 class StepChooser:
     """Settles the methods, and then the steps. Probes each parameter at most once."""
 
-    def __init__(self, pilot: Pilot, kind: str, warnings: list[str]) -> None:
+    def __init__(self, pilot: Pilot, kind: str, warnings: list[str], *, leptons: bool) -> None:
+        self._caution = 1.0 if leptons else _WITH_HADRON_BEAMS
         self._pilot, self._kind, self._warnings = pilot, kind, warnings
         self._probed: dict[str, _Sensitivity] = {}
         self.broken_weights: dict[str, str] = {}
@@ -205,6 +208,7 @@ class StepChooser:
         widest = [each.stepped(self._sensitivity(each).widest_step) for each in direct]
         variances = (self._sensitivity(each).variances * each.step**2 for each in widest)
         factor = np.sqrt(_MOST_VARIANCE / np.max(sum(variances), initial=_MOST_VARIANCE))
+        factor *= self._caution
         return [
             each.stepped(rounded_step(factor * self._sensitivity(each).widest_step))
             for each in direct

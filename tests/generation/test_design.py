@@ -204,7 +204,7 @@ def test_a_stretch_is_measured_and_chance_is_not_taken_for_one():
 def test_a_step_that_stretches_the_tails_in_pp_is_kept_small():
     study = Study(vary=["MultipartonInteractions:pT0Ref"])
     # The width of the multiplicity goes as pT0Ref to the power −1.6.
-    assert 0.08 < prepare(read_card("pp"), study).variations[0].step < 0.16
+    assert 0.06 < prepare(read_card("pp"), study).variations[0].step < 0.12
 
 
 @slow
