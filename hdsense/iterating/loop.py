@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from hdsense.common.diagnostics import Diagnostic, note, warning
 from hdsense.common.errors import HDSenseError, listing
 from hdsense.common.progress import say
-from hdsense.histograms.model import HistogramSet
+from hdsense.histograms.model import Floats, HistogramSet
 from hdsense.iterating.limits import pythia_limits
 from hdsense.iterating.runs import Runs
 from hdsense.readers.professor import read_weight_file
@@ -27,7 +27,7 @@ _MOST_RUNS = 12
 # A step runs between two noisy fits, so by chance one of several parameters moves nearly this far.
 _SETTLED = 3.0
 # Nearer than this, a small run's step is mostly noise, and more events gain more than moving does.
-_NEAR = 5.0
+_NEAR = 2 * _SETTLED
 
 
 def tune_card(
@@ -64,6 +64,8 @@ def tune_card(
         settled = is_last and step <= _SETTLED
         if settled or len(history) >= (max_runs or _MOST_RUNS):
             found = _findings(result, history, settled=settled)
+            if objections := runs.objections(position | result.values):
+                found.insert(0, warning("pythia_objects", objections=objections))
             return with_diagnostics(replace(result, iterations=history), found)
         if len(history) == 1 and choice and step > _NEAR:
             level = max(level - 1, 0)
@@ -72,25 +74,27 @@ def tune_card(
         position = position | _next_position(result, history[-1].start)
 
 
-def _next_position(result: Tune, start: dict[str, float]) -> dict[str, float]:
-    """Make up for the lag, but never by more than the step: where it is larger, it is unsure.
+def _trusted_lag(result: Tune, start: dict[str, float]) -> Floats:
+    """Return the lag, but never more than the step: where it is larger, it is unsure.
 
-    The lag lies along weak combinations of parameters. Cutting it for one parameter alone would
-    leave that valley, so it is cut along the principal axes, and shortened as a whole at a limit.
+    It lies along weak combinations of parameters. Cutting it for one parameter alone would leave
+    that valley, so it is cut along the principal axes.
     """
-    names = list(result.values)
-    values, lag, begun = (
-        np.array([d[n] for n in names]) for d in (result.values, result.lag, start)
-    )
-    low, high = np.transpose([result.ranges[name] for name in names])
-    spans = high - low
+    step = np.array([value - start[name] for name, value in result.values.items()])
+    lag, spans = np.array([*result.lag.values()]), np.ptp([*result.ranges.values()], axis=1)
     axes = np.linalg.eigh(result.covariance / np.outer(spans, spans))[1]
-    steps = np.abs((values - begun) / spans @ axes)
-    lag = axes @ np.clip(lag / spans @ axes, -steps, steps) * spans
+    most = np.abs(step / spans @ axes)
+    return np.asarray(axes @ np.clip(lag / spans @ axes, -most, most) * spans)
+
+
+def _next_position(result: Tune, start: dict[str, float]) -> dict[str, float]:
+    """Make up for the lag, which is shortened as a whole where it would pass a limit."""
+    values, lag = np.array([*result.values.values()]), _trusted_lag(result, start)
+    low, high = np.transpose([*result.ranges.values()])
     room = np.where(lag > 0, high, low) - values
     share = np.divide(room, lag, out=np.ones(len(lag)), where=lag != 0).min()
     moved = [float(f"{value:.6g}") for value in values + np.clip(share, 0, 1) * lag]
-    return dict(zip(names, np.clip(moved, low, high).tolist(), strict=True))
+    return dict(zip(result.values, np.clip(moved, low, high).tolist(), strict=True))
 
 
 def _in_words(last: Iteration) -> str:
@@ -137,8 +141,8 @@ def _iteration(result: Tune, problem: Problem, events: int) -> Iteration:
         name: error / scale * math.sqrt(max(1 - result.error_sources[name].get(RESPONSE, 0), 0.01))
         for name, error in result.full_errors.items()
     }
-    moved = _next_position(result, start)
-    step = max(abs(value - start[name]) / errors[name] for name, value in moved.items())
+    pairs = zip(result.values.items(), _trusted_lag(result, start).tolist(), strict=True)
+    step = max(abs(value + lag - start[name]) / errors[name] for (name, value), lag in pairs)
     return Iteration(events, start, result.values, errors, result.chi2, result.ndf, step)
 
 

@@ -15,6 +15,8 @@ from hdsense.common.names import find_parameter
 from hdsense.common.output import make_folder, require_apart
 from hdsense.generation.manager import DEFAULT_EVENTS, require_event_count
 from hdsense.generation.pythia.card import Card, read_card
+from hdsense.generation.pythia.instance import initialised, new_warnings
+from hdsense.generation.pythia.steering import steering_of
 from hdsense.generation.workers.checkpoint import read_checkpoint
 from hdsense.histograms.model import HistogramSet
 from hdsense.measurement.experiments import DataSource
@@ -126,6 +128,15 @@ class Runs:
             progress=self.progress,
             data=self.data,
         )
+
+    def objections(self, values: Mapping[str, float]) -> list[str]:
+        """Return what Pythia warns of when it starts at `values`, but not with the card's own."""
+        steering = steering_of(self._card)
+        try:
+            heard = initialised(steering, values).warnings
+        except HDSenseError as error:
+            return [str(error)]
+        return new_warnings(heard, initialised(steering).warnings) if heard else []
 
     @cached_property
     def _card(self) -> Card:

@@ -51,7 +51,7 @@ def solve(problem: Problem, chosen: Collection[str] = (), limits: Limits | None 
     if quieter := _with_less_noise(problem, of_all):
         other = _tune_to(quieter, range(len(measured)), limits)
         # Comparing the errors themselves would pick whichever fit has them too small by chance.
-        if _flat_directions(other) <= _flat_directions(of_all):
+        if _is_complete(other) and _flat_directions(other) <= _flat_directions(of_all):
             problem, of_all = quieter, other
     if not chosen:
         return of_all
@@ -85,6 +85,11 @@ def _with_less_noise(problem: Problem, plain: Tune) -> Problem | None:
     covariance = with_clear_patterns(problem.covariance, problem.estimator, problem.region)
     found = [*problem.diagnostics, note("clear_patterns")]
     return replace(problem, covariance=covariance, diagnostics=found)
+
+
+def _is_complete(tune: Tune) -> bool:
+    """Whether the χ² depends on every parameter within its range."""
+    return all(tune.naive_errors[name] < np.ptp(tune.ranges[name]) for name in tune.values)
 
 
 def _flat_directions(tune: Tune) -> int:

@@ -66,7 +66,7 @@ class Iteration:
     chi2: float
     ndf: int
     step: float
-    """The largest move of a parameter to where a next run would be, in units of its error."""
+    """The largest move of a parameter, its lag included, in units of its error."""
 
 
 @dataclass(frozen=True)

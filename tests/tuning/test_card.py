@@ -105,6 +105,15 @@ def test_mistakes_are_refused_before_any_event(card, options, message, small_run
         hdsense.tune(card, **{"data": small_run} | options)
 
 
+def test_values_that_pythia_would_correct_are_warned_of():
+    study = {"analyses": "multiplicities", "workers": 0, "progress": False, "events": 1500}
+    data = hdsense.run("zpole", vary="StringZ:aLund,weights", **study)
+    options = study | {"data": data, "vary": "StringZ:aLund"}
+    assert not facts(hdsense.tune("zpole", **options), "pythia_objects")
+    found = hdsense.tune("zpole", at={"TimeShower:pTmin": 0.2}, max_runs=1, **options)
+    assert "pTmin too low" in found.warnings[0] and facts(found, "pythia_objects")
+
+
 def test_the_next_run_stays_in_the_valley_when_the_lag_is_cut():
     along, across = np.array([[1.0, 1.0], [1.0, -1.0]]) / np.sqrt(2)
     values, step, lag = np.ones(2), 0.1 * along + 0.08 * across, 0.5 * along

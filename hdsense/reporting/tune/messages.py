@@ -100,6 +100,11 @@ WORDING: dict[str, str | Callable[..., str]] = {
     "not_converged": "The tune stopped at run {runs}, before it had converged. That run has "
     "{events:,} events, and its step is {step:.1f} errors. Go on with --resume and a larger "
     "--max-runs.",
+    "pythia_objects": lambda objections: (
+        "Pythia does not take the tuned values as they are, so its events will differ from the "
+        f"prediction. It says: {listing(objections, 3).rstrip('.')}. Hold one of the parameters "
+        "concerned fixed (--parameter), or use --prior."
+    ),
     "still_drifting": lambda parameters: (
         f"The last fit moved {listing(parameters)} to the edge of what one run covers, though "
         "within the errors. Simulate more events, or use --prior."
