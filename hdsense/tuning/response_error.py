@@ -27,7 +27,8 @@ def response_covariance(fit: BestFit, design: Design) -> Floats:
     else:
         order = design.fit.polynomial.order
         found = [_polynomial(design, design.fit, order + 1, log=log) for log in (False, True)]
-        changes = [(each.weights_at(theta) - own) / np.sqrt(2) for each in found if each]
+        # Both count in full: the orders beyond the next are missing too.
+        changes = [each.weights_at(theta) - own for each in found if each]
     shifts = np.reshape([fit.shift_for(change) for change in changes], (-1, len(fit.values)))
     return shifts.T @ shifts + np.outer(fit.lag, fit.lag)
 
