@@ -105,6 +105,10 @@ def nested(forecasts: Forecasts, of_all: Forecast, kept: frozenset[str]) -> Fore
 def _bounded_by(own: Forecast, of_all: Forecast) -> Forecast:
     """All observables together are the limit of a bound, though not of a fit that is resolved."""
     every = own.fit == "correlated"
+    if len(own.unresolved):
+        # Among its larger errors, a weak set could otherwise seem to resolve what all do not.
+        bounds = {*own.lower_bounds, *of_all.lower_bounds}
+        own = replace(own, lower_bounds=tuple(name for name in own.errors if name in bounds))
     return _no_better_than(own, of_all, list(own.errors if every else own.lower_bounds))
 
 

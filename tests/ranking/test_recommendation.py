@@ -12,6 +12,7 @@ from toys import binned_information, correlated_scan, gaussian_set, histograms_o
 
 import hdsense
 from hdsense.histograms.model import Observable
+from hdsense.ranking.forecasts import nested
 from hdsense.reporting.messages import for_command_line
 from hdsense.response.design import plan_regression
 
@@ -254,3 +255,15 @@ def test_a_scan_predicts_anywhere_and_order_gives_the_plain_polynomial():
     assert "quadratic fit to 80 runs;" in hdsense.rank(hset, order=2).observables["toy/x"].treatment
     with pytest.raises(hdsense.HDSenseError, match="`order` needs a scan"):
         hdsense.rank(gaussian_set(events=640), order=2)
+
+
+def test_a_weak_set_does_not_resolve_what_all_observables_leave_open():
+    def made(errors, bounds, open_directions):
+        unresolved = np.eye(2)[:open_directions]
+        named = dict(zip("ab", errors, strict=True))
+        return hdsense.Forecast(np.diag(np.square(errors)), named, unresolved, bounds, True)
+
+    weak, sharp = frozenset("x"), frozenset("y")
+    sets = {weak: made([0.3, 0.5], ("b",), 1), sharp: made([0.3, 0.5], (), 0)}
+    found = nested(sets, made([0.1, 0.2], ("a",), 1), frozenset())
+    assert (found[weak].lower_bounds, found[sharp].lower_bounds) == (("a", "b"), ())
