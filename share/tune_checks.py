@@ -98,7 +98,8 @@ def lep(data: str, folder: Path) -> None:
         tunes[label] = hdsense.tune("lep_data", data=data, k=k, output=folder / label, resume=True)
         print(tunes[label], f"\nIt took {cpu_seconds() - start:.0f} s of CPU time.\n", flush=True)
     ten = {name for name, fit in tunes["ten"].observables.items() if fit.fitted}
-    points = {"Monash": {}} | {label: tune.values for label, tune in tunes.items()}
+    points: dict[str, dict[str, float]] = {"Monash": {}}
+    points |= {label: tune.values for label, tune in tunes.items()}
     for label, values in points.items():
         tables = chi2_by_table(data, values, folder / f"at_{label}.root")
         parts = (np.sum([tables[n] for n in names], axis=0) for names in (ten, tables.keys() - ten))
