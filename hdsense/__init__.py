@@ -13,14 +13,18 @@ if TYPE_CHECKING:
     from hdsense.analysis.base import Analysis
     from hdsense.analysis.detector import Detector
     from hdsense.analysis.events import Events
-    from hdsense.exporting.histograms import export
-    from hdsense.filling.analyze import analyze, analyze_arrays
-    from hdsense.generation.check import check
-    from hdsense.histograms.merge import merge
+    from hdsense.api.analyze import analyze, analyze_arrays
+    from hdsense.api.check import check
+    from hdsense.api.export import export
+    from hdsense.api.from_histograms import from_histograms
+    from hdsense.api.load import load
+    from hdsense.api.merge import merge
+    from hdsense.api.rank import rank
+    from hdsense.api.report import report
+    from hdsense.api.run import run
+    from hdsense.api.tune import tune
+    from hdsense.api.validate import validate
     from hdsense.histograms.model import HistogramSet
-    from hdsense.iterating.tune import tune
-    from hdsense.measurement.experiments import Experiment
-    from hdsense.ranking.rank import rank
     from hdsense.ranking.results import (
         Forecast,
         ObservableResult,
@@ -28,18 +32,14 @@ if TYPE_CHECKING:
         Recommendation,
         Selection,
     )
-    from hdsense.readers.loading import load
-    from hdsense.readers.objects import from_histograms
-    from hdsense.reporting.page import report
-    from hdsense.running.run import run
+    from hdsense.stats.measurement.experiments import Experiment
     from hdsense.tuning.results import Tune
-    from hdsense.validation.validate import validate
 
 _MODULE_OF = {
     "Analysis": "analysis.base",
     "Detector": "analysis.detector",
     "Events": "analysis.events",
-    "Experiment": "measurement.experiments",
+    "Experiment": "stats.measurement.experiments",
     "HistogramSet": "histograms.model",
     "Forecast": "ranking.results",
     "ObservableResult": "ranking.results",
@@ -47,18 +47,18 @@ _MODULE_OF = {
     "Recommendation": "ranking.results",
     "Selection": "ranking.results",
     "Tune": "tuning.results",
-    "analyze": "filling.analyze",
-    "analyze_arrays": "filling.analyze",
-    "check": "generation.check",
-    "export": "exporting.histograms",
-    "from_histograms": "readers.objects",
-    "load": "readers.loading",
-    "merge": "histograms.merge",
-    "rank": "ranking.rank",
-    "report": "reporting.page",
-    "run": "running.run",
-    "tune": "iterating.tune",
-    "validate": "validation.validate",
+    "analyze": "api.analyze",
+    "analyze_arrays": "api.analyze",
+    "check": "api.check",
+    "export": "api.export",
+    "from_histograms": "api.from_histograms",
+    "load": "api.load",
+    "merge": "api.merge",
+    "rank": "api.rank",
+    "report": "api.report",
+    "run": "api.run",
+    "tune": "api.tune",
+    "validate": "api.validate",
 }
 
 __all__ = [

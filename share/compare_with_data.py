@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import hdsense
-from hdsense.readers.published.loading import read_published
+from hdsense.io.readers.published.loading import read_published
 
 # Ours, the analysis, its table, and whether that shows T for our 1 − T.
 COMPARISONS = [

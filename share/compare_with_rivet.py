@@ -16,7 +16,7 @@ from scipy.stats import chi2
 
 import hdsense
 from hdsense.histograms.ratios import finalised
-from hdsense.readers.published.loading import read_published
+from hdsense.io.readers.published.loading import read_published
 
 ANALYSES = (
     "ALEPH_1996_S3486095",

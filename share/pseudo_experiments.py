@@ -18,9 +18,9 @@ from hdsense.histograms.model import Floats, HistogramSet
 from hdsense.ranking.results import Forecast
 from hdsense.reporting.figures.saving import save_figure
 from hdsense.reporting.figures.style import BLUE, RED, hep_style, new_figure
-from hdsense.response.bins import Bins
-from hdsense.response.design import plan_regression
-from hdsense.response.estimator import ResponseEstimator
+from hdsense.stats.response.bins import Bins
+from hdsense.stats.response.design import plan_regression
+from hdsense.stats.response.estimator import ResponseEstimator
 
 K = 4
 EVENTS_PER_SAMPLE = 1500

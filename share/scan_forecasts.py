@@ -23,10 +23,10 @@ from scipy.stats import norm
 import hdsense
 from hdsense.histograms.model import Floats, HistogramSet, Observable, Parameter, Point
 from hdsense.histograms.ratios import finalised
-from hdsense.measurement.fluctuations import EventCovariance
-from hdsense.measurement.plan import measure
 from hdsense.ranking.study import plan_study
-from hdsense.response.bins import Bins
+from hdsense.stats.measurement.fluctuations import EventCovariance
+from hdsense.stats.measurement.plan import measure
+from hdsense.stats.response.bins import Bins
 
 EDGES = np.linspace(-4, 4, 17)
 EVENTS = 2000

@@ -39,8 +39,8 @@ _PLAIN_COMMAND = re.compile(r"hdsense( +([\w./:=,%+-]+|'[^']*'))+")
 # Importing is most of a small example's cost, so each is forked from a process that has done it.
 _PROCESSES = multiprocessing.get_context("forkserver")
 _PRELOADED = (
-    "cli.app", "running.run", "generation.manager", "filling.analyze", "iterating.tune",
-    "reporting.page", "reporting.figures.collection", "reporting.tune.page",
+    "cli.app", "api.run", "generation.manager", "api.analyze", "api.tune",
+    "api.report", "reporting.figures.collection", "reporting.tune.page",
 )  # fmt: skip
 _PROCESSES.set_forkserver_preload([f"hdsense.{name}" for name in _PRELOADED])
 

@@ -14,44 +14,42 @@ import hdsense
 from hdsense.cli.app import app
 
 ROOT = Path(__file__).parents[1]
-FLOORS = ["response", "measurement", "fisher", "fitting", "selection", "ranking", "tuning"]
-MAY_IMPORT = {
-    "common": set(),
-    "histograms": set(),
-    "readers": {"histograms"},
-    "response": {"histograms"},
-    **{floor: {"histograms", "readers", *FLOORS[:i]} for i, floor in enumerate(FLOORS) if i},
-    "analysis": {"histograms", "readers"},
-    "exporting": {"histograms", "readers", "ranking"},
-    "reporting": {"histograms", "fisher", "ranking", "tuning", "exporting"},
-    "validation": {"histograms", "response", "measurement", "fisher", "selection"},
-    "filling": {"histograms", "readers", "analysis"},
-    "generation": {"histograms", "readers", "analysis", "filling", *FLOORS[:3]},
-    "running": {"histograms", "analysis", "generation", "ranking"},
-    "iterating": {
-        "histograms",
-        "readers",
-        "analysis",
-        "generation",
-        "running",
-        "reporting",
-        *FLOORS,
-    },
-}
+STATS = [f"stats.{name}" for name in ("response", "measurement", "information", "selection", "fit")]
+FLOORS = [
+    "common", "histograms", "io", "analysis", "generation", *STATS, "ranking", "tuning",
+    "reporting", "api", "cli",
+]  # fmt: skip
+EVENT_HALF = {"analysis", "generation"}
 
 
-@pytest.mark.parametrize("stage", MAY_IMPORT)
-def test_imports_point_one_way(stage):
+def floor_of(module):
+    return next((floor for floor in FLOORS if f"{module}.".startswith(f"hdsense.{floor}.")), None)
+
+
+def may_import(floor):
+    below = set(FLOORS[: FLOORS.index(floor) + 1])
+    if floor == "generation":
+        return below | set(STATS)  # the pilot and the weight check estimate gradients
+    return below if floor in {*EVENT_HALF, "api", "cli"} else below - EVENT_HALF
+
+
+@pytest.mark.parametrize("floor", FLOORS)
+def test_imports_point_one_way(floor):
     """A result may draw itself: it imports the drawing code only when asked to."""
-    for path in (ROOT / "hdsense" / stage).rglob("*.py"):
+    paths = list((ROOT / "hdsense").joinpath(*floor.split(".")).rglob("*.py"))
+    assert paths
+    for path in paths:
         tree = ast.parse(path.read_text())
         for node in (node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)):
-            package, _, rest = node.module.partition(".")
-            if package == "hdsense" and (other := rest.partition(".")[0]) in {*MAY_IMPORT, "cli"}:
+            if other := floor_of(node.module):
                 drawing = other == "reporting" and node not in tree.body
-                assert drawing or other in {stage, "common", *MAY_IMPORT[stage]}, (
-                    f"{path} imports {other}"
-                )
+                assert drawing or other in may_import(floor), f"{path} imports {other}"
+
+
+def test_each_public_function_has_its_module():
+    functions = [name for name in hdsense.__all__ if inspect.isfunction(getattr(hdsense, name))]
+    for name in functions:
+        assert getattr(hdsense, name).__module__ == f"hdsense.api.{name.removesuffix('_arrays')}"
 
 
 def loaded_by(code):
@@ -64,7 +62,7 @@ def loaded_by(code):
 @pytest.mark.slow
 def test_ranking_loads_nothing_of_pythia_fastjet_or_the_analyses(small_run):
     loaded = loaded_by(f"import hdsense; repr(hdsense.rank({str(small_run)!r})); hdsense.report")
-    assert "hdsense.fisher.correlated_fit" in loaded
+    assert "hdsense.stats.information.correlated_fit" in loaded
     assert not loaded & {"pythia8mc", "fastjet", "numba", "hdsense.analysis", "hdsense.generation"}
 
 

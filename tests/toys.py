@@ -9,9 +9,9 @@ import numpy as np
 from scipy.stats import norm
 
 from hdsense.histograms.model import Covariance, HistogramSet, Observable, Parameter, Point
-from hdsense.measurement.experiments import Experiment
-from hdsense.measurement.plan import measure
 from hdsense.ranking.study import plan_study
+from hdsense.stats.measurement.experiments import Experiment
+from hdsense.stats.measurement.plan import measure
 
 BLOCKS = 32
 

@@ -7,7 +7,7 @@ import boost_histogram as bh
 import numpy as np
 
 from hdsense.histograms.model import Booleans, Floats
-from hdsense.readers.sheet import Binned, UnusableError
+from hdsense.io.readers.sheet import Binned, UnusableError
 
 MOST_BINS = 10_000
 

@@ -52,8 +52,8 @@ def _analysis_of(path: str) -> str:
 
 def _matched(paths: list[str], sources: Sequence[Any]) -> dict[str, PublishedTable]:
     # Workers never read data, and are spared the loading of its parsers.
-    from hdsense.readers.published.loading import read_published
-    from hdsense.readers.published.matching import match_tables
+    from hdsense.io.readers.published.loading import read_published
+    from hdsense.io.readers.published.matching import match_tables
 
     return match_tables(read_published(*sources, analyses=paths), paths).tables
 

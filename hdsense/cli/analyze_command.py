@@ -41,7 +41,7 @@ def command(
     force: options.Force = False,
 ) -> None:
     """Analyse events from files, and rank the observables."""
-    from hdsense.filling.analyze import analyze
+    from hdsense.api.analyze import analyze
 
     require_apart([output, json], files)
     require_result_path(json, overwrite=force)

@@ -36,7 +36,7 @@ def command(
     force: options.Force = False,
 ) -> None:
     """Test Pythia's weights against direct generation."""
-    from hdsense.generation.check import check
+    from hdsense.api.check import check
     from hdsense.reporting.figures.saving import SUFFIXES, save_figure
 
     require_apart([json], [card])

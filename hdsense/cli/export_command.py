@@ -16,7 +16,7 @@ def command(
     force: options.Force = False,
 ) -> None:
     """Write histograms as YODA or CSV."""
-    from hdsense.exporting.histograms import export
+    from hdsense.api.export import export
 
     export(*inputs, output=output, overwrite=force)
     print(f"Wrote {output}.")

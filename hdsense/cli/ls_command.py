@@ -6,7 +6,7 @@ from hdsense.cli.showing import show, warn
 
 def command(inputs: options.Inputs) -> None:
     """Show how histograms or published data are read."""
-    from hdsense.readers.description import describe
+    from hdsense.io.readers.description import describe
 
     text, warnings = describe(inputs)
     show(text, "", None)

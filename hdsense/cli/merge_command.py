@@ -17,7 +17,7 @@ def command(
     force: options.Force = False,
 ) -> None:
     """Add the files of independent jobs."""
-    from hdsense.histograms.merge import merge
+    from hdsense.api.merge import merge
 
     total = merge(*files, output=output, overwrite=force, progress=True)
     for warning in total.warnings:

@@ -24,8 +24,8 @@ def command(
     force: options.Force = False,
 ) -> None:
     """Rank the observables of histogram files."""
-    from hdsense.exporting.ranking import write_ranking_csv
-    from hdsense.ranking.rank import rank
+    from hdsense.api.rank import rank
+    from hdsense.reporting.ranking_table import write_ranking_csv
     from hdsense.reporting.weight_file import weight_file_remarks, write_recommended_weights
 
     require_apart([json, csv, write_weights], [*inputs, *ranking_options.values()])

@@ -21,9 +21,10 @@ def command(
     force: Annotated[bool, Option("--force", help="Replace an earlier report.")] = False,
 ) -> None:
     """Write the ranking as an HTML page, with figures and tables."""
-    from hdsense.ranking.rank import rank
+    from hdsense.api.rank import rank
+    from hdsense.api.report import report
     from hdsense.reporting.messages import for_command_line
-    from hdsense.reporting.page import report, require_report_folder
+    from hdsense.reporting.page import require_report_folder
 
     require_report_folder(output, overwrite=force)
     ranking = rank(*inputs, **ranking_options)

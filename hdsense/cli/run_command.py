@@ -60,7 +60,7 @@ def command(
 ) -> None:
     """Generate events with Pythia, and rank the observables."""
     from hdsense.analysis.reference import booked_records
-    from hdsense.running.run import run
+    from hdsense.api.run import run
 
     require_result_path(json, overwrite=force)
     output = output or Path(f"{Path(card).stem}.root")

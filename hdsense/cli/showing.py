@@ -58,7 +58,7 @@ def rank_what_was_made(
     hset: "HistogramSet", file: Path, json_path: Path | None, data: Sequence[str | Path] = ()
 ) -> None:
     """End `run` or `analyze`. Their file is good even if it cannot be ranked."""
-    from hdsense.ranking.rank import rank
+    from hdsense.api.rank import rank
 
     say(f"Wrote {file}.\n")
     try:

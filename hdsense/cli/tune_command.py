@@ -64,7 +64,7 @@ def _command(
     resume: Annotated[bool, Option("--resume", help="Take up the runs in DIR.")] = False,
 ) -> None:
     """Fit the parameters to data, from histograms or from a card."""
-    from hdsense.iterating.tune import card_among, tune
+    from hdsense.api.tune import card_among, tune
     from hdsense.reporting.tune.folder import PAGE
     from hdsense.reporting.tune.json_form import tune_as_json
     from hdsense.reporting.tune.messages import worded

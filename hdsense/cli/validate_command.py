@@ -46,7 +46,7 @@ def command(
     force: options.Force = False,
 ) -> None:
     """Test HDSense's choice against the information that XGBoost learns."""
-    from hdsense.validation.validate import validate
+    from hdsense.api.validate import validate
 
     require_apart([json], [file])
     require_result_path(json, overwrite=force)

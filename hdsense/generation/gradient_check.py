@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hdsense.fisher.estimate import FisherEstimate
 from hdsense.histograms.model import Floats, HistogramSet, Observable
-from hdsense.measurement.binning import choose_bins
-from hdsense.measurement.covariance import without_normalisation
-from hdsense.response.bins import UnrankableError
-from hdsense.response.blocks import ratio_deviations
-from hdsense.response.design import plan_regression
-from hdsense.response.estimator import ResponseEstimator
-from hdsense.response.mean_weight import mean_weight_drifts, mean_weight_slopes
+from hdsense.stats.information.estimate import FisherEstimate
+from hdsense.stats.measurement.binning import choose_bins
+from hdsense.stats.measurement.covariance import without_normalisation
+from hdsense.stats.response.bins import UnrankableError
+from hdsense.stats.response.blocks import ratio_deviations
+from hdsense.stats.response.design import plan_regression
+from hdsense.stats.response.estimator import ResponseEstimator
+from hdsense.stats.response.mean_weight import mean_weight_drifts, mean_weight_slopes
 
 # Among some hundred comparisons, chance gives a pull of this size about once in 300 checks.
 _DECISIVE_PULL = 4.5

@@ -14,9 +14,9 @@ from threadpoolctl import threadpool_limits
 from hdsense.common.errors import HDSenseError, listing
 from hdsense.common.output import OutputTakenError
 from hdsense.common.progress import progress_bar, say
-from hdsense.filling.provenance import library_versions
-from hdsense.filling.totals import Totals
 from hdsense.generation.design import NO_EFFECT, Variation
+from hdsense.generation.filling.provenance import library_versions
+from hdsense.generation.filling.totals import Totals
 from hdsense.generation.preparation import Study, prepare
 from hdsense.generation.pythia.card import Card
 from hdsense.generation.pythia.instance import new_warnings

@@ -13,9 +13,9 @@ from hdsense.analysis.booking import Fills
 from hdsense.analysis.pipeline import AnalysisPlan
 from hdsense.analysis.record import FINAL, owners
 from hdsense.common.errors import HDSenseError
-from hdsense.filling.batches import Batch
-from hdsense.filling.layout import Layout
 from hdsense.generation.design import RunDesign
+from hdsense.generation.filling.batches import Batch
+from hdsense.generation.filling.layout import Layout
 from hdsense.generation.pythia.generator import Generator, Recipe, joined
 from hdsense.generation.pythia.instance import Steering, initialised, new_warnings
 from hdsense.histograms.model import TRUTH, Booleans, Floats

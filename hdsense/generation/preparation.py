@@ -13,9 +13,9 @@ from hdsense.analysis.pipeline import (
     DetectorSpec,
 )
 from hdsense.common.errors import HDSenseError
-from hdsense.filling.layout import Layout
-from hdsense.filling.provenance import fingerprint
 from hdsense.generation.design import KINDS, Variation, make_design
+from hdsense.generation.filling.layout import Layout
+from hdsense.generation.filling.provenance import fingerprint
 from hdsense.generation.pilot import Pilot
 from hdsense.generation.pythia.card import DEFAULT_LIST, Card
 from hdsense.generation.pythia.generator import Recipe

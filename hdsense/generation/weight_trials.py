@@ -6,7 +6,7 @@ import numpy as np
 
 from hdsense.generation.design import WEIGHT_STEP, Variation
 from hdsense.histograms.model import Floats
-from hdsense.response.mean_weight import mean_weight_drifts
+from hdsense.stats.response.mean_weight import mean_weight_drifts
 
 DEAD_WEIGHT = "its weight stays 1, although the parameter changes the events"
 DRIFT = "its mean weight moves away from 1"

@@ -7,11 +7,11 @@ import numpy as np
 from hdsense.common.diagnostics import Diagnostic, note, warning
 from hdsense.common.errors import HDSenseError
 from hdsense.common.names import by_pattern, matching
-from hdsense.fisher.correlated_fit import CorrelatedFit
-from hdsense.fisher.estimate import FisherEstimate, bootstrap_draws
 from hdsense.ranking.evidence import Evidence
 from hdsense.ranking.request import Request
-from hdsense.selection.selector import BestSet, Candidates
+from hdsense.stats.information.correlated_fit import CorrelatedFit
+from hdsense.stats.information.estimate import FisherEstimate, bootstrap_draws
+from hdsense.stats.selection.selector import BestSet, Candidates
 
 _ALL_SIZES_UP_TO = 25
 _DEFAULT_MAX_K = 20

@@ -3,9 +3,9 @@
 import numpy as np
 
 from hdsense.histograms.model import HistogramSet
-from hdsense.measurement.plan import Measured
 from hdsense.ranking.evidence import Evidence
 from hdsense.ranking.results import ObservableResult, Response
+from hdsense.stats.measurement.plan import Measured
 
 
 def describe(evidence: Evidence, name: str, informative: bool) -> ObservableResult:

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from hdsense.common.diagnostics import Diagnostic, note, warning
-from hdsense.fisher.directions import oriented, resolve, standard_units
-from hdsense.fisher.estimate import FisherEstimate
-from hdsense.fitting.data_check import check_data
 from hdsense.ranking.evidence import Evidence
 from hdsense.ranking.judge import Judge
 from hdsense.ranking.request import Request
 from hdsense.ranking.results import Recommendation
 from hdsense.ranking.simulation_checks import check_simulation
-from hdsense.selection.selector import Candidates
+from hdsense.stats.fit.data_check import check_data
+from hdsense.stats.information.directions import oriented, resolve, standard_units
+from hdsense.stats.information.estimate import FisherEstimate
+from hdsense.stats.selection.selector import Candidates
 
 _MOST_OF_THE_TRACE = 0.7
 _MISJUDGED_FACTOR = 3.0

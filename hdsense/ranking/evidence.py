@@ -9,20 +9,20 @@ import numpy as np
 
 from hdsense.common.diagnostics import Diagnostic, note, warning
 from hdsense.common.errors import HDSenseError, listing
-from hdsense.fisher.correlated_fit import CorrelatedFit
-from hdsense.fisher.directions import resolve, standard_units
-from hdsense.fisher.estimate import FisherEstimate
-from hdsense.fisher.fit import Fit
-from hdsense.fisher.formulas import nearest_positive, profiling_map, relative_eigensystem
-from hdsense.fisher.least_squares import IndependentFit, LeastSquaresFit, single_estimate
-from hdsense.fisher.space import ParameterSpace
 from hdsense.histograms.model import Booleans, Floats
-from hdsense.measurement.covariance import MeasurementCovariance
-from hdsense.measurement.experiments import Experiment
-from hdsense.measurement.fit_input import FitInput, fit_input
-from hdsense.measurement.plan import Measurements, covered, measure, observable_names
 from hdsense.ranking.study import Study
-from hdsense.response.bins import UnrankableError
+from hdsense.stats.information.correlated_fit import CorrelatedFit
+from hdsense.stats.information.directions import resolve, standard_units
+from hdsense.stats.information.estimate import FisherEstimate
+from hdsense.stats.information.fit import Fit
+from hdsense.stats.information.formulas import nearest_positive, profiling_map, relative_eigensystem
+from hdsense.stats.information.least_squares import IndependentFit, LeastSquaresFit, single_estimate
+from hdsense.stats.information.space import ParameterSpace
+from hdsense.stats.measurement.covariance import MeasurementCovariance
+from hdsense.stats.measurement.experiments import Experiment
+from hdsense.stats.measurement.fit_input import FitInput, fit_input
+from hdsense.stats.measurement.plan import Measurements, covered, measure, observable_names
+from hdsense.stats.response.bins import UnrankableError
 
 # A fit holds every observable's noise a second time. Past this many observables, it takes those
 # that would matter most if all were independent.

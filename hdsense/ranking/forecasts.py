@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from hdsense.fisher.forecast import Forecast, forecast, variance_shares
-from hdsense.fisher.least_squares import LeastSquaresFit
-from hdsense.measurement.fit_input import fit_input
 from hdsense.ranking.evidence import Evidence
+from hdsense.stats.information.forecast import Forecast, forecast, variance_shares
+from hdsense.stats.information.least_squares import LeastSquaresFit
+from hdsense.stats.measurement.fit_input import fit_input
 
 Forecasts = dict[frozenset[str], Forecast]
 

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from hdsense.fisher.criteria import Criterion
-from hdsense.fisher.least_squares import LeastSquaresFit
 from hdsense.ranking.evidence import Evidence
-from hdsense.selection.selector import BestSet, Tie
+from hdsense.stats.information.criteria import Criterion
+from hdsense.stats.information.least_squares import LeastSquaresFit
+from hdsense.stats.selection.selector import BestSet, Tie
 
 # Sets whose information differs by less than this give errors that differ by under 1%.
 EQUALLY_GOOD = 0.02

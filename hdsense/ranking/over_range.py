@@ -4,16 +4,16 @@ from itertools import product
 
 import numpy as np
 
-from hdsense.fisher.criteria import Criterion
-from hdsense.fisher.least_squares import LeastSquaresFit
 from hdsense.histograms.model import Floats
-from hdsense.measurement.covariance import MeasurementCovariance
-from hdsense.measurement.plan import measure
 from hdsense.ranking.evidence import Evidence
 from hdsense.ranking.results import RangePoint
-from hdsense.response.surrogate import Surrogate
-from hdsense.selection.by_joint import JointSearch
-from hdsense.selection.constraints import Members
+from hdsense.stats.information.criteria import Criterion
+from hdsense.stats.information.least_squares import LeastSquaresFit
+from hdsense.stats.measurement.covariance import MeasurementCovariance
+from hdsense.stats.measurement.plan import measure
+from hdsense.stats.response.surrogate import Surrogate
+from hdsense.stats.selection.by_joint import JointSearch
+from hdsense.stats.selection.constraints import Members
 
 # A polynomial's slopes are poor at the very edge of its runs.
 _QUANTILES = (0.15, 0.85)

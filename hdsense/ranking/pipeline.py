@@ -20,10 +20,10 @@ from hdsense.ranking.judge import Judge
 from hdsense.ranking.recommendation import Pick, against_joint, pick_best
 from hdsense.ranking.request import Request
 from hdsense.ranking.results import Ranking, Recommendation, Selection
-from hdsense.selection.by_hdsense import HDSenseSelector
-from hdsense.selection.by_joint import JointSelector
-from hdsense.selection.hdsense_score import alignment
-from hdsense.selection.selector import BestSet, Candidates, Selector
+from hdsense.stats.selection.by_hdsense import HDSenseSelector
+from hdsense.stats.selection.by_joint import JointSelector
+from hdsense.stats.selection.hdsense_score import alignment
+from hdsense.stats.selection.selector import BestSet, Candidates, Selector
 
 
 def build_ranking(evidence: Evidence, request: Request) -> Ranking:

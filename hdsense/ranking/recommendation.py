@@ -5,8 +5,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hdsense.common.diagnostics import Diagnostic, note
-from hdsense.fisher.fit import Fit
-from hdsense.fisher.least_squares import LeastSquaresFit
 from hdsense.ranking.advice import advise_size, candidates_of, informative_names, usual_size
 from hdsense.ranking.evidence import Evidence, by_leverage
 from hdsense.ranking.forecasts import forecast_of
@@ -14,9 +12,11 @@ from hdsense.ranking.judge import EQUALLY_GOOD, Judge
 from hdsense.ranking.over_range import judge_over_range
 from hdsense.ranking.request import Request
 from hdsense.ranking.results import RangePoint
-from hdsense.selection.by_joint import QUICK, JointSearch, JointSelector, without_each
-from hdsense.selection.constraints import Members
-from hdsense.selection.selector import BestSet, Candidates
+from hdsense.stats.information.fit import Fit
+from hdsense.stats.information.least_squares import LeastSquaresFit
+from hdsense.stats.selection.by_joint import QUICK, JointSearch, JointSelector, without_each
+from hdsense.stats.selection.constraints import Members
+from hdsense.stats.selection.selector import BestSet, Candidates
 
 # A member that adds less to the information lowers the errors by under 0.1%.
 _ADDS_NOTHING = 0.002

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from hdsense.common.errors import HDSenseError
-from hdsense.fisher.criteria import CRITERIA
+from hdsense.stats.information.criteria import CRITERIA
 
 _MOST_RESAMPLES = 10_000
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from hdsense.common.diagnostics import Diagnostic
 from hdsense.common.errors import HDSenseError
-from hdsense.fisher.forecast import Forecast
 from hdsense.histograms.model import Floats, Parameter
-from hdsense.selection.selector import BestSet, Tie
+from hdsense.stats.information.forecast import Forecast
+from hdsense.stats.selection.selector import BestSet, Tie
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from hdsense.common.diagnostics import Diagnostic, warning
-from hdsense.fisher.estimate import FisherEstimate
-from hdsense.measurement.covariance import MeasurementCovariance
-from hdsense.measurement.plan import Measured
-from hdsense.response.coordinates import effective_events
-from hdsense.response.differences import Differences
-from hdsense.response.estimator import ResponseEstimator
-from hdsense.response.mean_weight import mean_weight_drifts, mean_weight_slopes
+from hdsense.stats.information.estimate import FisherEstimate
+from hdsense.stats.measurement.covariance import MeasurementCovariance
+from hdsense.stats.measurement.plan import Measured
+from hdsense.stats.response.coordinates import effective_events
+from hdsense.stats.response.differences import Differences
+from hdsense.stats.response.estimator import ResponseEstimator
+from hdsense.stats.response.mean_weight import mean_weight_drifts, mean_weight_slopes
 
 # With fewer effective events, a few large weights rule the sums and the errors are unsure too.
 _LEAST_EFFECTIVE_FRACTION = 0.2

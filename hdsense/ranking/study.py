@@ -10,11 +10,11 @@ from hdsense.common.diagnostics import Diagnostic, note, warning
 from hdsense.common.errors import HDSenseError
 from hdsense.common.names import as_list, matching
 from hdsense.histograms.model import HistogramSet
-from hdsense.measurement.experiments import Experiment, read_experiments
-from hdsense.measurement.plan import ExperimentPlan, observable_names
-from hdsense.readers.professor import read_weight_file
-from hdsense.response.design import plan_regression
-from hdsense.response.estimator import ResponseEstimator
+from hdsense.io.readers.professor import read_weight_file
+from hdsense.stats.measurement.experiments import Experiment, read_experiments
+from hdsense.stats.measurement.plan import ExperimentPlan, observable_names
+from hdsense.stats.response.design import plan_regression
+from hdsense.stats.response.estimator import ResponseEstimator
 
 Names = str | Sequence[str]
 

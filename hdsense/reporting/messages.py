@@ -12,10 +12,10 @@ import numpy as np
 from hdsense.common.diagnostics import Diagnostic
 from hdsense.common.errors import listing
 from hdsense.common.flags import as_arguments
-from hdsense.fisher.criteria import CRITERIA
-from hdsense.fisher.directions import INVOLVED, oriented
 from hdsense.histograms.model import Floats
 from hdsense.reporting.agreement_messages import AGREEMENT
+from hdsense.stats.information.criteria import CRITERIA
+from hdsense.stats.information.directions import INVOLVED, oriented
 
 if TYPE_CHECKING:
     from hdsense.ranking.results import Ranking

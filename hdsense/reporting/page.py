@@ -1,80 +1,27 @@
 """The report: one self-contained page, beside its figures and tables."""
 
 import json
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
 
 from hdsense._version import __version__
-from hdsense.common.errors import HDSenseError, listing
+from hdsense.common.errors import HDSenseError
 from hdsense.common.output import (
-    guarding_files,
-    make_folder,
     require_apart,
     require_writable,
-    write_text,
 )
-from hdsense.exporting.ranking import write_ranking_csv
-from hdsense.ranking.rank import Source, rank
 from hdsense.ranking.results import Ranking
-from hdsense.reporting.figures.collection import FIGURE_NAMES, ranking_figures
+from hdsense.reporting.figures.collection import FIGURE_NAMES
 from hdsense.reporting.figures.ranking import column_frame
-from hdsense.reporting.figures.saving import SUFFIXES, save_figure
-from hdsense.reporting.json_form import ranking_as_json
+from hdsense.reporting.figures.saving import SUFFIXES
 from hdsense.reporting.page_data import page_data
 from hdsense.reporting.templates import png_address, render
 
 _FIGURE_FILES = [name + suffix for name in FIGURE_NAMES for suffix in SUFFIXES]
 _EMBEDDED = ("ranking", "overlap")
 _PIXELS_PER_INCH = 90
-
-
-@guarding_files
-def report(
-    source: Ranking | Source | list[Source] | tuple[Source, ...],
-    output: str | PathLike[str],
-    *,
-    overwrite: bool = False,
-    **ranking_options: Any,
-) -> Path:
-    """Write an HTML report that works offline, and return the path of its page.
-
-    Args:
-        source: A ranking, or an input of `hdsense.rank`, or a list of such inputs.
-        output: The folder for index.html, the figures, ranking.json and ranking.csv.
-        overwrite: Replace an earlier report. Other files in the folder are left alone.
-        ranking_options: Passed to `hdsense.rank`.
-
-    Returns:
-        The path of index.html.
-
-    Examples:
-        >>> import hdsense
-        >>> hdsense.report("zpole.root", "report", only="n_str", parameters="probStoUD").name
-        'index.html'
-    """
-    folder = Path(output)
-    require_report_folder(folder, overwrite=overwrite)
-    if not isinstance(source, Ranking):
-        inputs = source if isinstance(source, list | tuple) else [source]
-        source = rank(*inputs, **ranking_options)
-    elif ranking_options:
-        raise HDSenseError(
-            f"A finished ranking takes no options: give {listing(ranking_options)} to hdsense.rank."
-        )
-    make_folder(folder)
-    figures = ranking_figures(source)
-    written = [path for name, each in figures.items() for path in save_figure(each, folder / name)]
-    write_text(folder / "ranking.json", ranking_as_json(source))
-    write_ranking_csv(source, folder / "ranking.csv")
-    page = folder / "index.html"
-    outdated = _figures_linked_by(page).difference(written)
-    write_text(page, _page_text(source, figures, folder))
-    for path in outdated:
-        path.unlink(missing_ok=True)
-    return page
 
 
 def require_report_folder(folder: Path, *, overwrite: bool) -> None:
@@ -92,7 +39,7 @@ def require_report_folder(folder: Path, *, overwrite: bool) -> None:
             require_writable(path, overwrite=overwrite)
 
 
-def _figures_linked_by(page: Path) -> set[Path]:
+def figures_linked_by(page: Path) -> set[Path]:
     """An earlier report's figures must not pass for this one's, but a user's own files stay."""
     text = page.read_bytes() if page.exists() else b""
     if b"Made by hdsense" not in text:
@@ -100,7 +47,7 @@ def _figures_linked_by(page: Path) -> set[Path]:
     return {page.with_name(name) for name in _FIGURE_FILES if f'href="{name}"'.encode() in text}
 
 
-def _page_text(ranking: Ranking, figures: dict[str, Figure], folder: Path) -> str:
+def page_text(ranking: Ranking, figures: dict[str, Figure], folder: Path) -> str:
     data = page_data(ranking)
     if ranking.selections:
         data["columns"] = column_frame(figures["ranking"])

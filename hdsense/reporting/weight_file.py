@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from hdsense.common.columns import printable
-from hdsense.exporting.professor import write_weight_file
+from hdsense.io.writers.professor import write_weight_file
 from hdsense.ranking.results import Ranking
 from hdsense.reporting import phrases
 from hdsense.reporting.summary import errors_heading, recommended, recommended_names

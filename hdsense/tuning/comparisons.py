@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from hdsense.fitting.agreement import Agreement, independent_bins
-from hdsense.fitting.simulation_noise import SimulationNoise
 from hdsense.histograms.model import Floats
-from hdsense.measurement.covariance import MeasurementCovariance
-from hdsense.measurement.plan import Measured
-from hdsense.response.bins import UnrankableError
-from hdsense.response.estimator import ResponseEstimator
+from hdsense.stats.fit.agreement import Agreement, independent_bins
+from hdsense.stats.fit.simulation_noise import SimulationNoise
+from hdsense.stats.measurement.covariance import MeasurementCovariance
+from hdsense.stats.measurement.plan import Measured
+from hdsense.stats.response.bins import UnrankableError
+from hdsense.stats.response.estimator import ResponseEstimator
 from hdsense.tuning.problem import Problem
 from hdsense.tuning.results import Comparison, ObservableFit
 

@@ -5,14 +5,14 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from hdsense.common.diagnostics import Diagnostic, note, warning
-from hdsense.fisher.directions import oriented
-from hdsense.fitting.agreement import Goodness, disagreements
-from hdsense.fitting.best_fit import BestFit
-from hdsense.fitting.region import STEPS_OF_REACH, steps_of
 from hdsense.histograms.model import Floats
 from hdsense.ranking.simulation_checks import check_simulation
-from hdsense.response.coordinates import displacements
-from hdsense.response.surrogate import Surrogate
+from hdsense.stats.fit.agreement import Goodness, disagreements
+from hdsense.stats.fit.best_fit import BestFit
+from hdsense.stats.fit.region import STEPS_OF_REACH, steps_of
+from hdsense.stats.information.directions import oriented
+from hdsense.stats.response.coordinates import displacements
+from hdsense.stats.response.surrogate import Surrogate
 from hdsense.tuning.problem import Problem
 
 _PROFESSORS_ORDER = 3

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from hdsense.fisher.directions import oriented
 from hdsense.histograms.model import Floats
+from hdsense.stats.information.directions import oriented
 from hdsense.tuning.results import Eigentune
 
 

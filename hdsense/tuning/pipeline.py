@@ -2,22 +2,20 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from hdsense.common.diagnostics import Diagnostic, note, warning
 from hdsense.common.errors import HDSenseError, listing
-from hdsense.fitting.agreement import goodness_of, independent_bins
-from hdsense.fitting.best_fit import best_fit
-from hdsense.fitting.patterns import with_clear_patterns
-from hdsense.histograms.model import Floats, HistogramSet
-from hdsense.measurement.covariance import MeasurementCovariance
-from hdsense.ranking.rank import rank
+from hdsense.histograms.model import Floats
+from hdsense.stats.fit.agreement import goodness_of, independent_bins
+from hdsense.stats.fit.best_fit import best_fit
+from hdsense.stats.fit.patterns import with_clear_patterns
+from hdsense.stats.measurement.covariance import MeasurementCovariance
 from hdsense.tuning.comparisons import compare
 from hdsense.tuning.diagnostics import diagnose
 from hdsense.tuning.eigentunes import eigentunes
-from hdsense.tuning.problem import FitOptions, Problem
+from hdsense.tuning.problem import Problem
 from hdsense.tuning.response_error import RESPONSE, response_covariance, values_by_order
 from hdsense.tuning.results import Tune
 
@@ -25,18 +23,6 @@ Limits = Mapping[str, tuple[float, float]]
 
 _LEAST_SHARE_SHOWN = 0.005
 _SIGNIFICANT_DIFFERENCE = 3.0
-
-
-def recommended(hset: HistogramSet, options: FitOptions, choice: Mapping[str, Any]) -> list[str]:
-    """Return the set that `rank` recommends, with `choice` for its further arguments."""
-    shared = {name: value for name, value in vars(options).items() if name != "uncorrelated"}
-    found = rank(hset, **shared, **choice).recommendation
-    if found is None:
-        raise HDSenseError(
-            "No observable stands above the simulation noise, so there is no set to recommend. "
-            "Simulate more events, or tune without -k."
-        )
-    return list(found.observables)
 
 
 def solve(problem: Problem, chosen: Collection[str] = (), limits: Limits | None = None) -> Tune:

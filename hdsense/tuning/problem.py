@@ -9,19 +9,19 @@ import numpy as np
 
 from hdsense.common.diagnostics import Diagnostic, note, warning
 from hdsense.common.errors import HDSenseError, listing
-from hdsense.fisher.space import parameter_space
-from hdsense.fitting.region import Region, region_of
 from hdsense.histograms.model import SUMS, HistogramSet
 from hdsense.histograms.ratios import finalised
-from hdsense.measurement.binning import bins_of_table, used_slots
-from hdsense.measurement.covariance import MeasurementCovariance
-from hdsense.measurement.experiments import Experiment
-from hdsense.measurement.fit_input import fit_input
-from hdsense.measurement.plan import Measured, measure
 from hdsense.ranking.study import Names, Study, plan_study
-from hdsense.response.design import plan_regression
-from hdsense.response.estimator import ResponseEstimator
-from hdsense.response.surrogate import Surrogate
+from hdsense.stats.fit.region import Region, region_of
+from hdsense.stats.information.space import parameter_space
+from hdsense.stats.measurement.binning import bins_of_table, used_slots
+from hdsense.stats.measurement.covariance import MeasurementCovariance
+from hdsense.stats.measurement.experiments import Experiment
+from hdsense.stats.measurement.fit_input import fit_input
+from hdsense.stats.measurement.plan import Measured, measure
+from hdsense.stats.response.design import plan_regression
+from hdsense.stats.response.estimator import ResponseEstimator
+from hdsense.stats.response.surrogate import Surrogate
 
 _NOT_MEASURED = ("the data do not have it", "the weight file does not select it")
 # These speak of gradients at the reference point, which a tune does not stay at.

@@ -5,13 +5,13 @@ from math import comb
 
 import numpy as np
 
-from hdsense.fitting.best_fit import BestFit
 from hdsense.histograms.model import Floats
-from hdsense.response.coordinates import displacements
-from hdsense.response.design import Design
-from hdsense.response.differences import Differences
-from hdsense.response.polynomial import Polynomial
-from hdsense.response.surrogate import Surrogate
+from hdsense.stats.fit.best_fit import BestFit
+from hdsense.stats.response.coordinates import displacements
+from hdsense.stats.response.design import Design
+from hdsense.stats.response.differences import Differences
+from hdsense.stats.response.polynomial import Polynomial
+from hdsense.stats.response.surrogate import Surrogate
 
 RESPONSE = "response"
 

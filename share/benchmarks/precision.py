@@ -18,7 +18,6 @@ from typing import Any
 import numpy as np
 
 import hdsense
-from hdsense.fisher.least_squares import single_estimate
 from hdsense.generation.design import Variation
 from hdsense.generation.manager import Run
 from hdsense.generation.preparation import Study
@@ -26,9 +25,10 @@ from hdsense.generation.pythia.card import read_card
 from hdsense.generation.pythia.instance import Steering, initialised
 from hdsense.generation.workers.executors import make_executor
 from hdsense.histograms.model import Floats
-from hdsense.measurement.covariance import MeasurementCovariance
-from hdsense.measurement.plan import measure as measure_observables
 from hdsense.ranking.study import plan_study
+from hdsense.stats.information.least_squares import single_estimate
+from hdsense.stats.measurement.covariance import MeasurementCovariance
+from hdsense.stats.measurement.plan import measure as measure_observables
 
 EVENTS = {"zpole": 1_000_000, "lep": 600_000, "pp": 80_000}
 # One job's 32 blocks give a variance only to 25%.

@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from hdsense.readers.formats.yoda_blocks import blocks
+from hdsense.io.readers.formats.yoda_blocks import blocks
 
 PARAMETERS, BINS, EVENTS = 8, 13, 100_000
 OBJECT = """BEGIN YODA_HISTO1D_V2 {path}

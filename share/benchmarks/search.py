@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from hdsense.histograms.model import Floats
-from hdsense.selection.search import hdsense_search
+from hdsense.stats.selection.search import hdsense_search
 
 
 def pool(random: np.random.Generator, count: int) -> Floats:

@@ -16,16 +16,16 @@ import numpy as np
 from scipy.stats import norm
 
 import hdsense
-from hdsense.fisher.least_squares import single_estimate
 from hdsense.histograms.model import Floats, HistogramSet, Observable, Parameter, Point
-from hdsense.measurement.covariance import MeasurementCovariance
-from hdsense.measurement.experiments import Experiment
-from hdsense.measurement.plan import ExperimentPlan, measure
-from hdsense.response import averaging
-from hdsense.response.design import plan_regression
-from hdsense.response.estimator import ResponseEstimator
-from hdsense.response.stencil import Stencil
-from hdsense.response.surrogate import Surrogate
+from hdsense.stats.information.least_squares import single_estimate
+from hdsense.stats.measurement.covariance import MeasurementCovariance
+from hdsense.stats.measurement.experiments import Experiment
+from hdsense.stats.measurement.plan import ExperimentPlan, measure
+from hdsense.stats.response import averaging
+from hdsense.stats.response.design import plan_regression
+from hdsense.stats.response.estimator import ResponseEstimator
+from hdsense.stats.response.stencil import Stencil
+from hdsense.stats.response.surrogate import Surrogate
 
 EDGES = np.linspace(-4, 4, 17)
 OPEN_EDGES = np.concatenate([[-np.inf], EDGES, [np.inf]])

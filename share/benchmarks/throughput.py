@@ -23,7 +23,7 @@ import pythia8mc
 import hdsense
 from hdsense.analysis.events import Events
 from hdsense.analysis.jets import _fastjet
-from hdsense.filling.tally import Tally
+from hdsense.generation.filling.tally import Tally
 from hdsense.generation.preparation import Prepared, Study, prepare
 from hdsense.generation.pythia.card import read_card
 from hdsense.generation.pythia.generator import Generator, _weight_lines

@@ -15,7 +15,7 @@ from hdsense import Analysis, Events, HDSenseError
 from hdsense.analysis.pipeline import AnalysisPlan, Pipeline
 from hdsense.analysis.reference import _axis, booked_records
 from hdsense.analysis.registry import discover
-from hdsense.filling.batches import Batch
+from hdsense.generation.filling.batches import Batch
 from hdsense.histograms.parts import read_parts
 from hdsense.histograms.published import PublishedTable
 from hdsense.histograms.ratios import finalised

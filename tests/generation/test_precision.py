@@ -5,7 +5,7 @@ from toys import gaussian_set
 
 import hdsense
 from hdsense import HDSenseError
-from hdsense.running.precision import outlook_of
+from hdsense.api.loops.precision import outlook_of
 
 STUDY = {"analyses": "multiplicities", "vary": "StringFlav:probQQtoQ"}
 

@@ -15,7 +15,7 @@ from toys import gaussian_set
 
 import hdsense
 from hdsense import HDSenseError
-from hdsense.filling.provenance import library_versions
+from hdsense.generation.filling.provenance import library_versions
 from hdsense.histograms import storage
 from hdsense.histograms.binning import quantile_groups
 from hdsense.histograms.parts import read_table

@@ -12,20 +12,20 @@ from scipy.linalg import eigvalsh
 from toys import binned_information, correlated_scan, filled_set, gaussian_set, measured
 
 import hdsense
-from hdsense.fisher import formulas
-from hdsense.fisher.correlated_fit import CorrelatedFit
-from hdsense.fisher.least_squares import LeastSquaresFit, single_estimate
 from hdsense.histograms.model import Parameter, Point
-from hdsense.measurement.covariance import MeasurementCovariance
-from hdsense.measurement.fit_input import fit_input
-from hdsense.measurement.plan import measure
 from hdsense.ranking.study import plan_study
-from hdsense.validation.results import Judged, SizeResult
+from hdsense.ranking.validation.results import Judged, SizeResult
+from hdsense.stats.information import formulas
+from hdsense.stats.information.correlated_fit import CorrelatedFit
+from hdsense.stats.information.least_squares import LeastSquaresFit, single_estimate
+from hdsense.stats.measurement.covariance import MeasurementCovariance
+from hdsense.stats.measurement.fit_input import fit_input
+from hdsense.stats.measurement.plan import measure
 
 EDGES = np.linspace(-2, 2, 11)
 
 
-@pytest.mark.parametrize("module", ["hdsense.fisher.formulas", "hdsense.ranking.rank"])
+@pytest.mark.parametrize("module", ["hdsense.stats.information.formulas", "hdsense.api.rank"])
 def test_the_examples_in_docstrings_run(module):
     result = doctest.testmod(importlib.import_module(module))
     assert result.attempted and not result.failed

@@ -8,9 +8,9 @@ from hypothesis.extra.numpy import arrays
 from toys import binned_information, gaussian_set, histograms_only, measured
 
 import hdsense
-from hdsense.fisher.formulas import nearest_positive
-from hdsense.fisher.least_squares import single_estimate
-from hdsense.measurement.covariance import MeasurementCovariance
+from hdsense.stats.information.formulas import nearest_positive
+from hdsense.stats.information.least_squares import single_estimate
+from hdsense.stats.measurement.covariance import MeasurementCovariance
 
 EDGES = np.linspace(-2, 2, 11)
 SLOPES = [(0.4, 0.3)]

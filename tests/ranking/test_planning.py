@@ -11,7 +11,7 @@ from toys import binned_information, gaussian_set
 import hdsense
 from hdsense import Experiment, HDSenseError
 from hdsense.histograms.model import HistogramSet, Observable, Parameter, Point
-from hdsense.measurement.experiments import read_experiments
+from hdsense.stats.measurement.experiments import read_experiments
 
 EDGES = np.linspace(-2, 2, 11)
 

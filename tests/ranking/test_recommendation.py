@@ -14,7 +14,7 @@ import hdsense
 from hdsense.histograms.model import Observable
 from hdsense.ranking.forecasts import nested
 from hdsense.reporting.messages import for_command_line
-from hdsense.response.design import plan_regression
+from hdsense.stats.response.design import plan_regression
 
 BINNED = binned_information(np.linspace(-2.5, 2.5, 11))
 SLOPES = np.array([(1.0, 0.0), (1.0, 0.0), (0.8, 0.3), (0.0, 0.6), (0.0, 0.0)])

@@ -4,8 +4,8 @@ from toys import binned_information, measured, scan_set
 
 import hdsense
 from hdsense import HDSenseError
-from hdsense.fisher.least_squares import single_estimate
-from hdsense.measurement.covariance import MeasurementCovariance
+from hdsense.stats.information.least_squares import single_estimate
+from hdsense.stats.measurement.covariance import MeasurementCovariance
 
 UNIT = binned_information(np.linspace(-4, 4, 17))
 POSITIONS = np.random.default_rng(1).uniform(0.3, 1.7, (120, 2))

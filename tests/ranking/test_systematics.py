@@ -16,7 +16,7 @@ from hdsense.histograms.model import (
     Point,
 )
 from hdsense.histograms.published import PublishedData, PublishedMatrix, PublishedTable
-from hdsense.measurement import plan
+from hdsense.stats.measurement import plan
 
 NAMES = ["/A/d01", "/A/d02"]
 VALUES = np.array([4.0, 5.0, 6.0, 2.0, 3.0, 1.0])

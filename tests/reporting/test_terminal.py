@@ -6,11 +6,11 @@ import pytest
 from made_rankings import made_ranking, with_recommendation, with_titles
 
 from hdsense.common.diagnostics import note, warning
-from hdsense.measurement.bin_errors import STATISTICS
 from hdsense.ranking.results import Tie
 from hdsense.reporting.messages import sentence, sentences
 from hdsense.reporting.terminal import ranking_as_text
 from hdsense.reporting.weight_file import weight_file_remarks
+from hdsense.stats.measurement.bin_errors import STATISTICS
 
 NAMES = ["one", "two", "three", "four", "five", "six"]
 

@@ -10,8 +10,8 @@ from tune_toys import facts
 
 import hdsense
 from hdsense import HDSenseError
-from hdsense.iterating import runs
-from hdsense.iterating.loop import _next_position
+from hdsense.api.loops import runs
+from hdsense.api.loops.card_tune import _next_position
 from hdsense.tuning.problem import with_points
 
 pytestmark = pytest.mark.slow

@@ -11,8 +11,8 @@ from hdsense.analysis.record import Record
 from hdsense.common.card_syntax import SHOWER_KEYS
 from hdsense.common.errors import HDSenseError
 from hdsense.common.silence import captured_output
-from hdsense.filling.batches import Batch
 from hdsense.generation.design import RunDesign
+from hdsense.generation.filling.batches import Batch
 from hdsense.generation.pythia.instance import (
     Instance,
     Steering,

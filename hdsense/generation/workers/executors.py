@@ -11,7 +11,7 @@ from typing import Any, Protocol
 
 from hdsense.common.errors import HDSenseError
 from hdsense.common.progress import say
-from hdsense.filling.batches import Filled
+from hdsense.generation.filling.batches import Filled
 from hdsense.generation.workers.tasks import Job, Task, Worker, do_task
 
 MOST_WORKERS = 1024

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from hdsense.filling.totals import Totals
+from hdsense.generation.filling.totals import Totals
 from hdsense.generation.workers.checkpoint import Checkpoint
 from hdsense.generation.workers.executors import Executor
 from hdsense.generation.workers.tasks import Job, Task

@@ -10,8 +10,8 @@ from threadpoolctl import ThreadpoolController
 from hdsense._version import __version__
 from hdsense.analysis.pipeline import AnalysisPlan
 from hdsense.common.errors import HDSenseError
-from hdsense.filling.batches import Filled, fill_batches
-from hdsense.filling.layout import Layout
+from hdsense.generation.filling.batches import Filled, fill_batches
+from hdsense.generation.filling.layout import Layout
 from hdsense.generation.pythia.generator import Generator, Recipe, segment_seed
 from hdsense.generation.pythia.instance import VERSION as PYTHIA_VERSION
 

@@ -1,0 +1,1 @@
+"""One module for each public function. Loops over both halves are in `loops`."""

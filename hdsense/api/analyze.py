@@ -1,0 +1,170 @@
+"""Analysing events that were made elsewhere, or earlier."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from hdsense.analysis.pipeline import (
+    LEPTON_ANALYSES,
+)
+from hdsense.common.errors import HDSenseError
+from hdsense.common.output import guarding_files, require_apart, require_writable
+from hdsense.generation.filling.arrays import array_batches
+from hdsense.generation.filling.batches import Batch
+from hdsense.generation.filling.sources import (
+    Analyses,
+    Data,
+    Detectors,
+    EventSource,
+    fill_from,
+    from_hepmc,
+    from_kept,
+    noting_species,
+    plan_analyses,
+)
+from hdsense.generation.filling.totals import Routes
+from hdsense.histograms import storage
+from hdsense.histograms.model import HistogramSet
+from hdsense.histograms.parts import remove_unlisted_parts
+from hdsense.io.readers.points.given import checked_points
+from hdsense.io.readers.points.placing import place
+from hdsense.io.readers.points.point_names import read_names
+
+
+@guarding_files
+def analyze(
+    *files: str | PathLike[str],
+    analyses: Analyses = (),
+    detectors: Detectors = (),
+    data: Data = (),
+    manifest: str | PathLike[str] | None = None,
+    events: int | None = None,
+    seed: int = 1,
+    like: str | PathLike[str] | None = None,
+    table: bool = False,
+    output: str | PathLike[str] | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> HistogramSet:
+    """Run analyses over HepMC files, or over the events that a run has kept.
+
+    Args:
+        files: With named weights, or one or more for each point; or one file of `run`.
+        analyses: As for `run`, like `detectors`, `table`, `output`, `overwrite` and `progress`.
+        data: Published tables, for analyses that take their bins from them.
+        manifest: Says which weight or file is which point, where names do not.
+        events: The most to read from each HepMC file.
+        seed: For detectors and random numbers.
+        like: An earlier output whose coarse bins to take, so that the two merge in full.
+
+    Returns:
+        Every observable's histogram at every point, for `rank` or `tune`.
+
+    Examples:
+        With a `zpole.root` from a run with `keep_events=True`:
+
+        >>> import hdsense
+        >>> histograms = hdsense.analyze("zpole.root", analyses="b_fragmentation", progress=False)
+        >>> len(histograms.parameters)
+        5
+    """
+    paths = [Path(file) for file in files]
+    if not paths:
+        raise HDSenseError("Give the event files to analyse.")
+    if events is not None and not (events >= 1 and events % 1 == 0):
+        raise HDSenseError(f"The number of events must be a whole number from 1, not {events}.")
+    if output is not None:
+        require_apart([Path(output)], paths)
+        require_writable(Path(output), overwrite=overwrite)
+    elif table:
+        raise HDSenseError("table needs an output file.")
+    if not storage.is_ours(paths[0]):
+        source = from_hepmc(
+            paths, Path(manifest) if manifest else None, events and int(events), seed
+        )
+    elif len(paths) > 1 or manifest or events:
+        raise HDSenseError(
+            "Kept events are analysed whole, one run at a time, without -n or --manifest."
+        )
+    else:
+        source = from_kept(paths[0])
+    path = None if output is None else Path(output)
+    plan = plan_analyses(analyses or source.default_analyses, detectors, data)
+    hset = fill_from(source, plan, Path(like) if like else None, path if table else None, progress)
+    if path:
+        storage.write(hset, path)
+        remove_unlisted_parts(path, hset.production.parts)
+    return hset
+
+
+def analyze_arrays(
+    events: tuple[Any, Mapping[str, Any]] | Iterable[tuple[Any, Mapping[str, Any]]],
+    points: Mapping[str, Mapping[str, float]] | None = None,
+    *,
+    analyses: Analyses = (),
+    detectors: Detectors = (),
+    data: Data = (),
+    sqrt_s: float | None = None,
+    seed: int = 1,
+) -> HistogramSet:
+    """Run analyses over arrays of final-state particles.
+
+    Args:
+        events: A pair of particles and weights, or an iterable of such pairs. Particles have
+            `pid`, `px`, `py`, `pz` and `E` in GeV, with one list for each event: an awkward
+            array, or a mapping of arrays in which pid 0 is padding. Weights are by name, and
+            include "nominal".
+        points: Each weight's parameter values, unless its name gives them, as "a=0.7" does.
+        analyses: As for `run`, like `detectors` and `data`.
+        sqrt_s: By default each event's invariant mass.
+        seed: For detectors and random numbers.
+
+    Returns:
+        Every observable's histogram at every point, for `rank` or `tune`.
+
+    Examples:
+        >>> import hdsense
+        >>> particles = {"pid": [[211, -211], [321, 0]], "pz": [[1, -1], [2, 0]]}
+        >>> particles |= {"px": [[0, 0], [0, 0]], "py": [[0, 0], [0, 0]], "E": [[2, 2], [3, 0]]}
+        >>> weights = {"nominal": [1, 1], "a=1.1": [1.2, 0.8]}
+        >>> histograms = hdsense.analyze_arrays(
+        ...     (particles, weights), {"nominal": {"a": 1}}, analyses="multiplicities"
+        ... )
+        >>> histograms.histogram("multiplicities/n_ch", "a=1.1").values()[:3].tolist()
+        [0.0, 0.8, 1.2]
+    """
+    pairs: Iterator[Any] = iter(
+        [events] if isinstance(events, tuple) and isinstance(events[-1], Mapping) else events
+    )
+    first = next(pairs, None)
+    if first is None:
+        raise HDSenseError("There are no events.")
+    named = read_names(list(first[1]), "The weights", checked_points(points, list(first[1])))
+    if named.unread and len(first[1]) > 1:
+        raise HDSenseError(
+            f"Give the parameter values of the weight {named.unread[0]!r} in points. "
+            f"{named.doubt}".strip()
+        )
+    parameters, placed = place(named, "The weights", reweighted=True)
+
+    def batches() -> Iterator[tuple[Batch, Routes]]:
+        done = 0
+        for particles, weights in chain([first], pairs):
+            for batch in array_batches(particles, weights, list(placed), sqrt_s, (seed, 0), done):
+                done += len(batch.numbers)
+                yield batch, [(row, row) for row in range(len(placed))]
+
+    warnings = named.warnings
+    source = EventSource(
+        parameters,
+        list(placed.values()),
+        noting_species(batches(), warnings),
+        {"source": "arrays"},
+        LEPTON_ANALYSES,
+        warnings,
+        {},
+    )
+    plan = plan_analyses(analyses or source.default_analyses, detectors, data)
+    return fill_from(source, plan, None, None, progress=False)

@@ -1,0 +1,1 @@
+"""Loops over both halves: generate, judge, and generate again."""

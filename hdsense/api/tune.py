@@ -1,0 +1,213 @@
+"""The entry to tuning, from histograms or from a card."""
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from hdsense.api.loops.choice import recommended
+from hdsense.common.compression import read_bytes
+from hdsense.common.errors import HDSenseError, listing
+from hdsense.common.flags import names_arguments
+from hdsense.common.output import guarding_files
+from hdsense.common.shipped import shipped_folder
+from hdsense.histograms.model import HistogramSet
+from hdsense.io.readers.formats.registry import format_of
+from hdsense.io.readers.loading import Input, load_rankable
+from hdsense.ranking.study import Names, planned_experiments
+from hdsense.reporting.tune.folder import require_tune_folder
+from hdsense.reporting.tune.settings import looks_like_a_card
+from hdsense.stats.measurement.experiments import DataSource, Experiment
+from hdsense.tuning.pipeline import Limits, solve
+from hdsense.tuning.problem import FitOptions, pose
+from hdsense.tuning.results import Tune
+
+_HEAD_BYTES = 20_000
+
+
+@names_arguments
+@guarding_files
+def tune(
+    *inputs: Input,
+    data: DataSource | Sequence[DataSource] | None = None,
+    uncorrelated: bool = False,
+    only: Names = (),
+    exclude: Names = (),
+    weight_file: str | PathLike[str] | None = None,
+    parameters: Names = (),
+    at: Mapping[str, float] | None = None,
+    priors: Mapping[str, float] | None = None,
+    order: int | None = None,
+    data_map: str | PathLike[str] | Mapping[str, str] | None = None,
+    bins: int | Mapping[str, int | Sequence[float]] | None = None,
+    systematic: float | Mapping[str, float] | None = None,
+    detector: str | None = None,
+    rate: bool = False,
+    experiments: str | PathLike[str] | Sequence[Experiment] = (),
+    k: int | None = None,
+    share: float | None = None,
+    budget: float | None = None,
+    method: str | None = None,
+    criterion: str = "D",
+    require: Names = (),
+    costs: Mapping[str, float] | None = None,
+    profile: Names = (),
+    scales: Mapping[str, float] | None = None,
+    events: float | None = None,
+    analyses: Any = (),
+    vary: Names = (),
+    settings: Names = (),
+    subrun: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    max_runs: int | None = None,
+    resume: bool = False,
+    output: str | PathLike[str] | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Tune:
+    """Fit a model's parameters to data, with errors that allow for correlations and noise.
+
+    Arguments from `only` to `scales` are those of `rank`, and those from `events` to `resume`
+    are for a card alone. Only the ones that differ from `rank` and `run` are listed here.
+
+    Args:
+        inputs: What `rank` takes, or one Pythia card. A card is run again and again, each time
+            at the values that the last fit found.
+        data: Published data, or a simulation as pseudo-data.
+        uncorrelated: Use Professor's χ² and polynomial, and quote its errors.
+        parameters: Fit these alone.
+        at: Where the other parameters stay, priors are centred, and a card's tune starts.
+        k: Tune to the recommended set of this size, beside all. So do `share` and `budget`.
+        events: The size of the last run. Those far from the minimum are smaller.
+        seed: Each run's own seed is derived from it.
+        max_runs: Give up after this many; by default 12.
+        resume: Take up the runs that `output` holds.
+        output: A folder for the page, the settings, the eigentunes, the JSON and a card's runs.
+        overwrite: Replace an earlier tune in `output`.
+        progress: Whether a card's tune reports on standard error.
+
+    Returns:
+        The fitted values with their errors, each observable's χ², and the eigentunes.
+
+    Examples:
+        A run that is tuned to its own nominal histograms finds the value it was made with:
+
+        >>> import hdsense
+        >>> result = hdsense.tune(
+        ...     "zpole.root", data="zpole.root", only="multiplicities", parameters="probStoUD"
+        ... )
+        >>> round(result.values["StringFlav:probStoUD"], 2)
+        0.22
+    """
+    if not inputs:
+        raise HDSenseError("Give a scan, a file of histograms or a card to tune.")
+    card = card_among(inputs)
+    planned = planned_experiments(
+        experiments,
+        bins=bins,
+        systematic=systematic,
+        data=data or None,
+        data_map=data_map,
+        detector=None if card else detector,
+    )
+    if lacking := [each.name for each in planned if not each.data_sources]:
+        whose = f" for the experiment {listing(lacking)}" * bool(experiments)
+        raise HDSenseError(f"A tune needs data{whose}: give --data.")
+    options = FitOptions(
+        planned, only, exclude, weight_file, at, order, rate, parameters, profile, priors or {},
+        uncorrelated,
+    )  # fmt: skip
+    choice: dict[str, Any] = {
+        "k": k,
+        "share": share,
+        "budget": budget,
+        "method": method,
+        "require": require,
+    }
+    choice |= {"costs": costs, "scales": scales, "criterion": criterion}
+    if k is None and share is None and budget is None:
+        _refuse(choice | {"criterion": criterion != "D"}, "the choice of a set: add -k")
+        choice = {}
+    running: dict[str, Any] = {
+        "analyses": analyses,
+        "vary": vary,
+        "settings": settings,
+        "subrun": subrun,
+    }
+    running |= {"events": events, "seed": seed, "workers": workers, "scheduler": scheduler}
+    running |= {"resume": resume}
+    folder = None if output is None else Path(output)
+    if card is None:
+        _refuse(
+            running | {"max_runs": max_runs}, "the tune of a card, but this input holds histograms"
+        )
+    if folder is not None:
+        require_tune_folder(folder, overwrite=overwrite or resume)
+    if card is None:
+        result = _tune_histograms(load_rankable(*inputs), options, choice)
+    else:
+        from hdsense.api.loops.card_tune import tune_card
+        from hdsense.api.loops.runs import Runs
+
+        runs = Runs(
+            card=card,
+            data=[source for each in planned for source in each.data_sources],
+            detector=detector,
+            folder=folder,
+            overwrite=overwrite,
+            progress=progress,
+            **running,
+        )
+        result = tune_card(runs, options, choice, max_runs)
+    if folder is not None:
+        from hdsense.reporting.tune.page import write_tune
+
+        write_tune(result, folder)
+    return result
+
+
+def card_among(inputs: Sequence[Input]) -> str | None:
+    """Return the input that is a Pythia card, if one is. It must then be alone."""
+    cards = [str(each) for each in inputs if isinstance(each, str | PathLike) and _is_card(each)]
+    if cards and len(inputs) > 1:
+        raise HDSenseError(f"{cards[0]} is a card. Give it alone, or give the folder of the scan.")
+    return cards[0] if cards else None
+
+
+def _is_card(given: str | PathLike[str]) -> bool:
+    path = Path(given)
+    if not path.is_file():
+        shipped = {card.stem for card in shipped_folder("cards").glob("*.cmnd")}
+        return not path.is_dir() and (str(given) in shipped or path.suffix == ".cmnd")
+    if path.suffix.lower() == ".cmnd":
+        return True
+    head = read_bytes(path, _HEAD_BYTES, only_head=True).replace(b"\0", b"").decode("latin-1")
+    return format_of(path) == "table" and looks_like_a_card(head)
+
+
+def _refuse(options: Mapping[str, Any], purpose: str) -> None:
+    flags = {"costs": "cost", "scales": "scale", "analyses": "analysis", "settings": "set"}
+    for name, value in options.items():
+        if not (value is None or value is False or value in ((), [], {})):
+            raise HDSenseError(f"--{flags.get(name, name).replace('_', '-')} belongs to {purpose}.")
+
+
+def _tune_histograms(hset: HistogramSet, options: FitOptions, choice: Mapping[str, Any]) -> Tune:
+    # The matrices are small: threads only get in each other's way.
+    with threadpool_limits(1):
+        problem = pose(hset, options)
+        chosen = recommended(hset, options, choice) if choice else ()
+        return solve(problem, chosen, _pythia_limits(hset))
+
+
+def _pythia_limits(hset: HistogramSet) -> Limits | None:
+    """A file of our own runs may reach past what Pythia allows. A scan cannot."""
+    if not all(parameter.method for parameter in hset.parameters) or "card" not in hset.provenance:
+        return None
+    from hdsense.generation.pythia.limits import pythia_limits
+
+    return pythia_limits(parameter.name for parameter in hset.parameters)

@@ -1,1 +1,0 @@
-"""Writing histograms and rankings in the formats of other programs."""

@@ -1,0 +1,99 @@
+"""Batches of events on their way through the analyses, and what is kept of each event."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hdsense.analysis.booking import Fills
+from hdsense.analysis.pipeline import Pipeline
+from hdsense.analysis.record import EVENT_FIELDS, PARTICLE_FIELDS, Record
+from hdsense.analysis.species import ParticleTable
+from hdsense.generation.filling.layout import Layout
+from hdsense.generation.filling.tally import Tally, coarse_contents
+from hdsense.histograms.model import Floats, Integers
+from hdsense.histograms.parts import Arrays
+
+_TABLE_BINS = 8
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Events of one sample."""
+
+    record: Record
+    weights: Floats
+    """(events, columns); the first column is the nominal weight."""
+    numbers: Integers
+    """Each event's place in its sample."""
+
+    def as_arrays(self) -> Arrays:
+        """Return what a part of kept events holds."""
+        names = ("offsets", *PARTICLE_FIELDS, *EVENT_FIELDS, "has_history")
+        arrays = {name: np.asarray(getattr(self.record, name)) for name in names}
+        arrays["particle_table"] = self.record.particle_table.as_array(self.record.pid)
+        return arrays | {"weights": self.weights, "numbers": self.numbers}
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> "Batch":
+        """Undo `as_arrays`."""
+        fields = {name: arrays[name] for name in ("offsets", *PARTICLE_FIELDS, *EVENT_FIELDS)}
+        table = ParticleTable.from_array(arrays.get("particle_table", ()))
+        record = Record(**fields, has_history=bool(arrays["has_history"]), particle_table=table)
+        return cls(record, arrays["weights"], arrays["numbers"])
+
+
+@dataclass
+class Filled:
+    """What analysing some batches gives."""
+
+    tally: Tally
+    parts: list[tuple[str, Arrays]] = field(default_factory=list)
+    """Per-event arrays, each with its kind: "table" or "events"."""
+    warnings: list[str] = field(default_factory=list)
+    """Those of the program that made the events."""
+
+
+def fill_batches(
+    batches: Iterable[Batch],
+    pipeline: Pipeline,
+    layout: Layout,
+    columns: int,
+    *,
+    covariance: bool,
+    keep: tuple[str, ...],
+) -> Filled:
+    """Analyse and sum batches, keeping the kinds of part named in `keep`."""
+    filled = Filled(Tally(layout, columns))
+    for batch in batches:
+        if not len(batch.record):
+            continue
+        fills = pipeline.process(batch.record)
+        filled.tally.fill(layout, fills, batch.weights, batch.numbers, covariance=covariance)
+        if "table" in keep:
+            filled.parts.append(("table", _table(layout, fills, batch)))
+        if "events" in keep:
+            filled.parts.append(("events", batch.as_arrays()))
+    return filled
+
+
+def _table(layout: Layout, fills: dict[str, Fills], batch: Batch) -> Arrays:
+    nominal = batch.weights[:, :1]
+    # Single precision would lose a small variation, unless it is stored as a difference.
+    arrays: Arrays = {
+        "nominal": nominal[:, 0],
+        "differences": (batch.weights - nominal).astype(np.float32),
+        "blocks": (batch.numbers % layout.blocks).astype(np.int8),
+    }
+    for index, booking in enumerate(layout.bookings):
+        own = fills[booking.key]
+        if booking.per == "event":
+            features = np.full((len(nominal), 1), np.nan)
+            features[own.counts > 0, 0] = own.values
+        else:
+            slots = np.arange(len(booking.edges) + 1)
+            groups = (layout.groups or {}).get(booking.key, slots)
+            merged = groups * min(_TABLE_BINS, groups.max() + 1) // (groups.max() + 1)
+            features = coarse_contents({booking.key: merged}, fills)
+        arrays[f"features{index}"] = features.astype(np.float32)
+    return arrays

@@ -1,0 +1,225 @@
+"""Putting the objects of all points together into a histogram set."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+from typing import Any
+
+import numpy as np
+
+from hdsense.common.errors import HDSenseError, listing
+from hdsense.histograms.model import Floats, HistogramSet, Observable, Parameter, Point
+from hdsense.io.readers.sheet import Binned, Counter, Sheet, UnusableError
+from hdsense.io.readers.treatment import (
+    decide,
+    divided_by_widths,
+    is_scaled,
+    only_bin,
+    shares_events,
+    with_all_variances,
+)
+
+_READ_AS = {
+    "counts": "sums of weights",
+    "density": "densities times bin widths",
+    "values": "plain values",
+}
+_DIVIDED = "it was divided by them"
+_ESTIMATED = "some errors are estimated"
+_NOTES = {
+    _DIVIDED: "Read as divided by their bin widths, and multiplied back: {}. If they were not, "
+    'set [treat] to "counts" in a manifest.',
+    _ESTIMATED: "Errors that the input lacks are estimated from those that it gives: {}.",
+}
+_SAME_EVENTS_BELOW = 0.25
+EXPORTED_FIELDS = ("name", "per", "label", "detector", "discrete", "fine", "finalised", "note")
+
+
+@dataclass(frozen=True)
+class Contents:
+    """A point with all that the input holds for it."""
+
+    point: Point
+    objects: dict[str, Binned]
+    counter: Counter
+    source: str
+
+
+class _MismatchError(UnusableError):
+    """The points disagree on an object, which is worth a warning."""
+
+
+def assemble(
+    parameters: list[Parameter],
+    contents: list[Contents],
+    sheets: list[Sheet],
+    source: str,
+    treat: Mapping[str, Any] | None = None,
+) -> HistogramSet:
+    """Stack each object over the points. What cannot be stacked is left out, with the reason."""
+    points = [c.point if c.point.events else replace(c.point, **vars(c.counter)) for c in contents]
+    hset = HistogramSet(parameters, points, {}, provenance={"source": source})
+    for sheet in sheets:
+        hset.left_out |= sheet.left_out
+    hset.warnings = shortened([warning for sheet in sheets for warning in sheet.warnings])
+    names = list(dict.fromkeys(name for each in contents for name in each.objects))
+    for glob in treat or {}:
+        if not any(fnmatchcase(name, glob) for name in names):
+            raise HDSenseError(
+                f"{source}: [treat] {glob!r} matches no object. There are: {listing(names)}."
+            )
+    templates, mismatches, negative = all(sheet.templates for sheet in sheets), [], []
+    for name in (name for name in names if name not in hset.left_out):
+        forced = [kind for glob, kind in (treat or {}).items() if fnmatchcase(name, glob)]
+        try:
+            observable = _stacked(
+                name, _at_each_point(name, contents, templates), points, forced[-1:]
+            )
+        except UnusableError as reason:
+            hset.left_out[name] = str(reason)
+            mismatches += [f"{name} is left out: {reason}."] * isinstance(reason, _MismatchError)
+            continue
+        hset.observables[observable.key] = observable
+        if (
+            observable.kind == "counts"
+            and (below := (observable.values[:, 1:-1] < 0).any(axis=1)).any()
+        ):
+            negative.append(f"{name} in {contents[below.argmax()].source}")
+    hset.warnings += shortened(mismatches)
+    for mark, note in _NOTES.items():
+        if marked := [key for key, each in hset.observables.items() if mark in each.note]:
+            hset.notes.append(note.format(listing(marked)))
+    if negative:
+        hset.warnings.append(
+            f"Negative bins: {listing(negative, 3)}. "
+            "Where the reference has one, it is merged with its neighbours."
+        )
+    return hset
+
+
+def shortened(messages: list[str], most: int = 6) -> list[str]:
+    """Keep the first few of many warnings, and count the rest."""
+    messages = list(dict.fromkeys(messages))
+    rest = len(messages) - most
+    return messages[:most] + [f"{rest} more like these; `hdsense ls` lists the objects."] * (
+        rest > 0
+    )
+
+
+def _at_each_point(name: str, contents: list[Contents], templates: bool) -> list[Binned]:
+    holders = [each for each in contents if name in each.objects]
+    first = holders[0].objects[name]
+    if templates and len(holders) == 1 < len(contents):
+        raise UnusableError("no variation has a template for it")
+    for each in contents:
+        other = each.objects.get(name)
+        if other is None and not (templates and holders[0] is contents[0]):
+            raise _MismatchError(f"{each.source} lacks it")
+        if other and not same_edges(first.edges, other.edges):
+            raise _MismatchError(
+                f"its bins in {each.source} differ from those in {holders[0].source}"
+            )
+    # A template that is not there is the nominal exactly, without noise of its own.
+    unchanged = replace(first, variances=np.zeros(len(first.variances)))
+    return [each.objects.get(name, first if each.point.base else unchanged) for each in contents]
+
+
+def same_edges(first: Floats, other: Floats) -> bool:
+    """Whether two axes agree to the digits that files give."""
+    return (
+        first is other
+        or first.tobytes() == other.tobytes()
+        or (
+            first.shape == other.shape
+            and np.allclose(other, first, 1e-5, 1e-3 * np.diff(first).min())
+        )
+    )
+
+
+def _stacked(
+    name: str, objects: list[Binned], points: list[Point], forced: list[Any]
+) -> Observable:
+    first = objects[0]
+    usable = np.all([each.usable for each in objects], axis=0)
+    inner = np.flatnonzero(usable[1:-1]) + 1
+    if not len(inner):
+        raise UnusableError("no bin has a number at every point")
+    values, variances = (
+        np.array([getattr(each, a) for each in objects]) for a in ("values", "variances")
+    )
+    widths = np.concatenate([[1.0], np.diff(first.edges), [1.0]])
+    if len({each.kind == "counts" for each in objects}) > 1:
+        # Histograms in some files and densities in others: make densities of all.
+        as_density = np.array(
+            [widths if each.kind == "counts" else 1 + 0 * widths for each in objects]
+        )
+        values, variances, forced = values / as_density, variances / as_density**2, ["density"]
+    numbers = values[:, inner], variances[:, inner], widths[inner]
+    if forced:
+        kind, why = forced[0], "as stated"
+    elif first.kind == "counts" and first.maybe_density and divided_by_widths(*numbers):
+        kind, why = "density", _DIVIDED
+    else:
+        kind, why = decide(first.kind, *numbers)
+    if kind == "values" and (variances > 0).any():
+        # An empty bin of a profile is written as 0 ± 0, which is no value at all.
+        usable &= ~((values == 0) & (variances == 0)).any(axis=0)
+        if not usable.any():
+            raise UnusableError("each of its bins is empty at some point")
+    if kind == "density":
+        values, variances = values * widths, variances * widths**2
+    is_partial = np.isnan(variances[:, inner]).any() and (variances[:, inner] > 0).any()
+    why = "; ".join(filter(None, (why, _ESTIMATED if is_partial else "")))
+    variances = with_all_variances(values, variances, usable, is_distribution=kind != "values")
+    finalised = kind == "values" or is_scaled(
+        values[:, inner],
+        variances[:, inner],
+        np.array([point.sum_weights or point.events or np.nan for point in points]),
+        stated=kind == "density" or any(each.finalised for each in objects),
+    )
+    if kind != "values" and not first.ours and (slot := only_bin(values, variances, inner)):
+        usable = usable if len(inner) == 1 else np.arange(len(usable)) == slot
+        sizes = [1.0 if finalised else point.sum_weights or point.events or 1.0 for point in points]
+        sums = np.outer(sizes, widths)
+        values, variances = values / sums, variances / sums**2
+        kind, why, finalised = "values", "one bin has no shape", True
+    observable = Observable(
+        name,
+        first.edges.copy(),
+        np.where(usable, values, 0.0),
+        np.where(usable, variances, 0.0),
+        kind="values" if kind == "values" else "counts",
+        discrete=first.discrete,
+        finalised=finalised,
+        usable=usable,
+        gaps=np.zeros(len(usable), bool) if first.gaps is None else first.gaps,
+        title=next((each.title for each in objects if each.title), ""),
+        note=f"{_READ_AS[kind]} ({why})" if why else first.note or _READ_AS[kind],
+    )
+    if all(each.ours for each in objects):
+        sums_of = {key: [each.ours.get(key) for each in objects] for key in ("entries", "moments")}
+        noted = {key: first.ours[key] for key in EXPORTED_FIELDS if key in first.ours}
+        noted |= {key: np.array(each) for key, each in sums_of.items() if None not in each}
+        return replace(observable, **noted)
+    return observable
+
+
+def look_reweighted(hset: HistogramSet) -> bool:
+    """Whether variations of unknown origin, given as samples, share the nominal's events."""
+    found = []
+    for parameter in hset.parameters:
+        moved = [
+            (p.values[parameter.name], row)
+            for row, p in enumerate(hset.points[1:], 1)
+            if list(p.values) == [parameter.name]
+        ]
+        for observable in hset.observables.values() if len(moved) > 1 else ():
+            if observable.kind == "counts":
+                values, variances = observable.values[:, 1:-1], observable.variances[0, 1:-1]
+                found.append(
+                    shares_events(
+                        values[0], variances, values[max(moved)[1]], values[min(moved)[1]]
+                    )
+                )
+    known = [chi2 for chi2 in found if chi2 is not None]
+    return bool(known) and bool(np.median(known) < _SAME_EVENTS_BELOW)

@@ -1,0 +1,269 @@
+"""The rows and columns of a table, however it was typed and saved."""
+
+import collections
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from hdsense.common.errors import HDSenseError, listing
+from hdsense.common.text import read_text
+from hdsense.histograms.model import Floats
+from hdsense.io.readers.formats.numbers import NUMERIC, NumberReader
+from hdsense.io.readers.formats.workbook import Rows
+from hdsense.io.readers.sheet import Kind, is_nominal
+
+MOST_BYTES = 64 * 2**20
+
+_SPELLINGS = {
+    "observable": "observable histogram name path obs",
+    "point": "point variation run sample",
+    "low": "low xlow lo xmin binlow left lower lowedge",
+    "high": "high xhigh hi xmax binhigh right upper highedge",
+    "x": "x bin centre center bincentre bincenter",
+    "counts": "sumw count counts content entries",
+    "density": "density",
+    "values": "mean ratio profile",
+    "tabulated": "value y",
+    "error": "error err yerr uncertainty staterror",
+    "variance": "sumw2 variance",
+    "events": "events nevents",
+    "kind": "kind",
+    "point_kind": "pointkind",
+    "base": "base",
+}
+_ROLES = {
+    spelling: role for role, spellings in _SPELLINGS.items() for spelling in spellings.split()
+}
+CONTENTS: tuple[Kind, ...] = ("counts", "density", "values", "tabulated")
+_TEXT = ("observable", "point", "kind", "point_kind", "base")
+_EXPORT_START = ["observable", "kind", "point", "point_kind", "base", "events"]
+_EXPORT_END = ["low", "high", "tabulated", "variance"]
+_BINS = ("low", "high", "x")
+_TOTALS = ("total", "totals", "sum", "grand total")
+_LINES_SEARCHED_FOR_HEADER = 50
+HEADINGS_EXAMPLE = "observable, point, low, high, sumw, sumw2"
+
+
+@dataclass
+class Table:
+    """The columns, and the line in the file of each row."""
+
+    source: str
+    lines: list[int] = field(default_factory=list)
+    text: dict[str, list[str]] = field(default_factory=dict)
+    numbers: dict[str, Floats] = field(default_factory=dict)
+    """By role."""
+    others: dict[str, Floats] = field(default_factory=dict)
+    """By heading: parameters or, in a wide table, variations."""
+    blanks: dict[str, list[int]] = field(default_factory=dict)
+    """By role or heading: the rows in which a column of numbers has nothing at all."""
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def ranges(self) -> tuple[Floats, Floats]:
+        """Each row's low and high edge; both are the centre if only that is given."""
+        sides = ("low", "high") if {"low", "high"} <= set(self.numbers) else ("x", "x")
+        return self.numbers[sides[0]], self.numbers[sides[1]]
+
+    def where(self, *rows: int) -> str:
+        """Name the file and the lines of some rows."""
+        return _where(self.source, [self.lines[row] for row in rows])
+
+    def words(self, role: str, default: str) -> list[str]:
+        """Return a column of text, or `default` for each row."""
+        return self.text.get(role, [default] * len(self.lines))
+
+
+@dataclass(frozen=True)
+class _Column:
+    heading: str
+    role: str | None
+    cells: list[str]
+
+    @property
+    def is_remark(self) -> bool:
+        return not self.role and not any(re.match(r"[+-]?[.,]?\d", cell) for cell in self.cells)
+
+
+def _where(source: str, lines: list[int]) -> str:
+    return f"{source}, line{'s' * (len(lines) > 1)} {listing(map(str, lines))}"
+
+
+def _roles(headings: list[str]) -> list[str | None]:
+    roles = [_ROLES.get(re.sub(r"[\s_#-]", "", heading.lower())) for heading in headings]
+    if roles[:6] == _EXPORT_START and roles[-4:] == _EXPORT_END:
+        # Between these our export has the parameters, which may be called "x" or "mean".
+        roles[6:-4] = [None] * len(roles[6:-4])
+    return roles
+
+
+def parse(path: Path) -> Table:
+    """Find the headings and the separator of a text file, and read its columns."""
+    text = read_text(path, MOST_BYTES)
+    separator, start, headings = _find_header(text, path)
+    rows = (row for row in _rows(text, separator, path) if row[0] > start)
+    return _table(str(path), start, headings, rows, separator)
+
+
+def parse_worksheet(source: str, rows: Rows) -> Table | None:
+    """Read the columns of a worksheet, if it has a row of headings."""
+    for place, (line, cells) in enumerate(rows[:_LINES_SEARCHED_FOR_HEADER]):
+        if _are_headings(cells):
+            return _table(source, line, cells, rows[place + 1 :], "")
+    return None
+
+
+def _table(
+    source: str,
+    start: int,
+    headings: list[str],
+    lines: Iterable[tuple[int, list[str]]],
+    separator: str,
+) -> Table:
+    table, roles = Table(source), _roles(headings)
+    rows = _rows_of_bins(table, headings, roles, lines)
+    if not rows:
+        raise HDSenseError(f"{source} has no rows under its headings.")
+    table.lines = [line for line, _ in rows]
+    columns = {
+        place: _Column(
+            _unguarded(heading),
+            roles[place],
+            [cells[place] if place < len(cells) else "" for _, cells in rows],
+        )
+        for place, heading in enumerate(headings)
+        if heading and not heading.startswith("Unnamed")
+    }
+    # Only remarks may be missing from a row's end: any other gap could be anywhere in the row.
+    needed = 1 + max(place for place, column in columns.items() if not column.is_remark)
+    for line, cells in rows:
+        if len(cells) < needed or any(cells[len(headings) :]):
+            is_long = separator == "," and len(cells) > needed
+            raise HDSenseError(
+                f"{source}, line {line}: {len(cells)} cells, but {len(headings)} headings."
+                + " Is a decimal comma not in quotes?" * is_long
+            )
+    for place in (place for place in range(1, len(headings)) if place not in columns):
+        if filled := [line for line, cells in rows if any(cells[place : place + 1])]:
+            table.warnings.append(
+                f"{_where(source, filled)}: a cell without a heading is not used."
+            )
+    numeric = (cell for each in columns.values() if each.role not in _TEXT for cell in each.cells)
+    reader = NumberReader(numeric, source, comma_is_likely=separator == ";")
+    uses = collections.Counter(each.role or (each.heading,) for each in columns.values())
+    for column in columns.values():
+        if uses[column.role or (column.heading,)] > 1:
+            raise HDSenseError(
+                f"{source}, line {start}: the column {column.heading} repeats another."
+            )
+        _add_column(table, column, reader)
+    return table
+
+
+def _rows_of_bins(
+    table: Table,
+    headings: list[str],
+    roles: list[str | None],
+    lines: Iterable[tuple[int, list[str]]],
+) -> Rows:
+    """Leave out comments, totals and units, with a warning wherever they could be data."""
+    bins = [place for place, role in enumerate(roles) if role in _BINS]
+    rows = [
+        (line, cells)
+        for line, cells in lines
+        if any(cells) and [cells[0].lstrip("# "), *cells[1:]] != headings
+    ]
+    firsts = collections.Counter(cells[0] for _, cells in rows)
+    starts_with_name = roles[0] in ("observable", "point")
+    kept: Rows = []
+    skipped: dict[str, list[int]] = {}
+    for line, cells in rows:
+        first = cells[0]
+        has_bin = all(p < len(cells) and _is_number(cells[p].lstrip("# ")) for p in bins)
+        if has_bin and "point_kind" in roles:
+            # Our export writes nothing but bins, whatever their names.
+            kept.append((line, cells))
+            continue
+        if first.startswith("#"):
+            # "#eta" is a name. "#thrust" beside "thrust", or "# mass", is a row put out of use.
+            is_name = starts_with_name and first[1:2].strip() and first.lstrip("#") not in firsts
+            if not (is_name and (has_bin or (firsts[first] > 1 and any(map(_is_number, cells))))):
+                if has_bin or sum(map(_is_number, cells)) > len(bins):
+                    skipped.setdefault("a row that starts with # is", []).append(line)
+                continue
+        # An observable may be called "total" too, but then it has bins, and more than the last row.
+        is_alone = firsts[first] == 1 and line == rows[-1][0]
+        if first.lower().rstrip(":") in _TOTALS and (is_alone or not has_bin):
+            skipped.setdefault("a row of totals is", []).append(line)
+        elif not kept and not any(map(_is_number, cells)):
+            skipped.setdefault("a row of units is", []).append(line)
+        else:
+            kept.append((line, cells))
+    table.warnings += [
+        f"{_where(table.source, numbers)}: {what} not used." for what, numbers in skipped.items()
+    ]
+    return kept
+
+
+def _is_number(cell: str) -> bool:
+    return bool(NUMERIC.fullmatch(cell)) or cell.lower() in ("inf", "+inf", "-inf")
+
+
+def _unguarded(cell: str) -> str:
+    """Take off the apostrophe that keeps a spreadsheet from reading text as a formula."""
+    name = re.sub(r"^'(?='*(\s*[=+@-]|[\t\r]))", "", cell)
+    return unicodedata.normalize("NFC", " ".join(name.split()) if "\n" in name else name)
+
+
+def _add_column(table: Table, column: _Column, reader: NumberReader) -> None:
+    heading, role, cells = column.heading, column.role, column.cells
+    if role in _TEXT:
+        names = {cell: _unguarded(cell) for cell in set(cells)}
+        table.text[role] = [names[cell] for cell in cells]
+    elif column.is_remark:
+        table.warnings.append(
+            f"{table.source}: the column {heading} holds no numbers and is not used."
+        )
+    else:
+        places = (f"line {line}, column {heading}" for line in table.lines)
+        numbers = np.array(list(map(reader.read, cells, places)))
+        (table.numbers if role else table.others)[role or heading] = numbers
+        table.blanks[role or heading] = [row for row, cell in enumerate(cells) if not cell]
+
+
+def _rows(text: str, separator: str, path: Path) -> Iterator[tuple[int, list[str]]]:
+    if separator == " ":
+        yield from ((number, line.split()) for number, line in enumerate(text.split("\n"), start=1))
+        return
+    # An unpaired quote in a comment would swallow the rows below it.
+    text = re.sub(r'(?m)^[ \t]*#[^"\n]*"[^"\n]*$', lambda line: line[0].replace('"', ""), text)
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    try:
+        for cells in reader:
+            yield reader.line_num, [cell.strip() for cell in cells]
+    except csv.Error as error:
+        raise HDSenseError(f"{path}, line {reader.line_num}: {error}.") from error
+
+
+def _find_header(text: str, path: Path) -> tuple[str, int, list[str]]:
+    """Find the first line that names the bins and the contents, and with it the separator."""
+    for number, line in enumerate(text.split("\n", _LINES_SEARCHED_FOR_HEADER)[:-1], start=1):
+        for separator in "\t;,| ":
+            ((_, headings), *_) = [*_rows(line[:100_000].lstrip("# "), separator, path), (0, [])]
+            if _are_headings(headings):
+                return separator, number, headings
+    raise HDSenseError(
+        f"{path} is not YODA, ROOT or JSON, and has no row of headings such as: {HEADINGS_EXAMPLE}."
+    )
+
+
+def _are_headings(cells: list[str]) -> bool:
+    roles = set(_roles(cells))
+    has_bins = {"low", "high"} <= roles or "x" in roles
+    return has_bins and bool(roles & set(CONTENTS) or any(map(is_nominal, filter(None, cells))))

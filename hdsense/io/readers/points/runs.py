@@ -1,0 +1,173 @@
+"""The runs of a scan: their files, and their parameters from what lies beside them."""
+
+import math
+import os
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from hdsense.common.errors import HDSenseError, listing
+from hdsense.common.text import read_text
+from hdsense.io.readers.formats.numbers import NumberReader
+from hdsense.io.readers.points.cards import Card, card_named, card_of_folder, differing_numbers
+from hdsense.io.readers.points.conventions import read_name
+from hdsense.io.readers.sheet import is_nominal
+
+_PARAMETER_FILES = ("params.dat", "used_params")
+_ENDINGS = re.compile(r"(\.(yoda|root|csv|tsv|xlsx|json|hepmc\d?|gz|bz2|xz|zst))+$", re.I)
+_PARAMETER_LINE = re.compile(
+    r"""["']?([^\s=;,"']+?)["']?(?:\s*[=;]\s*|[:,]?\s+|,)["']?([+-]?[\d.,]*\d[\d.,]*(?:[eEdD][+-]?\d+)?)["']?[\s;,]*"""
+)
+
+
+@dataclass
+class Run:
+    """One point in parameter space, in one or more files."""
+
+    name: str
+    files: list[Path]
+    values: dict[str, float] = field(default_factory=dict)
+    events: float | None = None
+    """Of each job, if the card says."""
+
+
+def runs_without_histograms(folder: Path, files: list[Path]) -> list[str]:
+    """Return the run folders that have parameters and nothing else."""
+    filled = {parent for file in files for parent in file.parents}
+    return sorted(
+        str(p.parent)
+        for name in _PARAMETER_FILES
+        for p in folder.rglob(name)
+        if p.parent not in filled
+    )
+
+
+def find_runs(
+    files: list[Path], annotated: dict[Path, dict[str, float]], warnings: list[str]
+) -> list[Run]:
+    """Group files into runs, and give each its values where every run has them from one source."""
+    root = Path(os.path.commonpath([file.absolute().parent for file in files]))
+    beside = {file: _parameter_file(file.absolute(), root) for file in files}
+    if len(set(beside.values()) - {None}) > 1:
+        if lacking := [str(file) for file, found in beside.items() if found is None]:
+            raise HDSenseError(
+                f"No params.dat stands beside {listing(lacking, 3)}, as it does beside the others."
+            )
+        runs: dict[Path, Run] = {}
+        for file, found in beside.items():
+            assert found is not None
+            if found not in runs:
+                runs[found] = Run(os.path.relpath(found.parent, root), [], read_parameters(found))
+            runs[found].files.append(file)
+        return _with_same_names(list(runs.values()))
+    plain = [
+        Run(os.path.relpath(file.absolute(), root), [file], annotated.get(file, {}))
+        for file in files
+    ]
+    if any(run.values for run in plain):
+        return _with_same_names(plain)
+    return _by_cards(plain, root, warnings) or _by_names(plain)
+
+
+def _by_cards(plain: list[Run], root: Path, warnings: list[str]) -> list[Run]:
+    """A file goes with the card of its own name, or else with the cards of its folder."""
+    crowds = Counter(run.files[0].parent for run in plain)
+    of_folder = {folder: card_of_folder(folder) for folder in crowds} if len(crowds) > 1 else {}
+    runs: dict[Path, tuple[Run, Card]] = {}
+    lacking = []
+    for single in plain:
+        (file,) = single.files
+        own = card_named(file.parent, _ENDINGS.sub("", file.name))
+        shared = None if own and crowds[file.parent] > 1 else of_folder.get(file.parent)
+        if card := shared or own:
+            is_job = shared is not None and crowds[file.parent] > 1
+            name = os.path.relpath(file.parent.absolute(), root) if is_job else single.name
+            run = Run(name, [], events=card.events)
+            runs.setdefault(file.parent if is_job else file, (run, card))[0].files.append(file)
+        else:
+            lacking.append(str(file))
+    if lacking:
+        if runs:
+            warnings.append(
+                f"The cards are not used, since none stands beside {listing(lacking, 3)}."
+            )
+        return []
+    differing = differing_numbers([card for _, card in runs.values()], warnings)
+    for (run, _), values in zip(runs.values(), differing, strict=True):
+        run.values = values
+    if not any(differing):
+        for single in plain:
+            single.events = next(r.events for r, _ in runs.values() if single.files[0] in r.files)
+        return []
+    return [run for run, _ in runs.values()]
+
+
+def _by_names(plain: list[Run]) -> list[Run]:
+    """The files below one folder such as "aLund=0.6" are the jobs of one run."""
+    runs: dict[str, Run] = {}
+    for run in plain:
+        if (first := runs.setdefault(telling_name(run), run)) is not run:
+            first.files += run.files
+    return list(runs.values())
+
+
+def telling_name(run: Run) -> str:
+    """Return the part of a run's path that may name its point, such as "aLund=0.6"."""
+    parts = [_ENDINGS.sub("", part) for part in reversed(Path(run.name).parts)]
+    return next(
+        (part for part in parts if (is_nominal(part) and part != "0") or read_name(part)),
+        run.name,
+    )
+
+
+def read_parameters(path: Path) -> dict[str, float]:
+    """Read lines of `name value` or `name = value`."""
+    found: dict[str, tuple[str, int]] = {}
+    titles = 0
+    for number, line in enumerate(read_text(path).split("\n"), start=1):
+        line = re.split("[#!]", line, maxsplit=1)[0].strip()
+        if not line.strip(",;\t"):
+            continue
+        if not (match := _PARAMETER_LINE.fullmatch(line)):
+            # A line of words above the values is a title, unless it looks like a spoiled value.
+            if not found and titles < 2 and not re.fullmatch(r"\S+[\s=]+[\d+.-]\S*.*", line):
+                titles += 1
+                continue
+            raise HDSenseError(
+                f"{path}, line {number}: expected a name and a number, not {line[:60]!r}."
+            )
+        if match[1].lower() in map(str.lower, found):
+            raise HDSenseError(f"{path}, line {number}: {match[1]} is given twice.")
+        found[match[1]] = (re.sub("[dD]", "e", match[2]), number)
+    reader = NumberReader((cell for cell, _ in found.values()), str(path))
+    values = {name: reader.read(cell, f"line {number}") for name, (cell, number) in found.items()}
+    if not values or not all(map(math.isfinite, values.values())):
+        raise HDSenseError(
+            f"{path} needs a line `name value` for each parameter, with finite values."
+        )
+    return values
+
+
+def _parameter_file(file: Path, root: Path) -> Path | None:
+    folders = [folder for folder in file.parents if folder.is_relative_to(root)]
+    return next(
+        (
+            folder / name
+            for folder in folders
+            for name in _PARAMETER_FILES
+            if (folder / name).is_file()
+        ),
+        None,
+    )
+
+
+def _with_same_names(runs: list[Run]) -> list[Run]:
+    spelling = {name.lower(): name for run in reversed(runs) for name in run.values}
+    for run in runs:
+        run.values = {spelling[name.lower()]: value for name, value in run.values.items()}
+        if missing := [name for name in spelling.values() if name not in run.values]:
+            raise HDSenseError(
+                f"The run {run.name} gives no value for {listing(missing)}, as others do."
+            )
+    return runs

@@ -1,0 +1,99 @@
+"""What `hdsense ls` prints for published data."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from hdsense.common.columns import aligned, printable
+from hdsense.common.errors import HDSenseError, listing
+from hdsense.histograms.published import PublishedData, PublishedTable
+from hdsense.io.readers.published.collecting import kind_of, members_of
+from hdsense.io.readers.published.documents import Document, in_folder
+from hdsense.io.readers.published.loading import read_published
+from hdsense.io.readers.published.names import NUMBERED_ANALYSIS, search_folders
+
+
+def describe_published(paths: list[Path]) -> tuple[str, list[str]] | None:
+    """Return how the data were read, and the warnings; None if these are no published data."""
+    try:
+        if not paths or not all(map(_is_published, paths)):
+            return None
+    except (HDSenseError, OSError):
+        # What cannot even be looked at is for the readers of histograms to report.
+        return None
+    data = read_published(*paths)
+    return printable(described(data)), data.warnings
+
+
+def described(data: PublishedData) -> str:
+    """Return the tables with their errors, the matrices with their ties, and all that was done."""
+    tables = [
+        [table.name, *_bins(table), _errors(table), _called(table)]
+        for table in data.tables.values()
+    ]
+    sections = ["\n".join([f"Tables: {len(tables)}", *(f"  {row}" for row in aligned(tables))])]
+    if data.matrices:
+        lines = [f"Matrices: {len(data.matrices)}"]
+        for matrix in data.matrices:
+            errors = "total errors" if matrix.replaces is None else listing(matrix.replaces)
+            size = len(matrix.covariance)
+            lines.append(
+                f"  {matrix.label}  {size} x {size}  {errors} of {listing(matrix.rows, 20)}"
+            )
+            lines.append(f"    {matrix.note}")
+        sections.append("\n".join(lines))
+    notes = ((note, name) for name, table in data.tables.items() for note in table.notes)
+    sections += _grouped("Note", notes, 6)
+    sections += _grouped("Left out", ((why, name) for name, why in data.left_out.items()), 50)
+    return "\n\n".join([*sections, *data.notes])
+
+
+def _grouped(heading: str, remarks: Iterable[tuple[str, str]], most: int) -> list[str]:
+    names: dict[str, list[str]] = {}
+    for remark, name in remarks:
+        names.setdefault(remark, []).append(name)
+    return [f"{heading} ({remark}): {listing(each, most)}" for remark, each in names.items()]
+
+
+def _bins(table: PublishedTable) -> list[str]:
+    size = len(table.values)
+    has_edges = size and not table.bin_by_bin
+    span = f"{table.low[0]:g} to {table.high[-1]:g}" if has_edges else "no edges"
+    return [f"{size} bin{'s' * (size != 1)}", span]
+
+
+def _errors(table: PublishedTable) -> str:
+    if not (table.errors > 0).any():
+        return "no errors"
+    labels = list(table.sources)
+    return (
+        " + ".join(labels[:4] + [f"{len(labels) - 4} more"] * (len(labels) > 4)) or "total errors"
+    )
+
+
+def _called(table: PublishedTable) -> str:
+    own = [alias for alias in table.aliases[:1] if not table.name.endswith(alias)]
+    return ": ".join(filter(None, [*own, table.title]))
+
+
+def _is_published(path: Path) -> bool:
+    if not path.exists():
+        return bool(NUMBERED_ANALYSIS.fullmatch(str(path))) or any(
+            any(folder.glob(f"{path}.yoda*"))
+            for folder in search_folders()
+            if str(path).isidentifier()
+        )
+    if not path.is_dir():
+        return path.is_file() and _holds_data(Document(path))
+    documents = in_folder(path)
+    if (path / "submission.yaml").is_file():
+        return True
+    # A scan may keep its reference data among its runs.
+    return bool(documents) and all(map(_holds_data, documents))
+
+
+def _holds_data(document: Document) -> bool:
+    kind = kind_of(document)
+    if kind == "yoda":
+        starts = [line for line in document.head().split(b"\n") if b"BEGIN YODA_" in line]
+        return bool(starts) and all(b"/REF/" in line for line in starts)
+    return kind is not None or any(map(_holds_data, members_of(document)))

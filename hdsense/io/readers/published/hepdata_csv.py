@@ -1,0 +1,192 @@
+"""HEPData's CSV: "#:" lines that describe a table, then a block of rows for each measurement."""
+
+import csv
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+from hdsense.common.errors import HDSenseError
+from hdsense.io.readers.formats.numbers import NUMERIC, NumberReader
+from hdsense.io.readers.published.hepdata_model import number_in
+
+_KEYS = "name|table_doi|description|data_file|keyword[^:]*"
+_DESCRIBES = re.compile(rf"#: *({_KEYS}):(.*)")
+_SIGNS = re.compile(
+    rf'^[" ]*#: *({_KEYS}):|\b(stat|sys|err|unc|total)[^+]{{0,99}} \+[" ]*[,;\t].{{1,99}} [-–]',
+    re.IGNORECASE,
+)
+_EDGE = re.compile(r"(.*?) *\b(LOW|HIGH)", re.IGNORECASE)
+
+
+@dataclass
+class _Block:
+    qualifiers: list[list[str]]
+    headings: list[str]
+    rows: dict[int, list[str]] = field(default_factory=dict)
+    """By line number."""
+
+
+def is_hepdata_csv(head: str) -> bool:
+    """Whether a text has HEPData's "#: name:" lines, or its error columns "stat +,stat -"."""
+    return any(_SIGNS.search(line[:2000]) for line in head.splitlines()[:50])
+
+
+def csv_as_table(text: str, source: str) -> dict[str, Any]:
+    """Return the table in the shape of HEPData's YAML."""
+    table, blocks = _split(text, source)
+    if not blocks or not all(block.rows for block in blocks):
+        raise HDSenseError(f"{source} has a table without rows. Is the file cut short?")
+    cells = (cell.rstrip("% ") for block in blocks for row in block.rows.values() for cell in row)
+    reader = NumberReader(cells, source)
+    table["dependent_variables"] = []
+    for block in blocks:
+        axes, columns = _variables(block, reader, source)
+        first = table.setdefault("independent_variables", axes)
+        if [axis["values"] for axis in first] != [axis["values"] for axis in axes]:
+            raise HDSenseError(
+                f"{source}, line {min(block.rows)}: these rows have other bins than those above. "
+                "Save each table in a file of its own."
+            )
+        table["dependent_variables"] += columns
+    return table
+
+
+def _separator(lines: list[str]) -> str:
+    rows = [line for line in lines if re.match(r'[" ]*[+-]?[.,]?\d', line)][:20]
+    rows = rows or [line for line in lines if line.strip() and "#" not in line[:3]][:20]
+    return next((mark for mark in "\t;" if rows and all(mark in row for row in rows)), ",")
+
+
+def _split(text: str, source: str) -> tuple[dict[str, Any], list[_Block]]:
+    lines = text.split("\n")
+    separator, described = _separator(lines), {}
+    blocks: list[_Block] = []
+    qualifiers: list[list[str]] = []
+    is_open = False
+    for number, line in enumerate(lines, 1):
+        try:
+            cells = next(csv.reader([line.lstrip(" ")], delimiter=separator, skipinitialspace=True))
+        except csv.Error as error:
+            raise HDSenseError(f"{source}, line {number}: {error}.") from error
+        cells = [cell.strip() for cell in cells]
+        if not any(cells) or line.lower().startswith("sep="):
+            continue
+        if entry := _DESCRIBES.match(", ".join(filter(None, cells))):
+            if entry[1] == "name" and "name" in described:
+                raise HDSenseError(
+                    f"{source}, line {number}: a second table starts. Save each in its own file."
+                )
+            described[entry[1]] = entry[2].strip()
+        elif cells[0].startswith("#:"):
+            qualifiers.append([cells[0][2:].strip(), *cells[1:]])
+            is_open = False
+        elif cells[0].startswith(("#", "```")) or not (is_open or described or any(cells[1:])):
+            continue
+        elif is_open and not _repeats_headings(cells, blocks[-1]):
+            blocks[-1].rows[number] = cells
+        else:
+            while not cells[-1]:
+                cells.pop()
+            blocks.append(_Block(qualifiers, cells))
+            qualifiers, is_open = [], True
+    return described, blocks
+
+
+def _repeats_headings(cells: list[str], block: _Block) -> bool:
+    is_text = not any(NUMERIC.fullmatch(cell) for cell in cells[1:-1] or cells[:1])
+    return is_text and cells[0] == block.headings[0]
+
+
+def _variables(
+    block: _Block, reader: NumberReader, source: str
+) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+    headings = block.headings
+    errors = [
+        index
+        for index, heading in enumerate(headings[:-1])
+        if heading.endswith("+") and headings[index + 1].replace("–", "-") == heading[:-1] + "-"
+    ]
+    plain = [i for i in range(len(headings)) if i not in errors and i - 1 not in errors]
+    measured = [index for index in plain if index + 1 in errors] or plain[-1:]
+    edges = [index for index in plain if _EDGE.fullmatch(headings[index])]
+    if not measured or measured[0] in edges or (errors and errors[0] < measured[0]):
+        raise HDSenseError(
+            f"{source}, line {min(block.rows) - 1}: the headings must give the bins, then the "
+            'value, then pairs of errors such as "stat +" and "stat -".'
+        )
+    if stray := [headings[i] for i in plain if headings[i][-2:] in (" +", " -")]:
+        raise HDSenseError(
+            f"{source}: the error column {stray[0]!r} lacks its other side. Each error has two "
+            'columns, in the order "stat +", "stat -".'
+        )
+    rows = [
+        _cells(row, line, block, measured[0], reader, source) for line, row in block.rows.items()
+    ]
+    # A column of remarks that passed for a measurement would shift the numbers of those after it.
+    qualified = {i for cells in block.qualifiers for i, cell in enumerate(cells) if cell}
+    following = [index for index in plain if index > measured[0]]
+    if unknown := [headings[i] for i in following if i not in measured and i not in qualified]:
+        raise HDSenseError(
+            f"{source}: the column {unknown[0]!r} is neither an error nor a value with errors. "
+            "Remove it."
+        )
+    measured = [measured[0], *following]
+    columns = []
+    for index, end in zip(measured, [*measured[1:], len(headings)], strict=True):
+        own = [i for i in errors if index < i < end]
+        values = [
+            {
+                "value": row[index],
+                "errors": [
+                    {"label": headings[i][:-1], "asymerror": {"plus": row[i], "minus": row[i + 1]}}
+                    for i in own
+                ],
+            }
+            for row in rows
+        ]
+        qualifiers = [
+            {"name": cells[0], "value": cells[index]}
+            for cells in block.qualifiers
+            if any(cells[index : index + 1])
+        ]
+        columns.append({"header": headings[index], "qualifiers": qualifiers, "values": values})
+    return _axes(headings[: measured[0]], rows), columns
+
+
+def _cells(
+    row: list[str], line: int, block: _Block, first_value: int, reader: NumberReader, source: str
+) -> list[str]:
+    """Return a row with its numbers spelled plainly."""
+    if len(row) < len(block.headings) or any(row[len(block.headings) :]):
+        raise HDSenseError(
+            f"{source}, line {line}: there are {len(row)} cells under {len(block.headings)} "
+            "headings."
+        )
+    plain = []
+    for index, cell in enumerate(row[: len(block.headings)]):
+        number = cell.rstrip("% ")
+        is_error = index > first_value and block.headings[index].endswith(("+", "-"))
+        is_number = NUMERIC.fullmatch(re.sub("[ '’]", "", number))
+        if is_number or (is_error and number_in(number) is None):
+            plain.append(repr(reader.read(number, f"line {line}")) + "%" * cell.endswith("%"))
+        else:
+            plain.append(cell)
+    return plain
+
+
+def _axes(headings: list[str], rows: list[list[str]]) -> list[dict[str, Any]]:
+    """Group the columns "X", "X LOW" and "X HIGH", of which the first may be absent."""
+    groups: list[tuple[str, dict[str, int]]] = []
+    for index, heading in enumerate(headings):
+        edge = _EDGE.fullmatch(heading)
+        name, key = (edge[1], edge[2].lower()) if edge else (heading, "value")
+        if not (edge and groups and name in ("", groups[-1][0]) and key not in groups[-1][1]):
+            groups.append((name, {}))
+        groups[-1][1][key] = index
+    return [
+        {
+            "header": name,
+            "values": [{key: row[i] for key, i in places.items() if row[i]} for row in rows],
+        }
+        for name, places in groups
+    ]

@@ -1,0 +1,238 @@
+"""A HEPData table as it is written, from its YAML or from either form of its JSON."""
+
+import math
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from hdsense.common.errors import HDSenseError
+from hdsense.histograms.model import Floats
+from hdsense.io.readers.published.error_sources import MOST_ERRORS, UNLABELLED, distinct
+
+_LARGEST = 1e60
+_MISSING = ("", "-", "--", "---", "~", "null", "none")
+_DECIMAL = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+_RANGE = re.compile(rf"({_DECIMAL}) *(?:-|–|to) *({_DECIMAL})", re.IGNORECASE)
+
+
+@dataclass
+class Axis:
+    """An independent variable. A point has equal ends, and a row of text has NaN."""
+
+    heading: str
+    low: Floats
+    high: Floats
+    labels: list[str]
+    """What tells each row's bin from the others."""
+
+
+@dataclass
+class Column:
+    """A dependent variable. A missing value is NaN."""
+
+    heading: str
+    qualifiers: list[str]
+    values: Floats
+    sides: dict[str, tuple[Floats, Floats]]
+    """By label, the downward and upward variations, absolute."""
+    has_relative_errors: bool = False
+    text: str = ""
+    """The first value that is no number."""
+
+
+@dataclass
+class HEPDataTable:
+    """One table, which may hold several measurements or matrices."""
+
+    name: str
+    description: str
+    origin: str
+    axes: list[Axis]
+    columns: list[Column]
+    file_name: str = ""
+    doi: str = ""
+    number: int | None = None
+    """Its place in the record, from 1."""
+    related: list[int] = field(default_factory=list)
+    """The numbers of the record's tables that it refers to."""
+
+
+def is_table(content: Any) -> bool:
+    """Whether this is one table, as submitted or as hepdata.net shows it."""
+    return isinstance(content, dict) and (
+        "dependent_variables" in content or {"headers", "values"} <= set(content)
+    )
+
+
+def parse_table(content: dict[str, Any], origin: str) -> HEPDataTable:
+    """Check and convert a table, together with what a submission says of it."""
+    name = _text(content.get("name"))
+    place = f"{origin} ({name})" if name else origin
+    if "dependent_variables" not in content:
+        content = content | _variables_of_rows(content, place)
+    table = HEPDataTable(
+        name,
+        _text(content.get("description")),
+        origin,
+        [_axis(each, place) for each in _entries(content, "independent_variables", place)],
+        [_column(each, place) for each in _entries(content, "dependent_variables", place)],
+        file_name=_text(content.get("data_file")),
+        doi=_text(content.get("table_doi") or content.get("doi")),
+    )
+    lengths = {len(a.low) for a in table.axes} | {len(c.values) for c in table.columns}
+    if len(lengths) > 1:
+        raise HDSenseError(
+            f"{place}: its variables have from {min(lengths)} to {max(lengths)} values. Each "
+            "needs one for every row; write - for a missing one."
+        )
+    if numbered := re.fullmatch(r"(.*)/t(\d{1,6})", table.doi):
+        table.number = int(numbered[2])
+    record = re.sub(r"\.v\d+$", "", numbered[1]) if numbered else None
+    for other, number in re.findall(
+        r"(10\.[\d]+/hepdata\.\d+)\.v\d+/t(\d{1,6})", str(content.get("related_to_table_dois"))
+    ):
+        table.related += [int(number)] * (other == record)
+    return table
+
+
+def number_in(cell: Any) -> float | None:
+    """Return a cell's number, NaN if it is missing, and None if it is other text."""
+    try:
+        return float(cell)
+    except OverflowError:
+        return math.inf
+    except (TypeError, ValueError):
+        text = _text(cell).lower()
+    if re.fullmatch(r"[+-]?\.(inf|nan)", text):
+        return float(text.replace(".", ""))
+    return math.nan if text in _MISSING and not isinstance(cell, dict | list) else None
+
+
+def _text(value: Any) -> str:
+    return "" if value is None else " ".join(str(value).split())
+
+
+def _entries(parent: dict[str, Any], key: str, place: str) -> list[dict[str, Any]]:
+    entries = parent.get(key) or []
+    if entries in _MISSING:
+        return []
+    if not isinstance(entries, list) or not all(isinstance(each, dict) for each in entries):
+        raise HDSenseError(f"{place}: {key} must be a list of mappings, as HEPData writes it.")
+    return entries
+
+
+def _heading(variable: dict[str, Any]) -> str:
+    header = variable.get("header")
+    if not isinstance(header, dict):
+        return _text(header)
+    units = _text(header.get("units"))
+    return _text(header.get("name")) + (f" [{units}]" if units else "")
+
+
+def _axis(variable: dict[str, Any], place: str) -> Axis:
+    ends, labels = [], []
+    for row, cell in enumerate(_entries(variable, "values", place), 1):
+        text = _text(cell.get("value"))
+        if "low" in cell or "high" in cell:
+            low, high = number_in(cell.get("low")), number_in(cell.get("high"))
+            if low is None or high is None:
+                raise HDSenseError(
+                    f"{place}, row {row}: low and high must be numbers, not "
+                    f"{cell.get('low')!r} and {cell.get('high')!r}."
+                )
+        elif (low := number_in(text)) is not None:
+            high = low
+        else:
+            span = _RANGE.fullmatch(text[:100])
+            low, high = (float(span[1]), float(span[2])) if span else (math.nan, math.nan)
+        ends.append((high, low) if high < low else (low, high))
+        labels.append(text if math.isnan(low) else f"{low!r} {high!r}")
+    # Some records write an open end as a huge number.
+    edges = np.array(ends).reshape(-1, 2).T
+    lows, highs = np.where(np.abs(edges) > _LARGEST, np.copysign(np.inf, edges), edges)
+    return Axis(_heading(variable), lows, highs, labels)
+
+
+def _column(variable: dict[str, Any], place: str) -> Column:
+    cells = _entries(variable, "values", place)
+    qualifiers = [
+        " ".join(filter(None, (_text(each.get(key)) for key in ("name", "value", "units"))))
+        for each in _entries(variable, "qualifiers", place)
+    ]
+    column = Column(_heading(variable), qualifiers, np.full(len(cells), np.nan), {})
+    for row, cell in enumerate(cells):
+        where = f"{place}, row {row + 1} of {column.heading or 'the values'}"
+        if "value" not in cell:
+            raise HDSenseError(f"{where}: there is no value. Write - for a missing one.")
+        if (value := number_in(cell["value"])) is None:
+            column.text = column.text or _text(cell["value"])[:40]
+        elif abs(value) < _LARGEST:
+            column.values[row] = value
+            if "errors" in cell:
+                _add_errors(column, row, _entries(cell, "errors", where), where)
+    return column
+
+
+def _add_errors(column: Column, row: int, errors: list[dict[str, Any]], where: str) -> None:
+    def absolute(cell: Any) -> float:
+        is_relative = isinstance(cell, str) and cell.rstrip().endswith("%")
+        number = number_in(cell.rstrip()[:-1] if is_relative else cell)
+        if number is None or abs(number) > _LARGEST:
+            raise HDSenseError(f"{where}: the error {cell!r} is not a number or a percentage.")
+        column.has_relative_errors |= is_relative
+        scale = column.values[row] / 100 if is_relative else 1.0
+        return 0.0 if math.isnan(number) else float(number * scale)
+
+    labels = distinct(_text(error.get("label")) or UNLABELLED for error in errors)
+    for label, error in zip(labels, errors, strict=True):
+        pair = error.get("asymerror")
+        if "symerror" in error:
+            up = absolute(error["symerror"])
+            down = -up
+        elif isinstance(pair, dict) and {"minus", "plus"} <= set(pair):
+            down, up = absolute(pair["minus"]), absolute(pair["plus"])
+        else:
+            raise HDSenseError(
+                f"{where}: an error needs symerror, or asymerror with plus and minus."
+            )
+        if label not in column.sides:
+            if (len(column.sides) + 1) * len(column.values) > MOST_ERRORS:
+                raise HDSenseError(
+                    f"{where}: it has more than the limit of {MOST_ERRORS:,} errors."
+                )
+            column.sides[label] = np.zeros(len(column.values)), np.zeros(len(column.values))
+        column.sides[label][0][row], column.sides[label][1][row] = down, up
+
+
+def _variables_of_rows(content: dict[str, Any], place: str) -> dict[str, Any]:
+    """Turn the rows that hepdata.net shows, each with its x and y, into variables."""
+    rows = _entries(content, "values", place)
+    x, y = ([_entries(row, key, place) for row in rows] for key in "xy")
+    if len({(len(xs), len(ys)) for xs, ys in zip(x, y, strict=True)}) > 1:
+        raise HDSenseError(f"{place}: its rows differ in length.")
+    variables: list[dict[str, Any]] = [
+        {"values": list(cells)} for side in (x, y) for cells in zip(*side, strict=True)
+    ]
+    headings = [
+        header.get("name")
+        for header in _entries(content, "headers", place)
+        for _ in range(_span(header, len(variables)))
+    ]
+    for variable, heading in zip(variables, headings, strict=False):
+        variable["header"] = heading
+    axes = len(x[0]) if x else 0
+    qualifiers = content.get("qualifiers")
+    for name, cells in qualifiers.items() if isinstance(qualifiers, dict) else ():
+        for cell in cells if isinstance(cells, list) else ():
+            if isinstance(cell, dict) and isinstance(first := cell.get("group"), int):
+                for variable in variables[axes + first :][: _span(cell, len(variables))]:
+                    qualifier = {"name": cell.get("type", name), "value": cell.get("value")}
+                    variable.setdefault("qualifiers", []).append(qualifier)
+    return {"independent_variables": variables[:axes], "dependent_variables": variables[axes:]}
+
+
+def _span(cell: dict[str, Any], most: int) -> int:
+    span = str(cell.get("colspan", 1))[:9]
+    return min(int(span), most) if span.isdecimal() else 1

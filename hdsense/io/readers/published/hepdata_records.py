@@ -1,0 +1,188 @@
+"""A HEPData record: a submission's tables, or tables that were downloaded one by one."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hdsense.common.errors import HDSenseError
+from hdsense.histograms.published import PublishedData, PublishedMatrix
+from hdsense.io.readers.published.error_sources import in_quadrature
+from hdsense.io.readers.published.hepdata_model import HEPDataTable, is_table, parse_table
+from hdsense.io.readers.published.hepdata_tables import Measured, measurement, number_of, short_name
+from hdsense.io.readers.published.matrix_tables import claims_to_be_matrix, square_matrix
+from hdsense.io.readers.published.matrix_ties import tie
+from hdsense.io.readers.published.names import NUMBERED_ANALYSIS, stem_of
+from hdsense.io.readers.sheet import UnusableError
+
+_INSPIRE_IN_NAME = re.compile(r"(?<![A-Za-z])ins(\d+)")
+_RIVET_LINK = re.compile(rf"rivet\S*/({NUMBERED_ANALYSIS.pattern})", re.IGNORECASE)
+
+
+@dataclass
+class Record:
+    """The tables of one publication."""
+
+    place: Path
+    """The folder, archive or file that holds them."""
+    tables: list[HEPDataTable] = field(default_factory=list)
+    analysis: str = ""
+    inspire: str = ""
+
+
+def submission(documents: list[Any], path: Path, data_file: Callable[[str], Any]) -> Record:
+    """Read a submission.yaml with the files that it names, or a record in a single file."""
+    is_index = stem_of(path.name).lower() == "submission"
+    record = Record(path.parent if is_index else path)
+    for document in (document for document in documents if isinstance(document, dict)):
+        if is_table(document):
+            table = parse_table(document, str(path))
+        elif "data_file" in document:
+            name = str(document["data_file"])
+            if not is_table(content := data_file(name)):
+                raise HDSenseError(f"{path.parent / name} has no dependent_variables.")
+            table = parse_table(content | document, str(path.parent / name))
+        elif "independent_variables" in document or "name" in document:
+            raise HDSenseError(
+                f"{path}: the table {document.get('name', len(record.tables) + 1)} has neither "
+                "a data_file nor dependent_variables. Is the file cut short?"
+            )
+        else:
+            _identify(record, document)
+            continue
+        table.number = table.number or len(record.tables) + 1
+        record.tables.append(table)
+    return record
+
+
+def from_loose_tables(tables: list[tuple[Path, HEPDataTable]]) -> list[Record]:
+    """Group tables by their record's DOI or INSPIRE number, or else by their folder."""
+    groups: dict[object, list[tuple[Path, HEPDataTable]]] = {}
+    for path, table in tables:
+        inspire = _INSPIRE_IN_NAME.search(path.name)
+        key = table.doi.rpartition("/")[0] or (inspire[1] if inspire else path.parent)
+        groups.setdefault(key, []).append((path, table))
+    records = []
+    for group in groups.values():
+        first = group[0][0]
+        inspire = _INSPIRE_IN_NAME.search(first.name)
+        is_named = NUMBERED_ANALYSIS.fullmatch(first.parent.name) or _inspire_of(first.parent)
+        ordered = sorted((table for _, table in group), key=lambda table: number_of(table) or 0)
+        place = first.parent if len(group) > 1 or is_named else first
+        records.append(Record(place, ordered, inspire=inspire[1] if inspire else ""))
+    return records
+
+
+def read_record(record: Record) -> PublishedData:
+    """Return the measurements, with each matrix that can be tied to them."""
+    stem = stem_of(record.place.absolute().name)
+    analysis = stem if NUMBERED_ANALYSIS.fullmatch(stem) else record.analysis
+    inspire = record.inspire or _inspire_of(record.place)
+    prefix = analysis or (f"ins{inspire}" if inspire else "")
+    data = PublishedData({})
+    if inspire and (numbered := NUMBERED_ANALYSIS.fullmatch(analysis)) and numbered[2] == "S":
+        data.same_analysis[f"{numbered[1]}_I{inspire}"] = analysis
+    measured, matrices, unusable_sizes = [], [], set()
+    origins: dict[str, str] = {}
+    for written in record.tables:
+        for column in range(len(written.columns)):
+            short = short_name(written, column)
+            name = f"/{prefix}/{short}" if prefix and not short.startswith("/") else short
+            if name in origins:
+                raise HDSenseError(
+                    f"{origins[name]} and {written.origin} both hold the table {name}. Give only "
+                    "one of them, or put each record in a folder of its own."
+                )
+            origins[name] = written.origin
+            try:
+                if claims_to_be_matrix(written, column):
+                    matrices.append((name, written, column))
+                else:
+                    measured.append(measurement(written, column, name, data.warnings))
+                    measured[-1].table.record = prefix or stem
+            except UnusableError as reason:
+                data.left_out[name] = str(reason)
+                unusable_sizes.add(len(written.columns[column].values))
+    data.tables = {each.table.name: each.table for each in measured}
+    _add_matrices(data, matrices, measured, unusable_sizes)
+    return data
+
+
+def _inspire_of(place: Path) -> str:
+    found = _INSPIRE_IN_NAME.search(place.name)
+    return found[1] if found else ""
+
+
+def _identify(record: Record, header: dict[str, Any]) -> None:
+    identifiers = header.get("record_ids")
+    for each in identifiers if isinstance(identifiers, list) else ():
+        if isinstance(each, dict) and str(each.get("type")).lower() == "inspire":
+            record.inspire = str(each.get("id"))
+    linked = {found[0] for found in _RIVET_LINK.findall(str(header.get("additional_resources")))}
+    if len(linked) == 1:
+        record.analysis = linked.pop()
+
+
+def _add_matrices(
+    data: PublishedData,
+    matrices: list[tuple[str, HEPDataTable, int]],
+    measured: list[Measured],
+    unusable_sizes: set[int],
+) -> None:
+    tied = {}
+    for name, written, column in matrices:
+        label = written.name or name
+        label += f":{column + 1}" * (len(written.columns) > 1 and bool(written.name))
+        try:
+            tied[name] = tie(square_matrix(written, column), measured, label, unusable_sizes)
+        except UnusableError as reason:
+            data.left_out[name] = str(reason)
+            data.warnings.append(f"{written.origin}: the matrix {label} is not used, as {reason}.")
+    # A record often gives the same errors twice: as a total and in parts, or in both forms.
+    for name, matrix in sorted(tied.items(), key=lambda each: _preference(each[1])):
+        if other := next((each for each in data.matrices if _overlap(each, matrix)), None):
+            data.left_out[name] = f"the matrix {other.label} covers the same errors"
+            if other.replaces == matrix.replaces and _disagree(other, matrix):
+                data.warnings.append(
+                    f"The matrices {other.label} and {matrix.label} differ, but both seem to be "
+                    f"of the same errors. Only {other.label} is used."
+                )
+        else:
+            data.matrices.append(matrix)
+    _fill_in_errors(data)
+
+
+def _preference(matrix: PublishedMatrix) -> tuple[bool, int, int]:
+    return matrix.replaces is not None, -len(matrix.covariance), -len(matrix.replaces or ())
+
+
+def _overlap(first: PublishedMatrix, second: PublishedMatrix) -> bool:
+    if not set(first.rows) & set(second.rows):
+        return False
+    if first.replaces is None or second.replaces is None:
+        return True
+    return bool(set(first.replaces) & set(second.replaces))
+
+
+def _disagree(first: PublishedMatrix, second: PublishedMatrix) -> bool:
+    if list(first.rows) != list(second.rows):
+        return False
+    errors = np.sqrt(np.diag(first.covariance))
+    return bool(np.any(abs(first.covariance - second.covariance) > 0.2 * np.outer(errors, errors)))
+
+
+def _fill_in_errors(data: PublishedData) -> None:
+    """A table with no errors of its own takes them from the diagonals of its matrices."""
+    bare = {name for name, table in data.tables.items() if not table.errors.any()}
+    for matrix in data.matrices:
+        ends = np.cumsum([len(rows) for rows in matrix.rows.values()])
+        pieces = np.split(np.sqrt(np.diag(matrix.covariance)), ends[:-1])
+        for name, errors in zip(matrix.rows, pieces, strict=True):
+            if name in bare:
+                table = data.tables[name]
+                table.errors = in_quadrature([table.errors, errors], len(errors))
+                table.sources |= dict.fromkeys(matrix.replaces or (), errors)
+                table.notes = [note for note in table.notes if note != "it has no errors"]

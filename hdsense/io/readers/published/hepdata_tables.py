@@ -1,0 +1,128 @@
+"""The columns of HEPData tables as measurements, under Rivet's names."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from hdsense.histograms.model import Floats, Integers
+from hdsense.histograms.published import PublishedTable
+from hdsense.io.readers.published.error_sources import set_errors
+from hdsense.io.readers.published.hepdata_model import Axis, HEPDataTable
+from hdsense.io.readers.published.names import stem_of
+from hdsense.io.readers.sheet import MOST_BINS, UnusableError
+
+_RIVET_NAME = re.compile(r"(d\d+-x\d+)-y\d+")
+_NUMBERED = re.compile(r"(?:.*-)?(?:table|data)[ _]*(\d{1,6})", re.IGNORECASE)
+# Edges that were printed to few digits may overlap by this part of a bin.
+_OVERLAP = 0.02
+
+
+@dataclass
+class Measured:
+    """A measurement with its place in the record, which a matrix may refer to."""
+
+    table: PublishedTable
+    written: HEPDataTable
+    column: int
+    axis: Axis
+    rows: Integers
+    """The written row behind each bin."""
+
+
+def varying_axes(written: HEPDataTable) -> list[Axis]:
+    """Return the independent variables, without those that only repeat a setting."""
+    varying = [axis for axis in written.axes if len(set(axis.labels)) > 1]
+    return (
+        varying
+        or [axis for axis in written.axes if np.any(axis.high > axis.low)][:1]
+        or (written.axes[:1])
+    )
+
+
+def number_of(written: HEPDataTable) -> int | None:
+    """Return a table's place in its record, from its name or its file's where nothing else says."""
+    named = _NUMBERED.fullmatch(written.name or stem_of(written.file_name))
+    return written.number or (int(named[1]) if named else None)
+
+
+def short_name(written: HEPDataTable, column: int) -> str:
+    """Return dNN-x01-yMM for table N's M-th dependent variable, or else the table's own name."""
+    alone = len(written.columns) == 1
+    for spelled in (written.name, stem_of(written.file_name)):
+        if rivet := _RIVET_NAME.fullmatch(spelled):
+            return spelled if alone else f"{rivet[1]}-y{column + 1:02d}"
+    if (number := number_of(written)) is not None and not written.name.startswith("/"):
+        return f"d{number:02d}-x01-y{column + 1:02d}"
+    own = re.sub("^/REF/", "/", written.name) or stem_of(written.file_name)
+    return own if alone else f"{own}:{column + 1}"
+
+
+def measurement(written: HEPDataTable, index: int, name: str, warnings: list[str]) -> Measured:
+    """Return one dependent variable as a table, with its bins in rising order."""
+    column, axes, notes = written.columns[index], varying_axes(written), []
+    if len(axes) > 1:
+        raise UnusableError(f"it has {len(axes)} independent variables")
+    if len(column.values) > MOST_BINS:
+        raise UnusableError(f"it has more than {MOST_BINS:,} bins")
+    places = np.arange(len(column.values), dtype=float)
+    axis = axes[0] if axes else Axis("", places * np.nan, places * np.nan, list(map(str, places)))
+    low, high = axis.low, axis.high
+    if by_index := bool(np.isnan(low).all()):
+        low, high = places, places + 1
+        notes += ["its rows have no numbers for x, so it is matched bin by bin"] * (len(low) > 1)
+    has_value, is_bounded = np.isfinite(column.values), np.isfinite(low) & np.isfinite(high)
+    rows = np.flatnonzero(is_bounded & has_value)
+    if not len(rows):
+        raise UnusableError(
+            f"its values are text, such as {column.text!r}" if column.text else "it has no values"
+        )
+    rows = rows[np.argsort((low + high)[rows], kind="stable")]
+    _check_bins(low[rows], high[rows])
+    notes += ["rows without a value are left out"] * (not has_value.all())
+    notes += ["rows without two finite edges are left out"] * (not is_bounded.all())
+    notes += ["its points have no width"] * bool(np.any(low[rows] == high[rows]))
+    notes += ["percentages are of each value"] * column.has_relative_errors
+    if column.text:
+        warnings.append(
+            f"{written.origin}: {name} has values that are not numbers, such as "
+            f"{column.text!r}. Those rows are left out."
+        )
+    table = PublishedTable(
+        name,
+        low[rows],
+        high[rows],
+        column.values[rows],
+        np.zeros(len(rows)),
+        title=_title(written, index, axis),
+        bin_by_bin=by_index,
+        bin_count=len(low) if by_index else None,
+        aliases=_aliases(written, index),
+        origin=written.origin,
+        notes=notes,
+    )
+    sides = {label: (down[rows], up[rows]) for label, (down, up) in column.sides.items()}
+    warnings += set_errors(table, sides)
+    return Measured(table, written, index, axis, rows)
+
+
+def _check_bins(low: Floats, high: Floats) -> None:
+    widths = high - low
+    if np.any(np.diff(low + high) == 0):
+        raise UnusableError("several of its points have the same x")
+    if np.any(
+        high[:-1] - low[1:] > _OVERLAP * np.minimum(widths[:-1], widths[1:]) + 1e-9 * widths[1:]
+    ):
+        raise UnusableError("its bins overlap")
+
+
+def _aliases(written: HEPDataTable, column: int) -> tuple[str, ...]:
+    own = written.name or stem_of(written.file_name)
+    return (*[own] * (len(written.columns) == 1), f"{own}:{column + 1}")
+
+
+def _title(written: HEPDataTable, index: int, axis: Axis) -> str:
+    """Return "y vs x", with the qualifiers that tell this column from its neighbours."""
+    column = written.columns[index]
+    own = [q for q in column.qualifiers if any(q not in c.qualifiers for c in written.columns)]
+    return ", ".join([" vs ".join(filter(None, (column.heading, axis.heading))), *own])

@@ -1,0 +1,1 @@
+"""Writing histograms and weight files in the formats of other programs."""

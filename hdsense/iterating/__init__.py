@@ -1,1 +1,0 @@
-"""The closed loop, above both halves: generate, fit, move, and repeat."""

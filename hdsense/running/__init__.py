@@ -1,1 +1,0 @@
-"""`hdsense.run`, which generates events and, to know when to stop, ranks them."""

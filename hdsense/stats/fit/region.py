@@ -1,0 +1,92 @@
+"""Where a fit may look: which parameters are free, within what limits, and with what priors."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hdsense.histograms.model import Floats
+from hdsense.stats.information.space import ParameterSpace
+from hdsense.stats.response.design import Design
+from hdsense.stats.response.surrogate import Surrogate
+
+STEPS_OF_REACH = 2.0
+"""How many steps of its variations a first-order response is followed from the reference."""
+
+_AT_THE_EDGE = 2e-3
+# In units of a parameter's range.
+_WIDEST_ERROR = 10.0
+# A variation by less than this share of its parameter is there to take a derivative. It says
+# nothing of how far the response is linear, so a usual step stands in for it.
+_TINY_STEP, _USUAL_STEP = 0.004, 0.15
+
+
+@dataclass(frozen=True)
+class Region:
+    """Arrays are over the free parameters, in physical units, unless they say otherwise."""
+
+    names: list[str]
+    columns: list[int]
+    """Their places among the input's parameters."""
+    reference: Floats
+    """(the input's parameters,). Those that are not free stay here."""
+    low: Floats
+    high: Floats
+    prior_centres: Floats
+    prior_precisions: Floats
+    """1 / width², and 0 where there is no prior."""
+
+    @property
+    def spans(self) -> Floats:
+        return self.high - self.low
+
+    @property
+    def least_precisions(self) -> Floats:
+        """Priors too wide to matter, but for a parameter that nothing else constrains."""
+        return (_WIDEST_ERROR * self.spans) ** -2.0
+
+    def completed(self, free: Floats) -> Floats:
+        """Return (..., the input's parameters) for values (..., free parameters)."""
+        theta = np.tile(self.reference, (*free.shape[:-1], 1))
+        theta[..., self.columns] = free
+        return theta
+
+    def at_edge(self, free: Floats) -> list[int]:
+        """Return the places of the parameters that lie at a limit."""
+        room = np.minimum(free - self.low, self.high - free) / self.spans
+        return np.flatnonzero(room < _AT_THE_EDGE).tolist()
+
+    def within(self, limits: Mapping[str, tuple[float, float]]) -> "Region":
+        """Return this region, cut down to `limits` by name."""
+        low, high = np.transpose([limits.get(name, (-np.inf, np.inf)) for name in self.names])
+        return replace(self, low=np.maximum(self.low, low), high=np.minimum(self.high, high))
+
+
+def steps_of(design: Design) -> Floats:
+    """Return how far variations move each parameter, in its own coordinate."""
+    steps = np.abs(design.shifts).max(axis=0)
+    units = np.array([1.0 if p.log else abs(p.reference or 0.0) for p in design.parameters])
+    is_weight = np.array([p.method not in ("", "direct") for p in design.parameters])
+    units = np.where(is_weight & (units == 0), steps / _TINY_STEP * 2, units)
+    return np.where(is_weight & (steps < _TINY_STEP * units), _USUAL_STEP * units, steps)
+
+
+def region_of(design: Design, space: ParameterSpace) -> Region:
+    """Return the box of a scan's runs, or the reach of variations around the reference."""
+    columns = sorted(space.columns)
+    reference = np.array([parameter.reference for parameter in design.parameters], float)
+    logs = np.array([parameter.log for parameter in design.parameters])
+    if isinstance(design.fit, Surrogate):
+        runs = design.values[design.fit.polynomial.runs]
+        low, high = runs.min(axis=0), runs.max(axis=0)
+    else:
+        reach = np.outer([-1, 1], STEPS_OF_REACH * steps_of(design))
+        low, high = np.where(logs, reference * np.exp(reach * logs), reference + reach)
+    precisions = np.zeros(len(reference))
+    precisions[space.columns] = np.diag(space.prior) / space.units**2
+    precisions /= np.where(logs, reference, 1.0) ** 2
+    names = [design.parameters[column].name for column in columns]
+    return Region(
+        names, columns, reference, low[columns], high[columns], reference[columns],
+        precisions[columns],
+    )  # fmt: skip

@@ -1,0 +1,127 @@
+"""Which bins an observable is ranked in."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+
+from hdsense.histograms.binning import merge_sparse, quantile_groups, tail_refined_levels
+from hdsense.histograms.model import Booleans, Floats, Integers, Observable
+from hdsense.histograms.published import PublishedTable
+from hdsense.histograms.ratios import finalised
+from hdsense.stats.response.bins import Bins, UnrankableError
+from hdsense.stats.response.estimator import ResponseEstimator
+
+Binning = Literal["default", "paper"] | int | Sequence[float]
+"""Our quantiles, the paper's, a number of equally filled bins, or edges."""
+
+# Finer bins gain under 1% of a Gaussian's information, and each adds its share of noise.
+_DEFAULT_LEVELS = tail_refined_levels(24)
+_INTEGER_LEVELS = np.linspace(0, 1, 251)[1:-1]
+# A bin with less content than these makes 1/α unstable, and joins its neighbour.
+_LEAST_FRACTION = 0.002
+_LEAST_EFFECTIVE_ENTRIES = 20
+_PAPER_ENTRIES_PER_BIN = 1e4
+# Published edges are rounded: they may be off by this share of a bin's width.
+_EDGE_SLACK = 0.02
+
+
+def used_slots(observable: Observable, selected: Booleans | None = None) -> Booleans:
+    """Return the slots that count. `selected` marks bins, without the flow."""
+    used = np.asarray(np.isfinite(observable.values).all(axis=0))
+    if observable.usable is not None:
+        used &= observable.usable
+    # A published histogram has no flow bins, and densities must rank as sums of weights do.
+    if observable.per == "unknown":
+        used[[0, -1]] = False
+    if selected is not None:
+        used &= np.concatenate([selected[:1], selected, selected[-1:]])
+    return used
+
+
+def choose_bins(
+    estimator: ResponseEstimator,
+    observable: Observable,
+    binning: Binning = "default",
+    selected: Booleans | None = None,
+) -> Bins:
+    """Merge slots by `binning`, and further where too few entries would make 1/α unstable."""
+    used = used_slots(finalised(estimator.hset, observable), selected)
+    groups = np.where(used, np.arange(len(used)), -1)
+    if observable.kind == "values":
+        return Bins.from_groups(groups, observable.edges)
+    totals = observable.values[:, used].sum(axis=1)
+    reference = np.divide(estimator.nearby, totals, out=np.zeros(len(totals)), where=totals > 0)
+    contents = reference @ observable.values[:, used]
+    total = contents.sum()
+    if not total > 0:
+        raise UnrankableError("it is empty at the reference point")
+    variance = np.nansum(reference**2 @ observable.variances[:, used])
+    least = _LEAST_EFFECTIVE_ENTRIES * variance / total
+    if not isinstance(binning, str | int):
+        return _bins_at_edges(observable, used, np.asarray(binning, float), contents, least)
+    if isinstance(binning, int):
+        merged = quantile_groups(contents, _even_levels(binning), least)
+    elif not observable.fine:
+        merged = merge_sparse(contents, 0.0 if binning == "paper" else least)
+    elif binning == "paper":
+        per_event = estimator.entries_per_event(observable, totals) @ estimator.nearby
+        entries = float(per_event) * estimator.simulated_events
+        count = max(round(entries / _PAPER_ENTRIES_PER_BIN), 2)
+        merged = quantile_groups(contents, _even_levels(count), total / count / 2)
+    else:
+        levels = _INTEGER_LEVELS if observable.discrete else _DEFAULT_LEVELS
+        merged = quantile_groups(contents, levels, max(least, _LEAST_FRACTION * total))
+    groups[used] = merged
+    for flow, neighbour in ((0, 1), (-1, -2)):
+        # A flow slot has no width, so it is never a bin of its own.
+        groups[flow] = groups[neighbour] if used[flow] else -1
+    return Bins.from_groups(groups, observable.edges)
+
+
+def _even_levels(count: int) -> Floats:
+    return np.arange(1, count) / count
+
+
+def _bins_at_edges(
+    observable: Observable, used: Booleans, wanted: Floats, contents: Floats, least: float
+) -> Bins:
+    """Cut at the stored edges nearest to those wanted. What lies outside is not measured."""
+    edges, centres = observable.edges, observable.centres
+    centres[0] = np.nextafter(edges[0], -np.inf)
+    groups = np.searchsorted(wanted, centres, side="right") - 1
+    bins = Bins.from_groups(np.where(used & (groups < len(wanted) - 1), groups, -1), edges)
+    in_slots = np.zeros(len(used))
+    in_slots[used] = contents
+    return bins.regrouped(merge_sparse(bins.merge(in_slots), least), edges)
+
+
+def bins_of_table(
+    observable: Observable, used: Booleans, table: PublishedTable
+) -> tuple[Bins, Integers]:
+    """Return the bins that the simulation shares with a table, and their rows in it."""
+    low, high = observable.edges[:-1], observable.edges[1:]
+    groups = np.full(len(used), -1)
+    sound = np.isfinite(table.values + table.errors) & (table.errors > 0)
+    if not sound.any():
+        raise UnrankableError("the data have no errors")
+    for row in np.flatnonzero(sound):
+        start, stop = table.low[row], table.high[row]
+        slack = _EDGE_SLACK * (stop - start)
+        # The slack of a wide bin can hold whole fine bins, which belong to its neighbours.
+        mostly = (low + high > 2 * start) & (low + high < 2 * stop)
+        inside = np.flatnonzero(mostly & (low >= start - slack) & (high <= stop + slack))
+        covered = len(inside) and (high - low)[inside].sum() >= stop - start - 2 * slack
+        if not covered and (observable.discrete or start == stop or len(low) == 1):
+            middle = (start + stop) / 2
+            inside = np.flatnonzero((low <= middle) & (middle < high))
+        elif not covered or (observable.kind == "values" and len(inside) > 1):
+            continue
+        if used[inside + 1].all() and np.all(groups[inside + 1] < 0):
+            groups[inside + 1] = row
+    if groups.max() < 0:
+        raise UnrankableError("none of its bins matches a bin of the data")
+    rows_in_order = groups[groups >= 0]
+    rows = rows_in_order[np.flatnonzero(np.diff(rows_in_order, prepend=-1))]
+    groups[groups >= 0] = np.cumsum(np.diff(rows_in_order, prepend=-1) != 0) - 1
+    return Bins.from_groups(groups, observable.edges), rows

@@ -1,0 +1,105 @@
+"""A published table in the bins and units of a response, with its errors by source."""
+
+import re
+from collections.abc import Mapping
+from fnmatch import fnmatchcase
+
+import numpy as np
+
+from hdsense.histograms.model import Booleans, Floats, Observable
+from hdsense.histograms.published import PublishedData, PublishedTable
+from hdsense.histograms.ratios import finalised
+from hdsense.stats.measurement.bin_errors import STATISTICS, BinErrors
+from hdsense.stats.measurement.binning import Binning, bins_of_table, choose_bins, used_slots
+from hdsense.stats.response.bins import Bins, UnrankableError
+from hdsense.stats.response.estimator import ResponseEstimator
+
+TOTAL = "total"
+
+_LUMPED = re.compile(r"(tot(al)?|sys(t(ematics?)?)?|exp|unlisted|err(ors?)?|unc(ertainty)?|[\W_])*")
+
+
+def table_in_bins(
+    estimator: ResponseEstimator,
+    observable: Observable,
+    table: PublishedTable,
+    binning: Binning,
+    selected: Booleans | None,
+) -> tuple[Bins, Floats]:
+    """Return the bins, and the matrix (bins, rows) that takes the table's values to contents."""
+    used = used_slots(finalised(estimator.hset, observable), selected)
+    bins, rows = bins_of_table(observable, used, table)
+    to_bins = np.eye(len(table.values))[rows]
+    if observable.kind != "counts":
+        return bins, to_bins
+    per_event = np.nan_to_num(table.sum_weights or 0) or 1
+    to_bins *= (bins.high - bins.low)[:, None] / per_event
+    if table.simulated and (observable.fine or binning != "default"):
+        # Pseudo-data come in the finely booked bins, which no one would publish.
+        wanted = choose_bins(estimator, observable, binning, selected).of_slot
+        first_slots = np.flatnonzero(np.diff(np.maximum.accumulate(bins.of_slot), prepend=-1))
+        groups = wanted[first_slots]
+        to_bins = np.equal.outer(np.unique(groups[groups >= 0]), groups) @ to_bins
+        bins = bins.regrouped(groups, observable.edges)
+    if not (to_bins @ np.nan_to_num(table.values)).sum() > 0:
+        raise UnrankableError("the data have no positive area")
+    return bins, to_bins
+
+
+def correlation_of_source(label: str, chosen: Mapping[str, str | float]) -> str | float:
+    """Return how a source is correlated: as the last glob of `chosen` that fits says, or by habit.
+
+    A named source is one coherent shift. A lumped error seldom is, so it counts as statistics do.
+    """
+    label = label.lower()
+    fitting = [how for glob, how in chosen.items() if fits_label(label, glob)]
+    if fitting:
+        return fitting[-1]
+    if "uncor" in label or re.search(r"(mc|sys).*stat|stat.*mc", label):
+        return "independent"
+    return "statistical" if "stat" in label or _LUMPED.fullmatch(label) else "shared"
+
+
+def fits_label(label: str, glob: str) -> bool:
+    """Whether a glob fits an error's label, in any case."""
+    return label.lower() == glob.lower() or fnmatchcase(label.lower(), glob.lower())
+
+
+def sources_of(table: PublishedTable) -> dict[str, Floats]:
+    """Return a table's errors by label, also where it has only totals."""
+    return {STATISTICS: table.errors} if table.simulated else table.sources or {TOTAL: table.errors}
+
+
+def published_errors(
+    data: PublishedData,
+    table: PublishedTable,
+    to_bins: Floats,
+    correlations: Mapping[str, str | float],
+) -> BinErrors:
+    """Return the errors on `to_bins @ table.values`."""
+    errors = BinErrors()
+    sources = {label: np.nan_to_num(shifts) for label, shifts in sources_of(table).items()}
+    for matrix in (each for each in data.matrices if table.name in each.rows):
+        owners = np.repeat(list(matrix.rows), [len(rows) for rows in matrix.rows.values()])
+        rows, label = matrix.rows[table.name], f"{matrix.label} of {table.record}"
+        picking = np.zeros((len(table.values), len(owners)))
+        picking[rows, np.flatnonzero(owners == table.name)] = 1
+        part = to_bins @ picking
+        if len(matrix.rows) == 1:
+            errors.own[label] = part @ matrix.covariance @ part.T
+        else:
+            errors.add_part_of_matrix(label, matrix.covariance, part)
+        for replaced in set(sources) & set(sources if matrix.replaces is None else matrix.replaces):
+            sources[replaced] = sources[replaced] * ~picking.any(axis=1)
+    kinds = {label: correlation_of_source(label, correlations) for label in sources}
+    if not errors.own and not correlations and set(kinds.values()) == {"shared"}:
+        # Coherent shifts alone would leave combinations of bins with no error at all.
+        kinds = dict.fromkeys(kinds, "statistical")
+    for label, shifts in sources.items():
+        if kinds[label] in ("statistical", "independent"):
+            shifts = np.sqrt(to_bins**2 @ shifts**2)
+        else:
+            shifts = to_bins @ shifts
+        shared = kinds[label] == "shared" and table.record
+        errors.add(f"{label} of {table.record}" if shared else label, shifts, kinds[label])
+    return errors

@@ -1,0 +1,99 @@
+"""Finite differences, for variations around one reference point (the paper's eq. 17)."""
+
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from hdsense.common.errors import HDSenseError, listing
+from hdsense.histograms.model import Floats, HistogramSet, Parameter
+from hdsense.stats.response.stencil import SecondDifference, Stencil
+
+SAME_POSITION = 1e-9
+# A term that the points tell from the others by less than this would multiply the noise.
+_LEAST_SINGULAR_VALUE = 1e-3
+
+
+class Differences:
+    """Slopes, fitted with as much curvature as the points can tell from them.
+
+    With `linear`, the fit is the paper's plain linear one.
+    """
+
+    def __init__(
+        self, hset: HistogramSet, parameters: list[Parameter], shifts: Floats, linear: bool
+    ) -> None:
+        families = _families(hset, shifts)
+        rows = np.concatenate([members for members, _ in families])
+        steps = np.vstack([family_steps for _, family_steps in families])
+        family_of_row = np.repeat(range(len(families)), [len(members) for members, _ in families])
+        sizes = np.abs(steps).max(axis=0)
+        scaled = steps / np.where(sizes > 0, sizes, 1)
+        terms = np.column_stack([scaled, np.eye(len(families))[family_of_row]])
+        if not _independent(terms):
+            raise HDSenseError(
+                f"The {len(hset.points)} points cannot separate the {len(parameters)} parameters "
+                f"({listing(p.name for p in parameters)}). Vary each of them on its own."
+            )
+        # The halves of a factorial design average over the other parameters, and hide curvature.
+        curved = scaled * np.array([hset.points[row].kind != "half" for row in rows])[:, None]
+        pairs = combinations_with_replacement(range(len(parameters)), 2)
+        for a, b in [] if linear else sorted(pairs, key=lambda pair: pair[0] != pair[1]):
+            extended = np.column_stack([terms, curved[:, a] * curved[:, b]])
+            if _independent(extended):
+                terms = extended
+        solution = np.linalg.pinv(terms) @ np.eye(len(hset.points))[rows]
+        self.stencil = Stencil(_nominal(hset, shifts), solution[: len(parameters)] / sizes[:, None])
+        self.second_differences = _second_differences(hset, families, self.stencil.value)
+
+
+def _families(hset: HistogramSet, shifts: Floats) -> list[tuple[list[int], Floats]]:
+    """Group the points that share an intercept, each group with its own displacements."""
+    kinds = [point.kind for point in hset.points]
+    own_kind = "half" if "half" in kinds else "sample"
+    own = [row for row, kind in enumerate(kinds) if kind == own_kind]
+    families = [(own, shifts[own])]
+    for base, point in enumerate(hset.points):
+        weights = [row for row, other in enumerate(hset.points) if other.base == point.name]
+        if weights:
+            families.append(([base, *weights], shifts[[base, *weights]] - shifts[base]))
+    return families
+
+
+def _independent(terms: Floats) -> bool:
+    lengths = np.linalg.norm(terms, axis=0)
+    if terms.shape[1] > terms.shape[0] or lengths.min() < SAME_POSITION:
+        return False
+    return bool(np.linalg.svd(terms / lengths, compute_uv=False)[-1] > _LEAST_SINGULAR_VALUE)
+
+
+def _nominal(hset: HistogramSet, shifts: Floats) -> Floats:
+    """Select the sample at the reference, or the mean of several; else the nearest point."""
+    distances = np.abs(shifts).max(axis=1)
+    samples = np.array([point.kind == "sample" for point in hset.points])
+    chosen = samples & (distances <= SAME_POSITION)
+    if not chosen.any():
+        chosen = np.arange(len(distances)) == distances.argmin()
+    return chosen / chosen.sum()
+
+
+def _second_differences(
+    hset: HistogramSet, families: list[tuple[list[int], Floats]], value: Floats
+) -> list[SecondDifference]:
+    unit = np.eye(len(hset.points))
+    found = []
+    for index, (members, steps) in enumerate(families):
+        if hset.points[members[0]].kind == "half":
+            if np.allclose(steps.mean(axis=0), 0, atol=1e-6):
+                found.append(
+                    SecondDifference(unit[members].mean(axis=0) - value, np.abs(steps).max(axis=0))
+                )
+            continue
+        centre = unit[members[0]] if index else value
+        on_an_axis = (np.abs(steps) > SAME_POSITION).sum(axis=1) == 1
+        for axis, along in enumerate(np.where(on_an_axis[:, None], steps, 0).T):
+            up, down = along.max(), -along.min()
+            if min(up, down) > SAME_POSITION:
+                ends = down * unit[members[along.argmax()]] + up * unit[members[along.argmin()]]
+                step = np.sqrt(up * down) * np.eye(steps.shape[1])[axis]
+                found.append(SecondDifference(ends / (up + down) - centre, step))
+    return found

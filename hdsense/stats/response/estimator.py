@@ -1,0 +1,320 @@
+"""An observable's bin contents at the reference point, their Jacobian, and the noise on both."""
+
+from copy import copy
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hdsense.histograms.model import Booleans, Floats, HistogramSet, Observable
+from hdsense.histograms.ratios import finalised
+from hdsense.stats.response.bins import Bins, UnrankableError
+from hdsense.stats.response.blocks import ratio_deviations
+from hdsense.stats.response.coordinates import effective_events
+from hdsense.stats.response.design import Design
+from hdsense.stats.response.differences import Differences
+from hdsense.stats.response.noise import (
+    STAND_IN_BLOCKS,
+    jacobian_covariances,
+    scale_deviations,
+    stand_in_deviations,
+)
+from hdsense.stats.response.stencil import Stencil
+
+# A polynomial can dip toward zero in a sparse bin, where 1/α would invent information. So a
+# fitted content counts as no less than this share of that in the nearest runs.
+_LEAST_SHARE_OF_NEARBY = 0.2
+# Histograms that differ by less than this are the same but for rounding.
+_ROUNDING = 1e-11
+
+
+@dataclass(frozen=True)
+class BinResponse:
+    """How an observable's bins depend on the parameters.
+
+    The noise is held as deviations, one for each independent block of events: their outer
+    products sum to the covariance, across parameters, bins and observables alike.
+    """
+
+    bins: Bins
+    design: Design
+    stencil: Stencil
+    normalised: bool
+    """Whether only the shape counts."""
+    scale: float
+    """All contents are divided by this, so that a distribution's `values` sum to 1."""
+    contents: Floats
+    """(points, bins)"""
+    variances: Floats
+    """(points, bins), by the input's own errors; only a guess unless `has_errors`."""
+    has_errors: bool
+    values: Floats
+    """(bins,), at the reference point."""
+    jacobian: Floats
+    """(parameters, bins)"""
+    deviations: Floats
+    """(blocks, parameters, bins)"""
+    event_variances: Floats
+    """(bins,). Variance of `values` in a measurement of one event: α/N for a distribution."""
+    variance_deviations: Floats
+    """(blocks, bins). Relative deviations of `event_variances`."""
+    covariances: Floats | None = None
+    """(bins, parameters, parameters), where it is known better than the deviations give it."""
+    smoothing: tuple[Floats, Floats] | None = None
+    """(parameters, parameters) and (bins, bins): the combinations and patterns that were kept."""
+
+    def smoothed(self, by_point: Floats) -> Floats:
+        """Apply `smoothing` to (..., points, bins). The reference point stays as it is."""
+        if self.smoothing is None:
+            return by_point
+        combinations, patterns = self.smoothing
+        changes = by_point - (self.stencil.value @ by_point)[..., None, :]
+        dropped = changes - changes @ patterns
+        # Noise on a kept combination has bent its pattern, and so stays in all bins.
+        regained = self.design.shifts @ combinations @ self.stencil.slopes @ dropped
+        return np.asarray(by_point - dropped + regained)
+
+    @property
+    def jacobian_errors(self) -> Floats:
+        """(parameters, bins). The simulation's errors on the Jacobian."""
+        return np.sqrt((self.deviations**2).sum(axis=0))
+
+    def predict(self, theta: Floats) -> Floats:
+        """Return (..., bins) at physical `theta` (..., parameters)."""
+        return self.design.weights_at(np.asarray(theta, float)) @ self.contents
+
+
+class ResponseEstimator:
+    """Estimates the responses of one histogram set's observables.
+
+    With `rate`, a distribution's number of entries counts as well as its shape. A `stencil`
+    takes the place of the design's.
+    """
+
+    def __init__(
+        self,
+        hset: HistogramSet,
+        design: Design,
+        *,
+        rate: bool = False,
+        stencil: Stencil | None = None,
+    ) -> None:
+        self.hset, self.design, self.rate, self._stencil = hset, design, rate, stencil
+        self.events = _events_at_points(hset)
+        """(points,): the effective number of events."""
+        self._weights = np.array([p.sum_weights or p.events or np.nan for p in hset.points])
+        self.nearby = self._points_near_reference()
+        """(points,): weighs the points into a stand-in for the reference that stays positive."""
+
+    def moved(self, theta: Floats, stencil: Stencil) -> "ResponseEstimator":
+        """Return the estimator for another point `theta` of a scan, with the `stencil` there."""
+        there, pairs = copy(self), zip(self.design.parameters, theta, strict=True)
+        there.design = replace(self.design, parameters=[replace(p, reference=v) for p, v in pairs])
+        there._stencil, there.nearby = stencil, there._points_near_reference()
+        return there
+
+    @cached_property
+    def whole_sample(self) -> Floats:
+        """(points,): picks the nominal sample; all events, where a design mixes points."""
+        pools = [row for row, point in enumerate(self.hset.points) if point.kind == "pool"]
+        return np.eye(len(self.events))[pools[0]] if pools else self.nearby
+
+    @cached_property
+    def simulated_events(self) -> float:
+        """The number of events in `whole_sample`."""
+        counts = np.array([point.events or np.nan for point in self.hset.points])
+        counts = np.where(np.isfinite(counts), counts, self.events)
+        return float(np.round(self.whole_sample @ counts))
+
+    def contents(
+        self, observable: Observable, bins: Bins, blocks: slice = slice(None), *, rate: bool = False
+    ) -> tuple[Floats, Floats | None]:
+        """Return (points, bins) on one footing, and the deviations of its blocks if any."""
+        normalised = observable.kind == "counts" and not rate
+        if observable.blocks is None or self.hset.block_weights is None:
+            return self._with_errors(finalised(self.hset, observable), bins, normalised)[0], None
+        sums = bins.merge(observable.blocks[blocks])
+        denominators = self._denominators(observable, bins, blocks, sums, normalised)
+        return ratio_deviations(sums * (1.0 if normalised else observable.factor), denominators)
+
+    def response(
+        self, observable: Observable, bins: Bins, blocks: slice = slice(None), *, rate: bool = False
+    ) -> BinResponse:
+        """Differentiate `observable` in `bins` (eqs. 16 to 18), from all events or some blocks."""
+        counts, rate = observable.kind == "counts", rate or self.rate
+        normalised = counts and not rate
+        as_plotted = finalised(self.hset, observable)
+        contents, variances, has_errors = self._with_errors(as_plotted, bins, normalised)
+        block_deviations = None
+        if observable.blocks is not None:
+            contents, block_deviations = self.contents(observable, bins, blocks, rate=rate)
+        fitted = _of_fractions(contents, variances) if normalised else variances
+        stencil = self._stencil or self.design.stencil(contents, fitted)
+        values, scale = stencil.value @ contents, 1.0
+        if counts:
+            values, scale = self._fractions(stencil, contents)
+            entries = self.entries_per_event(observable, bins.merge(observable.values).sum(axis=1))
+            event_variances = values / self._kept_positive(stencil, entries)
+        else:
+            event_variances = self.nearby @ (variances * self.events[:, None]) * has_errors
+        contents, variances = contents / scale, variances / scale**2
+        slopes = _without_rounding(stencil.slopes, contents)
+        blocks_held = STAND_IN_BLOCKS if block_deviations is None else len(block_deviations)
+        relative = scale_deviations(2 * stencil.model_error, blocks_held, observable.name)
+        covariances = None
+        if block_deviations is None:
+            exact = not has_errors and stencil.chi2_per_ndf is None
+            noise = variances * (0.0 if exact else stencil.variance_scale)
+            covariances = jacobian_covariances(
+                self.hset, self.design.shifts, slopes, contents, noise, counts
+            )
+            deviations = stand_in_deviations(covariances, observable.name)
+        else:
+            deviations = slopes @ block_deviations / scale
+            if counts:
+                relative = relative + stencil.value @ block_deviations / scale / values
+            if normalised:
+                relative -= self._entry_deviations(observable, bins, blocks)
+        return BinResponse(
+            bins,
+            self.design,
+            stencil if has_errors else replace(stencil, chi2_per_ndf=None),
+            normalised,
+            scale,
+            contents,
+            variances,
+            has_errors,
+            values,
+            slopes @ contents,
+            deviations,
+            event_variances,
+            relative * np.ones(len(values)),
+            covariances,
+        )
+
+    def own_event_variances(self, response: BinResponse) -> Floats:
+        """Return (bins,): the variance in one event by the input's own errors, not by a model."""
+        nearby = self.nearby @ (response.variances * self.events[:, None])
+        contents = self.nearby @ response.contents
+        growth = np.divide(response.values, contents, out=np.ones(len(nearby)), where=contents > 0)
+        return nearby * np.clip(growth, _LEAST_SHARE_OF_NEARBY, 1 / _LEAST_SHARE_OF_NEARBY)
+
+    def changes_shape(self, observable: Observable, stencil: Stencil) -> Booleans:
+        """Return (parameters,): which move any of the finest bins, be it only by noise."""
+        contents = np.nan_to_num(observable.values)
+        totals = contents.sum(axis=1, keepdims=True)
+        shapes = contents / np.where(totals == 0, 1, totals)
+        return np.asarray(_without_rounding(stencil.slopes, shapes).any(axis=1))
+
+    def entries_per_event(self, observable: Observable, totals: Floats) -> Floats:
+        """Return the multinomial N of one event at each point, for bins that hold `totals`."""
+        whole = np.nansum(observable.values, axis=1)
+        share = np.divide(totals, whole, out=np.zeros(len(whole)), where=whole > 0)
+        if observable.entries is not None and np.isfinite(self._weights).all():
+            return observable.entries / self._weights * share
+        entries = _effective_entries(observable) / self.events
+        return np.where(np.isfinite(entries), entries, 1.0) * share
+
+    def _with_errors(
+        self, observable: Observable, bins: Bins, normalised: bool
+    ) -> tuple[Floats, Floats, bool]:
+        """Return (points, bins) on one footing, their variances, and whether those are known."""
+        contents, variances = bins.merge(observable.values), bins.merge(observable.variances)
+        counts = observable.kind == "counts"
+        if counts:
+            norms = contents.sum(axis=1) if normalised else self._luminosities(observable)
+            norms = self._checked(norms[:, None])
+            contents, variances = contents / norms, variances / norms**2
+        if observable.per == "pair" and normalised:
+            # Every event fills all bins alike on average, and that part is no noise on the shape.
+            variances = np.maximum(variances - contents**2 / self.events[:, None], 0)
+        if np.isfinite(variances).all() and variances.any():
+            return contents, variances, True
+        # Only a guess at the relative sizes: a scan's residuals supply the scale.
+        return contents, 1e-9 * np.abs(contents if counts else contents**2), False
+
+    def _denominators(
+        self, observable: Observable, bins: Bins, blocks: slice, sums: Floats, normalised: bool
+    ) -> Floats:
+        """Return (blocks, points, bins or 1): what the `sums` of each block are divided by."""
+        assert self.hset.block_weights is not None
+        if normalised:
+            found = sums.sum(axis=2, keepdims=True)
+        elif observable.denominator is None:
+            found = self.hset.block_weights[blocks, :, None]
+        else:
+            denominator = self.hset.observables[observable.denominator]
+            found = np.asarray(denominator.blocks)[blocks]
+            one_bin = len(denominator.edges) == 2
+            found = found.sum(axis=2, keepdims=True) if one_bin else bins.merge(found)
+        self._checked(found.sum(axis=0))
+        return found
+
+    def _entry_deviations(self, observable: Observable, bins: Bins, blocks: slice) -> Floats:
+        """Return (blocks, 1): the relative deviations of the entries per event."""
+        sums = bins.merge(np.asarray(observable.blocks)[blocks])
+        weights = np.asarray(self.hset.block_weights)[blocks]
+        entries, deviations = ratio_deviations(sums.sum(axis=2), weights)
+        return (deviations / entries @ self.nearby)[:, None]
+
+    def _fractions(self, stencil: Stencil, contents: Floats) -> tuple[Floats, float]:
+        """Return fractions that sum to 1, and the sum that they had."""
+        values = self._kept_positive(stencil, contents)
+        if not values.sum() > 0:
+            raise UnrankableError("it is empty at the reference point")
+        return np.maximum(values / values.sum(), 1e-12), float(values.sum())
+
+    def _kept_positive(self, stencil: Stencil, positive: Floats) -> Floats:
+        return np.maximum(stencil.value @ positive, _LEAST_SHARE_OF_NEARBY * self.nearby @ positive)
+
+    def _checked(self, norms: Floats) -> Floats:
+        if not np.all(norms > 0):
+            empty = self.hset.points[int(np.argmin((norms > 0).all(axis=1)))].name
+            raise UnrankableError(f"it is empty or negative at the point {empty}")
+        return norms
+
+    def _luminosities(self, observable: Observable) -> Floats:
+        """Return what puts each point's sums of weights on one footing, rates intact."""
+        sums = {point.name: point.sum_weights or point.events for point in self.hset.points}
+        if observable.finalised or not all(sums.values()):
+            return np.ones(len(sums))
+        if observable.blocks is not None:
+            return np.array(list(sums.values()), float)
+        return np.array([sums[point.base or point.name] for point in self.hset.points], float)
+
+    def _points_near_reference(self) -> Floats:
+        if isinstance(self.design.fit, Differences):
+            return self.design.fit.stencil.value
+        shifts = self.design.shifts
+        distances = np.linalg.norm(shifts / np.ptp(shifts, axis=0), axis=1)
+        distances[[point.kind != "sample" for point in self.hset.points]] = np.inf
+        weights = np.where(distances <= np.sort(distances)[:3].max(), self.events, 0)
+        return weights / weights.sum()
+
+
+def _without_rounding(slopes: Floats, contents: Floats) -> Floats:
+    """Return `slopes`, with zeros for each parameter that changes no bin beyond rounding."""
+    moves = np.abs(slopes @ contents) > _ROUNDING * np.abs(slopes) @ np.abs(contents)
+    return slopes * moves.any(axis=1, keepdims=True)
+
+
+def _of_fractions(fractions: Floats, variances: Floats) -> Floats:
+    """Return the variances of independent bins once these are divided by their sum."""
+    return variances * (1 - 2 * fractions) + fractions**2 * variances.sum(axis=1, keepdims=True)
+
+
+def _effective_entries(observable: Observable) -> Floats:
+    variances = np.nansum(observable.variances, axis=1)
+    squares = np.nansum(observable.values, axis=1) ** 2
+    return np.divide(squares, variances, out=np.full(len(squares), np.nan), where=variances > 0)
+
+
+def _events_at_points(hset: HistogramSet) -> Floats:
+    """Return effective events; where unknown, those of the median histogram, or else 1."""
+    events = effective_events(hset)
+    if np.isfinite(events).all():
+        return events
+    entries = [_effective_entries(o) for o in hset.observables.values() if o.kind == "counts"]
+    entries = [each for each in entries if np.isfinite(each).all()]
+    guess = np.maximum(np.median(entries, axis=0), 1) if entries else 1.0
+    return np.where(np.isfinite(events), events, guess)

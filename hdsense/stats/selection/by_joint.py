@@ -1,0 +1,175 @@
+"""Selections by the information of histograms fitted together."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from hdsense.histograms.model import Floats, Integers
+from hdsense.stats.information.criteria import Criterion
+from hdsense.stats.information.fit import Fit
+from hdsense.stats.selection.constraints import Members
+from hdsense.stats.selection.generic import search_subsets
+from hdsense.stats.selection.selector import BestSet, Candidates, commonest_rival
+
+# In the units of Fit.work_per_subset: some 20 s, and a second, on one core.
+THOROUGH = 7e10
+QUICK = 4e9
+_RIVALS = 8
+_MOST_SWAPS = 150
+# No duplicate is worth this factor, so a search avoids them wherever it has a choice.
+_DUPLICATE_PENALTY = 0.5
+
+Subsets = Integers | Sequence[Sequence[int]]
+
+
+class JointSelector:
+    """Chooses by a criterion of optimal design on a fit's information."""
+
+    def __init__(self, fit: Fit, criterion: Criterion) -> None:
+        self._fit, self._criterion = fit, criterion
+
+    def select(self, candidates: Candidates) -> list[BestSet]:
+        search = JointSearch(self._fit, self._criterion, candidates)
+        return [search.judged(*found) for found in search.best_sets(candidates.max_k, THOROUGH)]
+
+    def error_growth(self, names: Sequence[str]) -> dict[str, tuple[float, ...]]:
+        """Return, without each member, the factor on each parameter's error."""
+        if len(names) == 1:
+            return {}
+        members = [self._fit.names.index(name) for name in names]
+        whole, errors = (
+            self._criterion.errors(self._fit.matrices(np.array(subsets)))
+            for subsets in ([members], without_each(members))
+        )
+        factors = np.divide(errors, whole, out=np.ones_like(errors), where=whole > 0)
+        return dict(zip(names, map(tuple, factors.tolist()), strict=True))
+
+
+class JointSearch:
+    """Sets of candidates under one criterion. Of each group of `duplicates`, it takes one."""
+
+    def __init__(
+        self,
+        fit: Fit,
+        criterion: Criterion,
+        candidates: Candidates,
+        duplicates: Sequence[Sequence[str]] = (),
+    ) -> None:
+        self._fit, self.criterion, self.candidates = fit, criterion, candidates
+        self._groups = duplicates
+        in_fit = {name: place for place, name in enumerate(fit.names)}
+        self._in_fit = np.array([in_fit[name] for name in candidates.names])
+        places = {name: place for place, name in enumerate(candidates.names)}
+        self._duplicates = np.zeros((len(places), len(places)))
+        for group in duplicates:
+            for first, second in combinations((places[n] for n in group if n in places), 2):
+                self._duplicates[first, second] = 1
+
+    def values(self, subsets: Subsets) -> Floats:
+        """Return the criterion for subsets of one size."""
+        rows = np.array(subsets, np.int64)
+        values = self.criterion(self._fit.matrices(self._in_fit[rows]))
+        if not self._duplicates.any():
+            return values
+        pairs = self._duplicates[rows[:, :, None], rows[:, None, :]].sum(axis=(1, 2))
+        return np.asarray(values * _DUPLICATE_PENALTY**pairs)
+
+    def affordable(self, size: int, work: float) -> int:
+        """Return how many sets of `size` can be evaluated with `work`."""
+        return int(work / self._fit.work_per_subset(size))
+
+    def best_sets(self, max_k: int, work: float) -> list[tuple[Members, float, bool]]:
+        """Return the best set of each size, its value, and whether it is proven best."""
+        count = len(self.candidates.names)
+        evaluations = self.affordable(min(max_k, (count + 1) // 2), work)
+        return search_subsets(
+            self.values, count, max_k, max_evaluations=evaluations, **self.candidates.constraints
+        )
+
+    def judged(self, members: Members, value: float, proven: bool) -> BestSet:
+        """Return a set with its errors, by resampling it against its nearest rivals."""
+        candidates, members = self.candidates, self.by_importance(members)
+        names = candidates.named(members)
+        drops = 1 - self.values(without_each(members)) / value if len(members) > 1 else np.ones(1)
+        rivals = (
+            [rival for rival, _ in self.swaps(members)[:_RIVALS]] if len(candidates.draws) else []
+        )
+        contenders = [members, *rivals]
+        resampled = np.array([self._resampled(contender) for contender in contenders])
+        picks = [contenders[index] for index in resampled.argmax(axis=0)]
+        tie = None
+        if rival := commonest_rival(members, picks):
+            index = [set(contender) for contender in contenders].index(set(rival))
+            lead = value - self.values([rival])[0]
+            tie = candidates.tie(members, rival, lead, resampled[0] - resampled[index])
+        return BestSet(
+            k=len(members),
+            observables=names,
+            score=float(value),
+            beta=0.0,
+            drops=dict(zip(names, drops.tolist(), strict=True)),
+            proven=proven,
+            score_error=float(resampled[0].std()) if picks else 0.0,
+            frequencies=candidates.frequencies(picks),
+            tie=tie,
+        )
+
+    def with_fit(
+        self, fit: Fit, criterion: Criterion | None = None, kept: Sequence[int] | None = None
+    ) -> "JointSearch":
+        """Return this search on another fit, perhaps among only the `kept` candidates."""
+        candidates = self.candidates
+        if kept is not None:
+            candidates = replace(
+                candidates,
+                names=list(candidates.named(kept)),
+                required=tuple(list(kept).index(member) for member in candidates.required),
+                costs=None if candidates.costs is None else candidates.costs[list(kept)],
+            )
+        return JointSearch(fit, criterion or self.criterion, candidates, self._groups)
+
+    def by_importance(self, members: Members) -> Members:
+        """Order a set by removing, again and again, the member that is missed least."""
+        left, removed = list(members), []
+        while len(left) > 1:
+            removed.append(left.pop(int(self.values(without_each(left)).argmax())))
+        return (*left, *reversed(removed))
+
+    def swaps(self, members: Members, most: int = _MOST_SWAPS) -> list[tuple[Members, float]]:
+        """Return sets that differ by one swap, the best first, trying the last members first."""
+        candidates = self.candidates
+        swaps = [
+            (*(member for member in members if member != removed), added)
+            for removed in reversed(members)
+            for added in range(len(candidates.names))
+            if removed not in candidates.required and added not in members
+        ]
+        if candidates.budget is not None:
+            swaps = [each for each in swaps if (candidates.cost(each) or 0) <= candidates.budget]
+        swaps = swaps[: max(most, len(candidates.names))]
+        values = self.values(swaps) if swaps else np.zeros(0)
+        return [(swaps[index], float(values[index])) for index in np.argsort(-values)]
+
+    def improved(self, members: Members, most_swaps: int) -> tuple[Members, float]:
+        """Return a set and its value after up to `most_swaps` swaps, each the best there is."""
+        value = float(self.values([members])[0])
+        for _ in range(most_swaps):
+            found = self.swaps(members, _MOST_SWAPS // 2)
+            if not found or found[0][1] <= value:
+                break
+            members, value = (found[0][0][-1], *found[0][0][:-1]), found[0][1]
+        return members, value
+
+    def _resampled(self, members: Members) -> Floats:
+        draws = self.candidates.draws
+        if not len(draws):
+            return np.zeros(0)
+        estimate = self._fit.estimate(self._in_fit[list(members)].tolist())
+        return self.criterion(estimate.unbiased + estimate.resampled_shifts(draws))
+
+
+def without_each(members: Sequence[int]) -> list[list[int]]:
+    """Return the sets that lack one of `members`, in their order."""
+    return [[member for member in members if member != removed] for removed in members]

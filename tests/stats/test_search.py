@@ -1,0 +1,116 @@
+from itertools import combinations
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hdsense.stats.selection import search
+from hdsense.stats.selection.generic import search_subsets
+from hdsense.stats.selection.search import hdsense_search, repeat_search
+
+
+def pool(seed, count, parameters=4):
+    random = np.random.default_rng(seed)
+    roots = random.standard_normal((count, parameters, 2)) * random.lognormal(0, 0.7, (count, 1, 1))
+    roots[:, :, 1] *= 0.3
+    return roots @ roots.transpose(0, 2, 1)
+
+
+def as_printed(fisher, members):
+    """Info and P, term by term from the paper's equations."""
+    info = sum(np.trace(fisher[i]) for i in members)
+    overlap = 0.0
+    for i, j in combinations(members, 2):
+        cosine = (
+            np.trace(fisher[i].T @ fisher[j])
+            / np.linalg.norm(fisher[i])
+            / np.linalg.norm(fisher[j])
+        )
+        overlap += 2 / info * np.sqrt(np.trace(fisher[i]) * np.trace(fisher[j]) * cosine)
+    return info, overlap
+
+
+@given(
+    seed=st.integers(0, 10_000),
+    beta=st.sampled_from([None, None, 0.0, 0.4, -0.1]),
+    required=st.sampled_from([(), (3,), (0, 6)]),
+    budget=st.sampled_from([None, 5.0]),
+    pruning=st.booleans(),
+)
+def test_enumeration_and_pruning_equal_brute_force(seed, beta, required, budget, pruning):
+    fisher, costs = pool(seed, 7), np.random.default_rng(seed).uniform(0.3, 2, 7)
+    with pytest.MonkeyPatch.context() as patch:
+        if pruning:
+            # Branch and bound alone has to find the best set here.
+            patch.setattr(search, "can_enumerate", lambda *_: range(0))
+            patch.setattr(
+                search.SwapSearch, "_improved", lambda _, __, members: (0.0, tuple(members))
+            )
+        found = hdsense_search(fisher, 7, beta=beta, required=required, costs=costs, budget=budget)
+    expected = {}
+    for size in range(1, 8):
+        terms = {members: as_printed(fisher, members) for members in combinations(range(7), size)}
+        adaptive = 0.5 / max(p for _, p in terms.values()) if size > 1 else 0
+        penalty = adaptive if beta is None else beta
+        allowed = [
+            m for m in terms if set(required) <= set(m) and costs[list(m)].sum() <= (budget or 99)
+        ]
+        if allowed:
+            expected[size] = (
+                max(terms[m][0] * (1 - penalty * terms[m][1]) for m in allowed),
+                penalty,
+            )
+    assert [choice.k for choice in found] == list(expected)
+    for choice in found:
+        assert (choice.score, choice.beta) == pytest.approx(expected[choice.k])
+        assert choice.proven
+
+
+def test_drops_and_the_remove_one_order():
+    fisher = pool(1, 9)
+    choice = hdsense_search(fisher, 5)[-1]
+
+    def score(members):
+        info, overlap = as_printed(fisher, members)
+        return info * (1 - choice.beta * overlap)
+
+    for member, drop in zip(choice.members, choice.drops, strict=True):
+        assert drop == pytest.approx(1 - score(set(choice.members) - {member}) / choice.score)
+    for size in range(2, 6):
+        kept = choice.members[:size]
+        assert max(kept, key=lambda member, kept=kept: score(set(kept) - {member})) == kept[-1]
+
+
+@pytest.mark.slow
+def test_the_heuristic_finds_the_optimum_in_99_percent_of_cases():
+    hits = []
+    for seed in range(30):
+        exact, quick = (hdsense_search(pool(seed, 16), 8, exact=flag) for flag in (True, False))
+        hits += [set(a.members) == set(b.members) for a, b in zip(exact, quick, strict=True)]
+        assert not any(choice.proven for choice in quick)
+    assert np.mean(hits) >= 0.99
+
+
+def test_a_large_pool_is_honest_about_what_is_proven(monkeypatch):
+    monkeypatch.setattr(search, "_PROOF_WORK", 1e6)
+    fisher = pool(0, 300)
+    found = hdsense_search(fisher, 8)
+    assert (found[0].proven, found[1].proven, found[-1].proven) == (True, True, False)
+    again = repeat_search(fisher, found)
+    assert [set(choice.members) for choice in again] == [set(choice.members) for choice in found]
+
+
+@pytest.mark.parametrize("evaluations", [10**6, 600])
+def test_the_generic_search(evaluations):
+    fisher = pool(2, 12)
+
+    def volume(subsets):
+        return np.linalg.slogdet(fisher[subsets].sum(axis=1) + 0.01 * np.eye(4))[1]
+
+    found = search_subsets(volume, 12, 6, max_evaluations=evaluations, required=[11])
+    for size, (members, value, proven) in enumerate(found, start=1):
+        subsets = np.array([(*rest, 11) for rest in combinations(range(11), size - 1)])
+        assert value == pytest.approx(volume(subsets).max())
+        assert 11 in members
+        assert proven == (evaluations > 600 or size < 6)
