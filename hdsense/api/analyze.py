@@ -1,14 +1,13 @@
 """Analysing events that were made elsewhere, or earlier."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack
 from itertools import chain
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from hdsense.analysis.pipeline import (
-    LEPTON_ANALYSES,
-)
+from hdsense.analysis.pipeline import LEPTON_ANALYSES
 from hdsense.common.errors import HDSenseError
 from hdsense.common.output import guarding_files, require_apart, require_writable
 from hdsense.generation.filling.arrays import array_batches
@@ -52,6 +51,7 @@ def analyze(
 
     Args:
         files: With named weights, or one or more for each point; or one file of `run`.
+            A named pipe serves as a file. One file without variations gives a single point.
         analyses: As for `run`, like `detectors`, `table`, `output`, `overwrite` and `progress`.
         data: Published tables, for analyses that take their bins from them.
         manifest: Says which weight or file is which point, where names do not.
@@ -80,19 +80,20 @@ def analyze(
         require_writable(Path(output), overwrite=overwrite)
     elif table:
         raise HDSenseError("table needs an output file.")
-    if not storage.is_ours(paths[0]):
-        source = from_hepmc(
-            paths, Path(manifest) if manifest else None, events and int(events), seed
-        )
-    elif len(paths) > 1 or manifest or events:
+    is_kept = storage.is_ours(paths[0])
+    if is_kept and (len(paths) > 1 or manifest or events):
         raise HDSenseError(
             "Kept events are analysed whole, one run at a time, without -n or --manifest."
         )
-    else:
-        source = from_kept(paths[0])
-    path = None if output is None else Path(output)
-    plan = plan_analyses(analyses or source.default_analyses, detectors, data)
-    hset = fill_from(source, plan, Path(like) if like else None, path if table else None, progress)
+    path, manifest, like = (Path(each) if each else None for each in (output, manifest, like))
+    with ExitStack() as pipes:
+        source = (
+            from_kept(paths[0])
+            if is_kept
+            else from_hepmc(paths, manifest, events and int(events), seed, pipes)
+        )
+        plan = plan_analyses(analyses or source.default_analyses, detectors, data)
+        hset = fill_from(source, plan, like, path if table else None, progress)
     if path:
         storage.write(hset, path)
         remove_unlisted_parts(path, hset.production.parts)

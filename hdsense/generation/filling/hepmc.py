@@ -1,6 +1,7 @@
 """Streaming HepMC 2 and 3 files as batches of events."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack
 from itertools import chain, islice
 from pathlib import Path
 
@@ -26,11 +27,16 @@ _LARGEST_GEV = 1e15
 
 
 class HepMCFile:
-    """A file or a pipe, whatever its name, version or compression."""
+    """A file or a pipe, whatever its name, version or compression.
 
-    def __init__(self, path: Path) -> None:
+    A pipe is opened once. `pipes` closes it, so that its writer does not wait for ever.
+    """
+
+    def __init__(self, path: Path, pipes: ExitStack | None = None) -> None:
         self.path, self.fingerprint = path, ""
         events = self._events()
+        if pipes and is_pipe(path):
+            pipes.callback(events.close)
         first = next(events, None)
         if first is None:
             raise HDSenseError(f"{path} holds no event.")
@@ -64,7 +70,7 @@ class HepMCFile:
         if held:
             yield _batch(held, source, done)
 
-    def _pieces(self) -> Iterator[bytes]:
+    def _pieces(self) -> Generator[bytes]:
         with open_decompressed(self.path) as stream:
             head = stream.read(_PIECE_BYTES)
             if not (start := START.search(head)):
@@ -75,10 +81,10 @@ class HepMCFile:
             while piece := stream.read(_PIECE_BYTES):
                 yield piece
 
-    def _events(self) -> Iterator[Event]:
-        count = 0
+    def _events(self) -> Generator[Event]:
+        count, pieces = 0, self._pieces()
         try:
-            for event in read_events(self._pieces()):
+            for event in read_events(pieces):
                 used = (event.status == FINAL) | (event.status == DECAYED) | (event.status == _BEAM)
                 if not (np.abs(event.momenta[used]) < _LARGEST_GEV).all():
                     raise DamageError(
@@ -95,6 +101,8 @@ class HepMCFile:
                 f"Cannot read {self.path} past event {count}: {cause}. "
                 f"To use the events before, add -n {count} (events={count})."
             ) from error
+        finally:
+            pieces.close()
 
 
 def _collision_energy(event: Event) -> float:

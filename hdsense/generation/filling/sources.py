@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from os import PathLike
@@ -53,9 +54,9 @@ class EventSource:
 
 
 def from_hepmc(
-    paths: list[Path], manifest: Path | None, most: int | None, seed: int
+    paths: list[Path], manifest: Path | None, most: int | None, seed: int, pipes: ExitStack
 ) -> EventSource:
-    files = [HepMCFile(path) for path in paths]
+    files = [HepMCFile(path, pipes) for path in paths]
     prints = [file.fingerprint for file in files]
     if len(set(prints)) < len(prints):
         twice = [

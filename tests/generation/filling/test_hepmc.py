@@ -1,5 +1,7 @@
 """HepMC text as generators write it, and as disks and people spoil it."""
 
+import os
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -132,6 +134,33 @@ def test_damage_is_named(version, sound, spoiled, cause):
     with pytest.raises(HDSenseError, match=cause):
         analysed(text)
     assert hdsense.analyze(f"{len(text)}.hepmc", events=1, **OPTIONS).points[0].events == 1
+
+
+@pytest.mark.parametrize(
+    ("spoiled", "options", "outcome"),
+    [
+        ("1.74", {}, 3000),
+        ("1.74", {"events": 10}, 10),
+        ("x", {}, "spoiled"),
+        ("1.74", {"analyses": "absent"}, "absent"),
+    ],
+)
+def test_one_run_comes_through_a_pipe_whose_writer_never_waits(spoiled, options, outcome):
+    text = hepmc(3, *[USUAL[:1]] * 3000).replace("1.74", spoiled)
+    Path("events").write_text(text + "\n" * 2**21)
+    os.mkfifo("pipe")
+    with subprocess.Popen(["cp", "events", "pipe"], stderr=subprocess.DEVNULL) as writer:
+        try:
+            if isinstance(outcome, str):
+                with pytest.raises(HDSenseError, match=outcome) as kept_with_its_traceback:
+                    hdsense.analyze("pipe", **OPTIONS | options)
+                assert kept_with_its_traceback.tb
+            else:
+                (point,) = hdsense.analyze("pipe", **OPTIONS | options).points
+                assert point.events == outcome
+            writer.wait(20)
+        finally:
+            writer.kill()
 
 
 WORDS = [
