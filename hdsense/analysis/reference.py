@@ -5,6 +5,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from hdsense.analysis.axes import Axis, axis_of_ranges
 from hdsense.common.errors import HDSenseError
 from hdsense.histograms.model import HistogramSet
@@ -60,16 +62,18 @@ def _matched(paths: list[str], sources: Sequence[Any]) -> dict[str, PublishedTab
 
 def _axis(path: str, table: PublishedTable) -> Axis:
     place = f"The table {table.name}" + (f" of {table.origin}" if table.origin else "")
-    if table.bin_by_bin or (table.high <= table.low).any():
-        if len(table.low) > 1:
-            raise HDSenseError(
-                f"{place} has no bin edges to book from. Give data that have them, such as "
-                "Rivet 3's YODA file."
-            )
-        middle = table.low[:1] + 0.5 * table.bin_by_bin
+    places = table.places
+    if len(places.low) == 1 and (table.bin_by_bin or not places.high[0] > places.low[0]):
+        middle = np.nan_to_num(places.low, nan=0.5) + 0.5 * table.bin_by_bin
         axis = axis_of_ranges(place, middle - 0.5, middle + 0.5)
         return replace(axis, table=path, title=table.title, has_edges=False)
+    if table.bin_by_bin or not (places.are_integers or np.all(places.high > places.low)):
+        raise HDSenseError(
+            f"{place} has no bin edges to book from. Give data that have them, or book it with "
+            "an axis of your own."
+        )
     try:
-        return replace(axis_of_ranges(place, table.low, table.high), table=path, title=table.title)
+        axis = axis_of_ranges(place, places.low, places.high + places.are_integers)
     except ValueError as error:
         raise HDSenseError(f"{error}.") from error
+    return replace(axis, discrete=places.are_integers, table=path, title=table.title)

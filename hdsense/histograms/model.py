@@ -90,7 +90,8 @@ class Observable:
     finalised: bool = False
     """Already scaled (per event, to unit area, to a cross section): not raw sums of weights."""
     usable: Booleans | None = None
-    """(slots,). False for gaps, masked bins and bins that are NaN at some point."""
+    """(slots,). False for gaps, masked bins and bins without a number. A bin of plain values that
+    only some runs of a scan fill is usable, and NaN in `values` and `variances` of the others."""
     entries: Floats | None = None
     """(points,). The multinomial N: fills, or for pairs filled events, times event weights."""
     moments: Floats | None = None
@@ -113,6 +114,8 @@ class Observable:
     gaps: Booleans | None = None
     """(slots,). Slots that are no bins of the source, unlike a bin that is only empty or NaN.
     If None, all that are not usable."""
+    labels: tuple[str, ...] | None = None
+    """What the source calls each bin, if it has text or bare points in place of edges."""
 
     @property
     def key(self) -> str:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from hdsense.histograms.model import Floats, Integers
+from hdsense.histograms.places import Places
 
 
 @dataclass
@@ -12,6 +13,7 @@ class PublishedTable:
     name: str
     low: Floats
     high: Floats
+    """Equal to `low` for a point. Both are NaN for a label that is no number."""
     values: Floats
     errors: Floats
     """The total error on each bin."""
@@ -24,10 +26,16 @@ class PublishedTable:
     simulated: bool = False
     """Whether these are a simulation's histograms, taken as pseudo-data."""
     sum_weights: float | None = None
-    """Only for pseudo-data that are raw sums of weights: what divides them to give heights per
-    event. NaN if the file does not say."""
+    """Only for counts and raw sums of weights: what divides them to give heights per event. NaN
+    if the file does not say."""
+    undivided: bool = False
+    """The values are the bins' contents, and not divided by their widths."""
+    labels: list[str] | None = None
+    """Each row's text, if the axis is one of text."""
+    discrete: bool = False
+    """The file says that the axis is one of integers."""
     bin_by_bin: bool = False
-    """The file gives no edges. `low` holds each bin's index, from 0, among the observable's."""
+    """The file names each bin by its number, from 0, among the observable's. `low` holds it."""
     bin_count: int | None = None
     """For a table that goes bin by bin, how many it has, counting those without a value."""
     aliases: tuple[str, ...] = ()
@@ -36,6 +44,11 @@ class PublishedTable:
     """The file that it came from."""
     notes: list[str] = field(default_factory=list)
     """What the reader did to it."""
+
+    @property
+    def places(self) -> Places:
+        """Where its rows lie."""
+        return Places(self.low, self.high, self.labels, self.discrete)
 
 
 @dataclass

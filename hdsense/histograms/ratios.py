@@ -1,10 +1,11 @@
 """Means, profiles, yields and normalised distributions, from the sums that a set stores."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from hdsense.histograms.model import Floats, HistogramSet, Observable
+from hdsense.histograms.model import Booleans, Floats, HistogramSet, Observable, Parameter
 
 # A mean of one event has no spread to take an error from.
 _LEAST_EFFECTIVE_EVENTS = 1 + 1e-6
@@ -14,7 +15,7 @@ def finalised(hset: HistogramSet, observable: Observable) -> Observable:
     """Return `factor` × numerator / denominator at every point, as an outside file would hold it.
 
     A distribution ("counts") comes as heights times bin widths. A bin whose denominator is empty
-    at some point is not usable. An observable that is no ratio is returned as it is.
+    has no number: see `usable_bins`. An observable that is no ratio is returned as it is.
     """
     if observable.denominator is None:
         return observable
@@ -32,14 +33,15 @@ def finalised(hset: HistogramSet, observable: Observable) -> Observable:
         np.zeros(1) if shared is None else shared,
     )
     booked = np.ones(ratios.shape[1], bool) if observable.usable is None else observable.usable
-    usable = booked & np.isfinite(ratios).all(axis=0)
+    filled = np.isfinite(ratios)
     if observable.kind == "values":
-        usable &= (totals**2 > _LEAST_EFFECTIVE_EVENTS * total_variances).all(axis=0)
-        usable[[0, -1]] = False
+        filled &= totals**2 > _LEAST_EFFECTIVE_EVENTS * total_variances
+        filled[:, [0, -1]] = False
+    usable = booked & usable_bins(filled, observable.kind, hset.parameters)
     return replace(
         observable,
-        values=np.where(usable, observable.factor * ratios, 0.0),
-        variances=np.where(usable, observable.factor**2 * variances, 0.0),
+        values=np.where(usable, np.where(filled, observable.factor * ratios, np.nan), 0.0),
+        variances=np.where(usable, np.where(filled, observable.factor**2 * variances, np.nan), 0.0),
         usable=usable,
         gaps=~booked if observable.gaps is None else observable.gaps,
         finalised=True,
@@ -50,6 +52,15 @@ def finalised(hset: HistogramSet, observable: Observable) -> Observable:
         moments=None,
         blocks=None,
     )
+
+
+def usable_bins(filled: Booleans, kind: str, parameters: Sequence[Parameter]) -> Booleans:
+    """Return the slots that can be used, given which of (points, slots) have a number.
+
+    In a scan, a plain value can be had from the runs that fill it. All else needs every point.
+    """
+    is_scan = bool(parameters) and all(each.reference is None for each in parameters)
+    return np.asarray(filled.any(axis=0) if is_scan and kind == "values" else filled.all(axis=0))
 
 
 def ratio_and_variance(

@@ -57,7 +57,7 @@ def write(hset: HistogramSet, path: Path) -> None:
         ],
         "observables": [
             {name: getattr(observable, name) for name in _SCALARS + _SCALARS_SINCE_FORMAT_2}
-            | {"folder": folder}
+            | {"folder": folder, "labels": observable.labels}
             for observable, folder in zip(hset.observables.values(), folders, strict=True)
         ],
         "covariance_point": hset.covariance and hset.covariance.point,
@@ -194,6 +194,7 @@ def _histogram_set(metadata: dict[str, Any], numbers: Floats) -> HistogramSet:
         fields |= {name: mask.astype(bool) for name in _MASKS if (mask := fields[name]) is not None}
         names = _SCALARS + (_SCALARS_SINCE_FORMAT_2 if metadata["format_version"] > 1 else ())
         observable = Observable(**{name: described[name] for name in names}, **fields)  # type: ignore[arg-type]
+        observable.labels = tuple(described.get("labels") or ()) or None
         observables[observable.key] = observable
     covariance = None
     if metadata["covariance_point"] is not None:

@@ -92,7 +92,7 @@ def test_tables_that_are_missing_or_unfit_are_named():
         resolve({"d09-x01-y01": [(0, 1)]})
 
 
-def test_points_without_widths_serve_for_a_mean_but_not_as_bins():
+def test_bare_points_serve_for_a_mean_but_not_as_bins():
     def resolve(**changes):
         def table(name):
             x = np.array(changes.get(name[:3], TABLES[name]), float)
@@ -103,7 +103,7 @@ def test_points_without_widths_serve_for_a_mean_but_not_as_bins():
 
     assert resolve(d02=[(91, 91)])[1].edges.tolist() == [90.5, 91.5]
     with pytest.raises(HDSenseError, match="no bin edges to book from"):
-        resolve(d01=[(1, 1), (2, 2)])
+        resolve(d01=[(0.1, 0.1), (0.3, 0.3)])
     with pytest.raises(HDSenseError, match="one number without a bin"):
         resolve(d01=[(1, 1)])
 

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from hdsense.common.errors import HDSenseError, listing
-from hdsense.histograms.model import Floats, HistogramSet, Observable, Parameter, Point
+from hdsense.histograms.model import HistogramSet, Observable, Parameter, Point
+from hdsense.histograms.ratios import usable_bins
 from hdsense.io.readers.sheet import Binned, Counter, Sheet, UnusableError
 from hdsense.io.readers.treatment import (
     decide,
@@ -32,7 +33,8 @@ _NOTES = {
     _ESTIMATED: "Errors that the input lacks are estimated from those that it gives: {}.",
 }
 _SAME_EVENTS_BELOW = 0.25
-EXPORTED_FIELDS = ("name", "per", "label", "detector", "discrete", "fine", "finalised", "note")
+_NOTED_FIELDS = ("name", "per", "label", "detector", "discrete", "fine", "finalised", "note")
+EXPORTED_FIELDS = (*_NOTED_FIELDS, "labels")
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,7 @@ def assemble(
         forced = [kind for glob, kind in (treat or {}).items() if fnmatchcase(name, glob)]
         try:
             observable = _stacked(
-                name, _at_each_point(name, contents, templates), points, forced[-1:]
+                name, _at_each_point(name, contents, templates), hset, forced[-1:]
             )
         except UnusableError as reason:
             hset.left_out[name] = str(reason)
@@ -111,38 +113,32 @@ def _at_each_point(name: str, contents: list[Contents], templates: bool) -> list
     first = holders[0].objects[name]
     if templates and len(holders) == 1 < len(contents):
         raise UnusableError("no variation has a template for it")
+    objects = []
     for each in contents:
-        other = each.objects.get(name)
-        if other is None and not (templates and holders[0] is contents[0]):
+        if other := each.objects.get(name):
+            objects.append(other.ordered_like(first))
+            if not objects[-1].has_bins_of(first):
+                raise _MismatchError(
+                    f"its bins in {each.source} differ from those in {holders[0].source}"
+                )
+        elif templates and holders[0] is contents[0]:
+            # A template that is not there is the nominal exactly, without noise of its own.
+            unchanged = replace(first, variances=np.zeros(len(first.variances)))
+            objects.append(first if each.point.base else unchanged)
+        else:
             raise _MismatchError(f"{each.source} lacks it")
-        if other and not same_edges(first.edges, other.edges):
-            raise _MismatchError(
-                f"its bins in {each.source} differ from those in {holders[0].source}"
-            )
-    # A template that is not there is the nominal exactly, without noise of its own.
-    unchanged = replace(first, variances=np.zeros(len(first.variances)))
-    return [each.objects.get(name, first if each.point.base else unchanged) for each in contents]
+    return objects
 
 
-def same_edges(first: Floats, other: Floats) -> bool:
-    """Whether two axes agree to the digits that files give."""
-    return (
-        first is other
-        or first.tobytes() == other.tobytes()
-        or (
-            first.shape == other.shape
-            and np.allclose(other, first, 1e-5, 1e-3 * np.diff(first).min())
-        )
-    )
-
-
-def _stacked(
-    name: str, objects: list[Binned], points: list[Point], forced: list[Any]
-) -> Observable:
-    first = objects[0]
-    usable = np.all([each.usable for each in objects], axis=0)
+def _stacked(name: str, objects: list[Binned], hset: HistogramSet, forced: list[Any]) -> Observable:
+    first, points = objects[0], hset.points
+    filled = np.array([each.usable for each in objects])
+    usable = filled.all(axis=0)
     inner = np.flatnonzero(usable[1:-1]) + 1
-    if not len(inner):
+    may_be_values = (forced or [first.kind])[0] in ("values", "plotted", "tabulated")
+    if not usable_bins(filled, "values" if may_be_values else "counts", hset.parameters)[
+        1:-1
+    ].any():
         raise UnusableError("no bin has a number at every point")
     values, variances = (
         np.array([getattr(each, a) for each in objects]) for a in ("values", "variances")
@@ -155,7 +151,9 @@ def _stacked(
         )
         values, variances, forced = values / as_density, variances / as_density**2, ["density"]
     numbers = values[:, inner], variances[:, inner], widths[inner]
-    if forced:
+    if not len(inner):
+        kind, why = "values", "no bin has a number at every point"
+    elif forced:
         kind, why = forced[0], "as stated"
     elif first.kind == "counts" and first.maybe_density and divided_by_widths(*numbers):
         kind, why = "density", _DIVIDED
@@ -163,9 +161,9 @@ def _stacked(
         kind, why = decide(first.kind, *numbers)
     if kind == "values" and (variances > 0).any():
         # An empty bin of a profile is written as 0 ± 0, which is no value at all.
-        usable &= ~((values == 0) & (variances == 0)).any(axis=0)
-        if not usable.any():
-            raise UnusableError("each of its bins is empty at some point")
+        filled &= (values != 0) | (variances != 0)
+    if not (usable := usable_bins(filled, kind, hset.parameters)).any():
+        raise UnusableError("each of its bins is empty at some point")
     if kind == "density":
         values, variances = values * widths, variances * widths**2
     is_partial = np.isnan(variances[:, inner]).any() and (variances[:, inner] > 0).any()
@@ -186,10 +184,11 @@ def _stacked(
     observable = Observable(
         name,
         first.edges.copy(),
-        np.where(usable, values, 0.0),
-        np.where(usable, variances, 0.0),
+        np.where(usable, np.where(filled, values, np.nan), 0.0),
+        np.where(usable, np.where(filled, variances, np.nan), 0.0),
         kind="values" if kind == "values" else "counts",
         discrete=first.discrete,
+        labels=tuple(first.labels or first.ours.get("labels") or ()) or None,
         finalised=finalised,
         usable=usable,
         gaps=np.zeros(len(usable), bool) if first.gaps is None else first.gaps,
@@ -198,7 +197,7 @@ def _stacked(
     )
     if all(each.ours for each in objects):
         sums_of = {key: [each.ours.get(key) for each in objects] for key in ("entries", "moments")}
-        noted = {key: first.ours[key] for key in EXPORTED_FIELDS if key in first.ours}
+        noted = {key: first.ours[key] for key in _NOTED_FIELDS if key in first.ours}
         noted |= {key: np.array(each) for key, each in sums_of.items() if None not in each}
         return replace(observable, **noted)
     return observable

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hdsense.histograms.model import Floats
-from hdsense.io.readers.assembly import Contents, same_edges
+from hdsense.io.readers.assembly import Contents
 from hdsense.io.readers.sheet import Binned, Counter, Sheet
 
 # Several fills from one event make bins scatter a few times more than their errors say.
@@ -59,7 +59,7 @@ def _are_alike(first: Contents, second: Contents) -> bool:
     """Whether two files could be jobs of one sample, and not, say, of two beam energies."""
     unlike, sizes = [], (_size(first), _size(second))
     for a, b in _filled_pairs(first, second):
-        if not same_edges(a.edges, b.edges):
+        if not a.has_bins_of(b):
             unlike.append(True)
             continue
         if a.finalised or a.kind == "values":
@@ -109,8 +109,9 @@ def _added(jobs: list[Contents], log: Sheet) -> Contents:
     objects = {}
     for name in dict.fromkeys(name for job in jobs for name in job.objects):
         rows = [row for row, job in enumerate(jobs) if name in job.objects]
-        parts = [jobs[row].objects[name] for row in rows]
-        if all(same_edges(parts[0].edges, part.edges) for part in parts[1:]):
+        first = jobs[rows[0]].objects[name]
+        parts = [jobs[row].objects[name].ordered_like(first) for row in rows]
+        if all(part.has_bins_of(first) for part in parts[1:]):
             objects[name] = _added_object(parts, sizes[rows], sizes.sum())
         else:
             log.left_out[name] = "its bins differ between the jobs of a run"
@@ -166,7 +167,7 @@ def _side_by_side(samples: list[Contents], log: Sheet) -> Contents:
                 objects[name], fillers[name] = binned, sample.source
             elif not binned.values.any() or np.array_equal(earlier.values, binned.values):
                 continue
-            elif same_edges(earlier.edges, binned.edges) and _are_single_bins(earlier, binned):
+            elif binned.has_bins_of(earlier) and _are_single_bins(earlier, binned):
                 earlier, binned, own = _heights(earlier), _heights(binned), binned.values != 0
                 objects[name] = replace(
                     earlier,

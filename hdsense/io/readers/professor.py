@@ -10,6 +10,7 @@ import numpy as np
 from hdsense.common.errors import HDSenseError
 from hdsense.common.text import read_text
 from hdsense.histograms.model import Booleans, Floats, Observable
+from hdsense.histograms.places import existing_bins, places_of
 from hdsense.io.readers.formats.numbers import NumberReader
 
 _LARGEST_WEIGHT = 1e30
@@ -29,10 +30,10 @@ class _Rule:
     weight: float
 
     def selects(self, observable: Observable) -> Booleans:
-        name, edges = observable.name, observable.edges
+        name = observable.name
         if not (self.path.match(name) or self.path.match(f"/{name}")):
-            return np.zeros(len(edges) - 1, bool)
-        exists = _existing_bins(observable)
+            return np.zeros(len(observable.edges) - 1, bool)
+        exists = existing_bins(observable)
         if self.by is None:
             return exists
         start, stop = self.limits[0], self.limits[-1]
@@ -41,18 +42,8 @@ class _Rule:
             if len(self.limits) == 1:
                 return exists & (numbers == np.floor(start))
             return exists & (numbers >= start) & (numbers < stop)
-        if observable.discrete:
-            edges = edges - 0.5
-        return exists & (edges[1:] > start) & (edges[:-1] <= stop)
-
-
-def _existing_bins(observable: Observable) -> Booleans:
-    """A gap is a bin of our axis, but none of the histogram that Professor sees."""
-    if observable.gaps is not None:
-        return ~observable.gaps[1:-1]
-    if observable.usable is None:
-        return np.ones(len(observable.edges) - 1, bool)
-    return observable.usable[1:-1]
+        places = places_of(observable)
+        return exists & ((places.high > start) | (places.low == start)) & (places.low <= stop)
 
 
 @dataclass(frozen=True)

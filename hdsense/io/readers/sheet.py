@@ -1,7 +1,8 @@
 """What one file holds, before it is known which histogram belongs to which point."""
 
 import re
-from dataclasses import dataclass, field, fields
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields, replace
 from functools import lru_cache
 from operator import attrgetter
 from typing import Any, Literal
@@ -40,6 +41,8 @@ class Binned:
     finalised: bool = False
     gaps: Booleans | None = None
     """The slots that are no bins of the source, if there are any."""
+    labels: tuple[str, ...] | None = None
+    """What the source calls each bin, if the edges are not its own."""
     maybe_density: bool = False
     """Counts, in a format that does not say whether they were divided by the bin widths."""
     note: str = ""
@@ -63,14 +66,43 @@ class Binned:
         cls, low: Floats, high: Floats, values: Floats, variances: Floats, kind: Kind
     ) -> "Binned":
         """Make one from bins in any order, with gaps, or from points without a width."""
-        edges, slots = axis_of(*(np.asarray(side, float).tobytes() for side in (low, high)))
+        edges, slots, labels = axis_of(*(np.asarray(side, float).tobytes() for side in (low, high)))
         contents = np.full((2, len(edges) + 1), np.nan)
         contents[:, slots] = values, variances
         binned = cls.with_flow(edges, contents[0], contents[1], kind)
+        binned.labels = labels
         if len(slots) < len(edges) - 1:
             binned.gaps = np.ones(len(edges) + 1, bool)
             binned.gaps[[0, *slots, -1]] = False
         return binned
+
+    def has_bins_of(self, other: "Binned") -> bool:
+        """Whether two axes agree, to the digits that files give."""
+        ours, theirs = self.edges, other.edges
+        return self.labels == other.labels and (
+            ours is theirs
+            or ours.tobytes() == theirs.tobytes()
+            or (
+                ours.shape == theirs.shape
+                and np.allclose(ours, theirs, 1e-5, 1e-3 * np.diff(theirs).min())
+            )
+        )
+
+    def ordered_like(self, other: "Binned") -> "Binned":
+        """Return this with its labelled bins in the other's order, if it has the same."""
+        ours, theirs = self.labels or (), other.labels or ()
+        if ours == theirs or sorted(ours) != sorted(theirs):
+            return self
+        slots = {label: slot for slot, label in enumerate(ours, 1)}
+        order = [0, *(slots[label] for label in theirs), -1]
+        moved = {name: getattr(self, name)[order] for name in ("values", "variances", "usable")}
+        return replace(self, labels=theirs, gaps=other.gaps, **moved)
+
+    def set_labels(self, labels: Iterable[str]) -> None:
+        """Name the bins of an axis of text."""
+        self.labels, self.discrete = tuple(labels), True
+        if len(set(self.labels)) < len(self.labels):
+            raise UnusableError("several of its bins have the same label")
 
     def set_flow(self, slot: int, value: float, variance: float) -> None:
         """Give the underflow (0) or the overflow (-1)."""
@@ -93,8 +125,8 @@ def are_numbers(values: Any, variances: Any) -> Any:
 
 # The runs of a scan repeat each axis, and working it out anew would be half of the reading time.
 @lru_cache(maxsize=2**14)
-def axis_of(low_bytes: bytes, high_bytes: bytes) -> tuple[Floats, Integers]:
-    """Return the edges, and the slot of each range."""
+def axis_of(low_bytes: bytes, high_bytes: bytes) -> tuple[Floats, Integers, tuple[str, ...] | None]:
+    """Return the edges, the slot of each range, and labels if the edges had to be made up."""
     low, high = np.frombuffer(low_bytes), np.frombuffer(high_bytes)
     if not len(low):
         raise UnusableError("it has no bins")
@@ -102,7 +134,7 @@ def axis_of(low_bytes: bytes, high_bytes: bytes) -> tuple[Floats, Integers]:
     low, high = low[order], high[order]
     # Edges that were printed as centre ± half width meet only to the digits given.
     slack = np.minimum(1e-5 * np.abs(high[:-1]) + 2e-3 * (high - low)[:-1], 0.2 * (high - low)[:-1])
-    steps = low[1:] - high[:-1]
+    steps, labels = low[1:] - high[:-1], None
     if np.all(high > low) and np.all(steps >= -slack):
         has_gap = np.append(steps > slack, True)
         places = np.arange(len(low)) + np.append(0, np.cumsum(has_gap[:-1]))
@@ -117,8 +149,12 @@ def axis_of(low_bytes: bytes, high_bytes: bytes) -> tuple[Floats, Integers]:
             [centres[:1] - ends[0], (centres[1:] + centres[:-1]) / 2, centres[-1:] + ends[1]]
         )
         places = np.arange(len(low))
+        labels = tuple(
+            f"{start:.12g}" if start == stop else f"{start:.12g} to {stop:.12g}"
+            for start, stop in zip(low, high, strict=True)
+        )
     edges.flags.writeable = False
-    return edges, places[np.argsort(order)] + 1
+    return edges, places[np.argsort(order)] + 1, labels
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from hdsense.histograms.binning import merge_sparse, quantile_groups, tail_refin
 from hdsense.histograms.model import Booleans, Floats, Integers, Observable
 from hdsense.histograms.published import PublishedTable
 from hdsense.histograms.ratios import finalised
+from hdsense.stats.measurement.pairing import pair_bins
 from hdsense.stats.response.bins import Bins, UnrankableError
 from hdsense.stats.response.estimator import ResponseEstimator
 
@@ -22,13 +23,17 @@ _INTEGER_LEVELS = np.linspace(0, 1, 251)[1:-1]
 _LEAST_FRACTION = 0.002
 _LEAST_EFFECTIVE_ENTRIES = 20
 _PAPER_ENTRIES_PER_BIN = 1e4
-# Published edges are rounded: they may be off by this share of a bin's width.
-_EDGE_SLACK = 0.02
 
 
-def used_slots(observable: Observable, selected: Booleans | None = None) -> Booleans:
-    """Return the slots that count. `selected` marks bins, without the flow."""
-    used = np.asarray(np.isfinite(observable.values).all(axis=0))
+def used_slots(
+    observable: Observable, selected: Booleans | None = None, *, partly_filled: bool = False
+) -> Booleans:
+    """Return the slots that count. `selected` marks bins, without the flow.
+
+    With `partly_filled`, so do those that are NaN in some runs of a scan.
+    """
+    filled = np.isfinite(observable.values)
+    used = np.asarray(filled.any(axis=0) if partly_filled else filled.all(axis=0))
     if observable.usable is not None:
         used &= observable.usable
     # A published histogram has no flow bins, and densities must rank as sums of weights do.
@@ -44,9 +49,11 @@ def choose_bins(
     observable: Observable,
     binning: Binning = "default",
     selected: Booleans | None = None,
+    *,
+    partly_filled: bool = False,
 ) -> Bins:
     """Merge slots by `binning`, and further where too few entries would make 1/α unstable."""
-    used = used_slots(finalised(estimator.hset, observable), selected)
+    used = used_slots(finalised(estimator.hset, observable), selected, partly_filled=partly_filled)
     groups = np.where(used, np.arange(len(used)), -1)
     if observable.kind == "values":
         return Bins.from_groups(groups, observable.edges)
@@ -100,28 +107,5 @@ def bins_of_table(
     observable: Observable, used: Booleans, table: PublishedTable
 ) -> tuple[Bins, Integers]:
     """Return the bins that the simulation shares with a table, and their rows in it."""
-    low, high = observable.edges[:-1], observable.edges[1:]
-    groups = np.full(len(used), -1)
-    sound = np.isfinite(table.values + table.errors) & (table.errors > 0)
-    if not sound.any():
-        raise UnrankableError("the data have no errors")
-    for row in np.flatnonzero(sound):
-        start, stop = table.low[row], table.high[row]
-        slack = _EDGE_SLACK * (stop - start)
-        # The slack of a wide bin can hold whole fine bins, which belong to its neighbours.
-        mostly = (low + high > 2 * start) & (low + high < 2 * stop)
-        inside = np.flatnonzero(mostly & (low >= start - slack) & (high <= stop + slack))
-        covered = len(inside) and (high - low)[inside].sum() >= stop - start - 2 * slack
-        if not covered and (observable.discrete or start == stop or len(low) == 1):
-            middle = (start + stop) / 2
-            inside = np.flatnonzero((low <= middle) & (middle < high))
-        elif not covered or (observable.kind == "values" and len(inside) > 1):
-            continue
-        if used[inside + 1].all() and np.all(groups[inside + 1] < 0):
-            groups[inside + 1] = row
-    if groups.max() < 0:
-        raise UnrankableError("none of its bins matches a bin of the data")
-    rows_in_order = groups[groups >= 0]
-    rows = rows_in_order[np.flatnonzero(np.diff(rows_in_order, prepend=-1))]
-    groups[groups >= 0] = np.cumsum(np.diff(rows_in_order, prepend=-1) != 0) - 1
-    return Bins.from_groups(groups, observable.edges), rows
+    pairing = pair_bins(observable, used, table)
+    return pairing.bins, pairing.to_bins.indices.astype(np.int64)

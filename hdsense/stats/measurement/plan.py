@@ -12,13 +12,15 @@ from hdsense.histograms.model import TRUTH, Floats, HistogramSet, Observable
 from hdsense.histograms.published import PublishedData, PublishedTable
 from hdsense.io.readers.professor import WeightFile
 from hdsense.io.readers.published.loading import read_published
-from hdsense.io.readers.published.matching import match_tables, read_map, with_edges_of
+from hdsense.io.readers.published.matching import match_tables, read_map
 from hdsense.stats.measurement.bin_errors import STATISTICS, BinErrors
 from hdsense.stats.measurement.binning import choose_bins
 from hdsense.stats.measurement.experiments import Experiment, by_glob
+from hdsense.stats.measurement.pairing import Pairing
 from hdsense.stats.measurement.published import (
     correlation_of_source,
     fits_label,
+    pairing_warnings,
     published_errors,
     sources_of,
     table_in_bins,
@@ -61,7 +63,10 @@ class Measurements:
 
 
 class ExperimentPlan:
-    """One experiment's choice of observables, bins and errors, for one histogram set."""
+    """One experiment's choice of observables, bins and errors, for one histogram set.
+
+    With `partly_filled`, bins that are NaN in some runs of a scan are kept.
+    """
 
     def __init__(
         self,
@@ -71,9 +76,11 @@ class ExperimentPlan:
         *,
         paper: bool = False,
         weight_file: WeightFile | None = None,
+        partly_filled: bool = False,
     ) -> None:
         hset, known = estimator.hset, observable_names(estimator.hset)
         self.settings, self._weight_file = experiment, weight_file
+        self._partly_filled = partly_filled
         self.events = experiment.events or estimator.simulated_events
         self.diagnostics: list[Diagnostic] = []
         self.left_out: dict[str, str] = {}
@@ -87,12 +94,13 @@ class ExperimentPlan:
         self.data: PublishedData | None = None
         self._tables = self._read_data(known) if experiment.data_sources else {}
         self._bins: dict[str, Bins] = {}
-        self._from_table: dict[str, Floats] = {}
+        self.pairings: dict[str, Pairing] = {}
         for name in self.observables:
             try:
                 self._choose_bins(estimator, name, "paper" if paper else "default")
             except UnrankableError as reason:
                 self.left_out[name] = str(reason)
+        self.diagnostics += [warning("input", text=t) for t in pairing_warnings(self.pairings)]
         self.systematics = Systematics(experiment, known, self._bins)
         self._state_correlations()
 
@@ -117,7 +125,7 @@ class ExperimentPlan:
                 raise UnrankableError("it is no distribution and has no errors; --data has them")
             errors = BinErrors({STATISTICS: variances / self.events})
         else:
-            to_bins, values = self._from_table[name], np.nan_to_num(table.values)
+            to_bins, values = self.pairings[name].to_bins, np.nan_to_num(table.values)
             if observable.kind == "counts":
                 area = float((to_bins @ values).sum())
                 if rate and abs(np.log(area / response.scale)) > np.log(_SAME_NORMALISATION):
@@ -144,15 +152,18 @@ class ExperimentPlan:
             selected = self._weight_file.chi2_factors(observable) > 0
             if not selected.any():
                 raise UnrankableError("the weight file does not select it")
-        binning = self.binnings.get(name, default)
+        binning, partly = self.binnings.get(name, default), self._partly_filled
         if self.data is None:
-            self._bins[name] = choose_bins(estimator, observable, binning, selected)
+            self._bins[name] = choose_bins(
+                estimator, observable, binning, selected, partly_filled=partly
+            )
         elif name not in self._tables:
             raise UnrankableError("the data do not have it")
         else:
-            self._bins[name], self._from_table[name] = table_in_bins(
-                estimator, observable, self._tables[name], binning, selected
+            self.pairings[name] = table_in_bins(
+                estimator, observable, self._tables[name], binning, selected, partly_filled=partly
             )
+            self._bins[name] = self.pairings[name].bins
 
     def _read_data(self, known: list[str]) -> dict[str, PublishedTable]:
         mapping = read_map(self.settings.data_map)
@@ -161,11 +172,7 @@ class ExperimentPlan:
         self.diagnostics += [warning("input", text=t) for t in self.data.warnings + found.warnings]
         if unused := [*found.unmatched_tables, *self.data.left_out]:
             self.diagnostics.append(note("unmatched_tables", tables=unused))
-        return {
-            name: with_edges_of(table, self.observables[name])
-            for name, table in found.tables.items()
-            if name in self.observables
-        }
+        return {name: table for name, table in found.tables.items() if name in self.observables}
 
     def _state_correlations(self) -> None:
         chosen = self.settings.correlations

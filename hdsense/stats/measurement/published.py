@@ -2,16 +2,20 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from fnmatch import fnmatchcase
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from hdsense.histograms.model import Booleans, Floats, Observable
+from hdsense.common.errors import listing
+from hdsense.histograms.model import Booleans, Floats, Integers, Observable
 from hdsense.histograms.published import PublishedData, PublishedTable
 from hdsense.histograms.ratios import finalised
 from hdsense.stats.measurement.bin_errors import STATISTICS, BinErrors
-from hdsense.stats.measurement.binning import Binning, bins_of_table, choose_bins, used_slots
-from hdsense.stats.response.bins import Bins, UnrankableError
+from hdsense.stats.measurement.binning import Binning, choose_bins, used_slots
+from hdsense.stats.measurement.pairing import Pairing, pair_bins
+from hdsense.stats.response.bins import UnrankableError
 from hdsense.stats.response.estimator import ResponseEstimator
 
 TOTAL = "total"
@@ -25,25 +29,47 @@ def table_in_bins(
     table: PublishedTable,
     binning: Binning,
     selected: Booleans | None,
-) -> tuple[Bins, Floats]:
-    """Return the bins, and the matrix (bins, rows) that takes the table's values to contents."""
-    used = used_slots(finalised(estimator.hset, observable), selected)
-    bins, rows = bins_of_table(observable, used, table)
-    to_bins = np.eye(len(table.values))[rows]
+    *,
+    partly_filled: bool = False,
+) -> Pairing:
+    """Pair a table with an observable, so that `to_bins` gives contents per event.
+
+    With `partly_filled`, a bin that only some runs of a scan fill is kept. It is NaN in the others.
+    """
+    plotted = finalised(estimator.hset, observable)
+    pairing = pair_bins(plotted, used_slots(plotted, partly_filled=partly_filled), table, selected)
     if observable.kind != "counts":
-        return bins, to_bins
-    per_event = np.nan_to_num(table.sum_weights or 0) or 1
-    to_bins *= (bins.high - bins.low)[:, None] / per_event
+        return pairing
+    bins, to_bins = pairing.bins, pairing.to_bins / (np.nan_to_num(table.sum_weights or 0) or 1)
     if table.simulated and (observable.fine or binning != "default"):
         # Pseudo-data come in the finely booked bins, which no one would publish.
         wanted = choose_bins(estimator, observable, binning, selected).of_slot
         first_slots = np.flatnonzero(np.diff(np.maximum.accumulate(bins.of_slot), prepend=-1))
         groups = wanted[first_slots]
-        to_bins = np.equal.outer(np.unique(groups[groups >= 0]), groups) @ to_bins
-        bins = bins.regrouped(groups, observable.edges)
+        bins, kept = bins.regrouped(groups, observable.edges), np.flatnonzero(groups >= 0)
+        merged = bins.of_slot[first_slots[kept]]
+        to_bins = _ones_at(merged, kept, (len(bins.low), len(groups))) @ to_bins
     if not (to_bins @ np.nan_to_num(table.values)).sum() > 0:
         raise UnrankableError("the data have no positive area")
-    return bins, to_bins
+    return replace(pairing, bins=bins, to_bins=to_bins)
+
+
+def _ones_at(rows: Integers, columns: Integers, shape: tuple[int, int]) -> csr_array:
+    return csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
+
+
+def pairing_warnings(pairings: Mapping[str, Pairing]) -> list[str]:
+    """Name the bins that are left out, reason by reason, and what was assumed."""
+    left_out: dict[str, list[str]] = {}
+    assumed: dict[str, list[str]] = {}
+    for name, pairing in pairings.items():
+        assumed.setdefault(pairing.assumed, []).append(name)
+        for reason, rows in pairing.unpaired.items():
+            left_out.setdefault(reason, []).append(f"{name} ({listing(rows, 3)})")
+    return [
+        f"Bins of the data are left out of {listing(names, 4)}, as {reason}."
+        for reason, names in left_out.items()
+    ] + [f"In the data for {listing(names, 4)}, {how}." for how, names in assumed.items() if how]
 
 
 def correlation_of_source(label: str, chosen: Mapping[str, str | float]) -> str | float:
@@ -73,7 +99,7 @@ def sources_of(table: PublishedTable) -> dict[str, Floats]:
 def published_errors(
     data: PublishedData,
     table: PublishedTable,
-    to_bins: Floats,
+    to_bins: csr_array,
     correlations: Mapping[str, str | float],
 ) -> BinErrors:
     """Return the errors on `to_bins @ table.values`."""
@@ -82,15 +108,15 @@ def published_errors(
     for matrix in (each for each in data.matrices if table.name in each.rows):
         owners = np.repeat(list(matrix.rows), [len(rows) for rows in matrix.rows.values()])
         rows, label = matrix.rows[table.name], f"{matrix.label} of {table.record}"
-        picking = np.zeros((len(table.values), len(owners)))
-        picking[rows, np.flatnonzero(owners == table.name)] = 1
-        part = to_bins @ picking
+        columns = np.flatnonzero(owners == table.name)
+        part = to_bins @ _ones_at(rows, columns, (len(table.values), len(owners)))
         if len(matrix.rows) == 1:
             errors.own[label] = part @ matrix.covariance @ part.T
         else:
             errors.add_part_of_matrix(label, matrix.covariance, part)
         for replaced in set(sources) & set(sources if matrix.replaces is None else matrix.replaces):
-            sources[replaced] = sources[replaced] * ~picking.any(axis=1)
+            sources[replaced] = sources[replaced].copy()
+            sources[replaced][rows] = 0
     kinds = {label: correlation_of_source(label, correlations) for label in sources}
     if not errors.own and not correlations and set(kinds.values()) == {"shared"}:
         # Coherent shifts alone would leave combinations of bins with no error at all.

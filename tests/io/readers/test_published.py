@@ -15,8 +15,11 @@ from hdsense.histograms import storage
 from hdsense.histograms.model import HistogramSet, Observable, Parameter, Point
 from hdsense.io.readers.published.description import describe_published
 from hdsense.io.readers.published.loading import read_published
-from hdsense.io.readers.published.matching import match_tables, read_map, with_edges_of
+from hdsense.io.readers.published.matching import match_tables, read_map
 from hdsense.io.readers.published.names import SEARCH_PATHS
+from hdsense.stats.measurement.binning import used_slots
+from hdsense.stats.measurement.pairing import pair_bins
+from hdsense.stats.response.bins import UnrankableError
 
 OLD, NEW = "ALEPH_1996_S3486095", "ALEPH_1996_I428072"
 ROWS = "0.5 0.5 0.5 4 0.5 0.5\n2 1 1 2 0.3 0.3"
@@ -166,7 +169,7 @@ def test_yoda_2_error_labels(kind, edges, flow, values, shifts):
     assert list(table.values) == values
     assert np.allclose([table.sources["stat"], table.sources["sys,a"]], [[3, 3], shifts])
     assert np.allclose(table.errors, np.hypot(3, shifts))
-    assert table.bin_by_bin == kind.endswith("<S>")
+    assert bool(table.labels) == kind.endswith("<S>")
 
 
 def test_reference_data_win_over_a_simulation_in_the_same_file():
@@ -179,15 +182,12 @@ def test_apprentice_goes_bin_by_bin_and_skips_gaps():
     table = only_table(text, "data.json")
     contents = np.ones((1, 6))
     observable = Observable("/A/x", np.array([0.0, 1, 2, 4, 8]), contents, contents)
-    with pytest.raises(HDSenseError, match="has 3 bins where the simulation has 4"):
-        with_edges_of(table, observable)
+    with pytest.raises(UnrankableError, match="3 bins where the simulation has 4"):
+        pair_bins(observable, used_slots(observable), table)
     observable.usable = np.array([1, 1, 0, 1, 1, 1], bool)
-    placed = with_edges_of(table, observable)
-    assert table.bin_by_bin
-    assert np.allclose(
-        [placed.low, placed.high, placed.values, placed.errors],
-        [[0, 4], [1, 8], [1, 3], [0.1, 0.3]],
-    )
+    pairing = pair_bins(observable, used_slots(observable), table)
+    assert [list(pairing.bins.low), list(pairing.bins.high)] == [[0, 4], [1, 8]]
+    assert list(pairing.to_bins @ table.values) == [1, 12]
 
 
 def test_pseudo_data_from_yoda_and_from_a_table():

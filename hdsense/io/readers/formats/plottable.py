@@ -60,6 +60,8 @@ def from_object(histogram: Any) -> Binned:
     binned = Binned.with_flow(edges, values, variances, "values" if is_mean else "counts")
     binned.discrete, binned.title = discrete, _title(histogram)
     binned.maybe_density = not is_mean
+    if discrete and not is_integer:
+        binned.set_labels(map(str, axis))
     return binned
 
 

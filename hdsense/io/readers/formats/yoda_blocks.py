@@ -25,6 +25,7 @@ _BEFORE_MARK = re.compile(r"[# \t]*(BEGIN|END) +")
 _END_OF_HEAD = re.compile(r"\n---[ \t]*\n")
 _LABEL = re.compile(r"\n(Title|XLabel|YLabel)[=:][ \t]*(\S.*(?:\n[ \t]+[^\s\d+.-].*)*)")
 _SCALED_BY = re.compile(r"\nScaledBy[=:][ \t]*(\S*)")
+_QUOTED = re.compile(r'"((?:[^"\\]|\\.)*)"')
 _ONE = re.compile(r"1(\.0*)?(e\+?0+)?")
 _MOST_OTHER_LINES = 1000
 _HISTOGRAMS = {"HISTO1D", *(f"BINNED{of}<{axis}>" for of in ("HISTO", "DBN") for axis in "DIS")}
@@ -198,7 +199,8 @@ class Block:
             masked[index : index + 1] = True
         values[masked] = np.nan
         if self.type.endswith("<S>"):
-            edges = np.arange(len(re.findall(r'"(?:[^"\\]|\\.)*"', listed)), dtype=float)
+            labels = [re.sub(r'\\(["\\])', r"\1", each) for each in _QUOTED.findall(listed)]
+            edges = np.arange(len(labels), dtype=float)
         else:
             edges = self._table([listed.replace(",", " ").split()], 0)[0]
         if len(values) != len(edges) + 1:
@@ -210,6 +212,8 @@ class Block:
         # The first row of a discrete axis catches all that is not listed.
         binned = Binned.from_ranges(edges, edges + 1, values[1:], variances[1:], kind)
         binned.discrete = True
+        if self.type.endswith("<S>"):
+            binned.set_labels(labels)
         if masked[1:].any():
             listed_slots = np.searchsorted(binned.edges, edges[~masked[1:]], "right")
             binned.gaps = np.ones(len(binned.values), bool)

@@ -115,8 +115,8 @@ def _of_one_layout(layout: _Layout, members: list[_Slots]) -> Iterator[tuple[Blo
 def _unbroken_edges(lows: bytes, highs: bytes) -> Floats | None:
     """Return the edges of bins that are in order and without gaps."""
     try:
-        edges, slots = axis_of(lows, highs)
+        edges, slots, labels = axis_of(lows, highs)
         require_axis(edges)
     except UnusableError:
         return None
-    return edges if np.array_equal(slots, np.arange(1, len(edges))) else None
+    return edges if not labels and np.array_equal(slots, np.arange(1, len(edges))) else None

@@ -56,8 +56,11 @@ def _grouped(heading: str, remarks: Iterable[tuple[str, str]], most: int) -> lis
 
 def _bins(table: PublishedTable) -> list[str]:
     size = len(table.values)
-    has_edges = size and not table.bin_by_bin
-    span = f"{table.low[0]:g} to {table.high[-1]:g}" if has_edges else "no edges"
+    if table.labels:
+        span = listing(table.labels, 3)
+    else:
+        has_edges = size and not table.bin_by_bin
+        span = f"{table.low[0]:g} to {table.high[-1]:g}" if has_edges else "no edges"
     return [f"{size} bin{'s' * (size != 1)}", span]
 
 

@@ -9,12 +9,11 @@ import numpy as np
 
 from hdsense.common.errors import HDSenseError
 from hdsense.histograms.model import Floats
+from hdsense.histograms.places import ends_of
 from hdsense.io.readers.published.error_sources import MOST_ERRORS, UNLABELLED, distinct
 
 _LARGEST = 1e60
 _MISSING = ("", "-", "--", "---", "~", "null", "none")
-_DECIMAL = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
-_RANGE = re.compile(rf"({_DECIMAL}) *(?:-|–|to) *({_DECIMAL})", re.IGNORECASE)
 
 
 @dataclass
@@ -26,6 +25,8 @@ class Axis:
     high: Floats
     labels: list[str]
     """What tells each row's bin from the others."""
+    texts: list[str] = field(default_factory=list)
+    """Each row's `value`, as it is written."""
 
 
 @dataclass
@@ -132,7 +133,7 @@ def _heading(variable: dict[str, Any]) -> str:
 
 
 def _axis(variable: dict[str, Any], place: str) -> Axis:
-    ends, labels = [], []
+    ends, labels, texts = [], [], []
     for row, cell in enumerate(_entries(variable, "values", place), 1):
         text = _text(cell.get("value"))
         if "low" in cell or "high" in cell:
@@ -145,14 +146,14 @@ def _axis(variable: dict[str, Any], place: str) -> Axis:
         elif (low := number_in(text)) is not None:
             high = low
         else:
-            span = _RANGE.fullmatch(text[:100])
-            low, high = (float(span[1]), float(span[2])) if span else (math.nan, math.nan)
+            low, high = ends_of(text)
+        texts.append(text)
         ends.append((high, low) if high < low else (low, high))
         labels.append(text if math.isnan(low) else f"{low!r} {high!r}")
     # Some records write an open end as a huge number.
     edges = np.array(ends).reshape(-1, 2).T
     lows, highs = np.where(np.abs(edges) > _LARGEST, np.copysign(np.inf, edges), edges)
-    return Axis(_heading(variable), lows, highs, labels)
+    return Axis(_heading(variable), lows, highs, labels, texts)
 
 
 def _column(variable: dict[str, Any], place: str) -> Column:

@@ -65,20 +65,24 @@ def measurement(written: HEPDataTable, index: int, name: str, warnings: list[str
         raise UnusableError(f"it has {len(axes)} independent variables")
     if len(column.values) > MOST_BINS:
         raise UnusableError(f"it has more than {MOST_BINS:,} bins")
-    places = np.arange(len(column.values), dtype=float)
-    axis = axes[0] if axes else Axis("", places * np.nan, places * np.nan, list(map(str, places)))
+    nowhere = np.full(len(column.values), np.nan)
+    axis = axes[0] if axes else Axis("", nowhere, nowhere, [""] * len(nowhere))
     low, high = axis.low, axis.high
-    if by_index := bool(np.isnan(low).all()):
-        low, high = places, places + 1
-        notes += ["its rows have no numbers for x, so it is matched bin by bin"] * (len(low) > 1)
-    has_value, is_bounded = np.isfinite(column.values), np.isfinite(low) & np.isfinite(high)
+    is_text = np.isnan(low) & np.isnan(high)
+    has_value = np.isfinite(column.values)
+    is_bounded = np.isfinite(low + high) | (is_text & (np.array(axis.labels) != "")) | is_text.all()
     rows = np.flatnonzero(is_bounded & has_value)
     if not len(rows):
         raise UnusableError(
             f"its values are text, such as {column.text!r}" if column.text else "it has no values"
         )
     rows = rows[np.argsort((low + high)[rows], kind="stable")]
+    if len({axis.labels[row] for row in rows}) < len(rows):
+        raise UnusableError("several of its points have the same x")
     _check_bins(low[rows], high[rows])
+    texts = [
+        text or label for text, label in zip(axis.texts or axis.labels, axis.labels, strict=True)
+    ]
     notes += ["rows without a value are left out"] * (not has_value.all())
     notes += ["rows without two finite edges are left out"] * (not is_bounded.all())
     notes += ["its points have no width"] * bool(np.any(low[rows] == high[rows]))
@@ -95,8 +99,7 @@ def measurement(written: HEPDataTable, index: int, name: str, warnings: list[str
         column.values[rows],
         np.zeros(len(rows)),
         title=_title(written, index, axis),
-        bin_by_bin=by_index,
-        bin_count=len(low) if by_index else None,
+        labels=[texts[row] for row in rows] if is_text[rows].any() else None,
         aliases=_aliases(written, index),
         origin=written.origin,
         notes=notes,

@@ -59,6 +59,8 @@ def _detail(table: PublishedTable, data: PublishedData) -> tuple[bool, int]:
 
 def _same(first: PublishedTable, second: PublishedTable) -> bool:
     """Whether they agree to the digits that YODA prints."""
+    if np.isnan(first.low).any() and first.labels != second.labels:
+        return False
     return len(first.values) == len(second.values) and all(
         np.allclose(getattr(first, key), getattr(second, key), 1e-5, 1e-12 * (key == "low"), True)
         for key in ("low", "high", "values", "errors")

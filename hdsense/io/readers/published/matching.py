@@ -4,15 +4,12 @@ import re
 import shlex
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 
-import numpy as np
-
 from hdsense.common.errors import HDSenseError, did_you_mean, listing
 from hdsense.common.text import read_text
-from hdsense.histograms.model import Observable
 from hdsense.histograms.published import PublishedData, PublishedTable
 from hdsense.io.readers.published.names import NUMBERED_ANALYSIS, split_path
 
@@ -88,25 +85,6 @@ def read_map(mapping: DataMap | None) -> dict[str, str]:
     if not pairs:
         raise HDSenseError(f'{mapping} holds no line of the form "table observable".')
     return pairs
-
-
-def with_edges_of(table: PublishedTable, observable: Observable) -> PublishedTable:
-    """Give a table that goes bin by bin the edges of its observable. Others stay as they are."""
-    if not table.bin_by_bin:
-        return table
-    indices, bins = table.low.astype(int), np.arange(len(observable.edges) - 1)
-    filled = bins if observable.usable is None else bins[observable.usable[1:-1]]
-    count = table.bin_count or indices.max() + 1
-    # YODA 1 does not count a gap as a bin, and YODA 2 does. Only their number tells which.
-    counted = next((each for each in (filled, bins) if len(each) == count), None)
-    if counted is None:
-        raise HDSenseError(
-            f"{table.origin} gives no bin edges, and its {table.name} has {count} "
-            f"bins where the simulation has {len(filled)}. Give these data as YODA."
-        )
-    places = counted[indices]
-    low, high = observable.edges[places], observable.edges[places + 1]
-    return replace(table, low=low, high=high, bin_by_bin=False)
 
 
 def _words(line: str, place: str) -> list[str]:

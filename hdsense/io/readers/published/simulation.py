@@ -6,7 +6,8 @@ import numpy as np
 
 from hdsense.common.errors import HDSenseError, listing
 from hdsense.histograms.binning import quantile_groups, tail_refined_levels
-from hdsense.histograms.model import HistogramSet, Observable, Parameter, Point
+from hdsense.histograms.model import Booleans, HistogramSet, Observable, Parameter, Point
+from hdsense.histograms.places import labelled
 from hdsense.histograms.published import PublishedData, PublishedTable
 from hdsense.histograms.ratios import finalised
 from hdsense.io.readers.points.point_names import read_names
@@ -25,6 +26,17 @@ def as_plotted(name: str, binned: Binned, source: str) -> PublishedTable:
     table = PublishedTable(name, low[used], high[used], values[used], errors[used])
     table.title, table.origin = binned.title, source
     table.notes += ["divided by the bin widths"] * divided
+    return _placed(table, binned, used)
+
+
+def _placed(table: PublishedTable, source: Binned | Observable, used: Booleans) -> PublishedTable:
+    """Put the source's own labels or integers in place of the edges that our axis gave them."""
+    if source.labels:
+        places = labelled(source.labels)[np.flatnonzero(used)]
+        table.low, table.high = places.low, places.high
+        table.labels = list(places.labels or ()) if source.discrete else None
+    elif source.discrete and np.all(table.high - table.low == 1):
+        table.high, table.discrete = table.low, True
     return table
 
 
@@ -85,7 +97,8 @@ def _of_observable(name: str, observable: Observable, row: int) -> PublishedTabl
     widths = high - low if observable.kind == "counts" else 1.0
     notes += ["divided by the bin widths"] * (observable.kind == "counts")
     values, errors = values / widths, np.sqrt(variances) / widths
-    return PublishedTable(name, low[used], high[used], values[used], errors[used], notes=notes)
+    table = PublishedTable(name, low[used], high[used], values[used], errors[used], notes=notes)
+    return _placed(table, observable, used)
 
 
 def _nominal_variation(sheet: Sheet) -> str:

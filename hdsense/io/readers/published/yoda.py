@@ -63,9 +63,8 @@ def _table(block: Block, name: str, warnings: list[str]) -> PublishedTable:
     table.title = block.title
     if not len(table.values):
         raise UnusableError("it has no values")
-    if block.type.endswith("<S>") and len(binned.edges) > 2:
-        table.bin_by_bin, table.bin_count = True, len(binned.edges) - 1
-        table.notes.append("its rows have no numbers for x, so it is matched bin by bin")
+    if block.type in ("ESTIMATE0D", "SCATTER1D") and len(table.values) == 1:
+        table.low, table.high, table.labels = np.full(1, np.nan), np.full(1, np.nan), [""]
     if block.type == "SCATTER2D":
         rows = _rows_of_bins(block, binned, table)
         warnings += set_errors(table, _breakdown(block, rows, warnings), table.errors)
@@ -84,9 +83,6 @@ def _rows_of_bins(block: Block, binned: Binned, table: PublishedTable) -> Intege
     rows = placed.values[binned.usable].astype(int)
     if len(rows) < len(y):
         table.notes.append("points without a value are left out")
-    widths = (abs(left) + abs(right))[rows]
-    if not np.allclose(widths, table.high - table.low, rtol=0.25, atol=0):
-        table.notes.append("its points have no width or overlap, so edges are put between them")
     return rows
 
 
