@@ -28,7 +28,7 @@ class Record:
     momenta: Floats
     """(particles, 4): px, py, pz and E in GeV."""
     parent: NDArray[np.int32]
-    """Index within the event of the decayed particle that made this one, else -1."""
+    """Index within the event of the nearest decayed particle that led to this one, else -1."""
     sqrt_s: Floats
     keys: NDArray[np.uint64]
     """All random numbers of an event follow from its key, so batching changes nothing."""
@@ -110,18 +110,29 @@ class Record:
         keys: NDArray[np.uint64],
         flavour: NDArray[np.int8],
     ) -> "Record":
-        """Keep part of a generator's full record. `mothers` count within the event; -1 is none."""
-        before = offsets_of(kept)
-        rows = np.flatnonzero(kept)
-        starts = np.repeat(offsets[:-1], np.diff(offsets))[rows]
-        mother_rows = starts + np.maximum(mothers[rows], 0)
-        known = (mothers[rows] >= 0) & kept[mother_rows]
+        """Keep part of a generator's full record. `mothers` count within the event; -1 is none.
+
+        A particle's parent is its nearest ancestor that is kept, whatever lies between them.
+        """
+        before, rows = offsets_of(kept), np.flatnonzero(kept)
+        starts = np.repeat(offsets[:-1], np.diff(offsets))
+        # The last entry stands for "none", so that the row -1 leads there and stays there.
+        above = np.append(np.where(mothers >= 0, starts + mothers, -1), -1)
+        is_passed = np.append(~kept, False)
+        # Each round doubles the reach. Their number is bounded, since a record may have loops.
+        for _ in range(int(np.diff(offsets).max(initial=0)).bit_length()):
+            passing = np.flatnonzero(is_passed[above])
+            if not len(passing):
+                break
+            above[passing] = above[above[passing]]
+        parents = above[rows]
+        is_known = (parents >= 0) & kept[parents]
         return Record(
             before[offsets],
             pid[rows].astype(np.int32),
             np.where(final[rows], FINAL, DECAYED).astype(np.int8),
             momenta[rows],
-            np.where(known, before[mother_rows] - before[starts], -1).astype(np.int32),
+            np.where(is_known, before[parents] - before[starts[rows]], -1).astype(np.int32),
             sqrt_s,
             keys,
             flavour,

@@ -6,16 +6,18 @@ from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hdsense.analysis.randomness import event_keys
-from hdsense.analysis.record import DECAYED, FINAL, Record, offsets_of
+from hdsense.analysis.record import DECAYED, FINAL, Record, offsets_of, owners
 from hdsense.common.compression import READ_ERRORS, is_pipe, open_decompressed
 from hdsense.common.errors import HDSenseError
 from hdsense.generation.filling.batches import Batch
-from hdsense.generation.filling.hepmc_text import START, DamageError, Event, read_events
+from hdsense.generation.filling.hepmc_particles import DamageError
+from hdsense.generation.filling.hepmc_text import START, Event, read_events
 from hdsense.generation.filling.hepmc_weights import NamedWeights
 from hdsense.generation.filling.provenance import digest, fingerprint
-from hdsense.histograms.model import Floats
+from hdsense.histograms.model import Booleans, Floats, Integers
 
 _PARTICLES_PER_BATCH = 300_000
 _EVENTS_PER_BATCH = 2048
@@ -85,8 +87,7 @@ class HepMCFile:
         count, pieces = 0, self._pieces()
         try:
             for event in read_events(pieces):
-                used = (event.status == FINAL) | (event.status == DECAYED) | (event.status == _BEAM)
-                if not (np.abs(event.momenta[used]) < _LARGEST_GEV).all():
+                if not _has_sound_momenta(event):
                     raise DamageError(
                         f"a momentum of the next event is NaN or over {_LARGEST_GEV:g} GeV"
                     )
@@ -105,28 +106,44 @@ class HepMCFile:
             pieces.close()
 
 
-def _collision_energy(event: Event) -> float:
-    choices = (event.status == _BEAM, event.mothers < 0)
-    incoming = next((rows for rows in choices if rows.sum() == 2), event.status == FINAL)
-    momenta = event.momenta[incoming]
-    if not (np.abs(momenta) < _LARGEST_GEV).all():
-        momenta = event.momenta[event.status == FINAL]
-    total = momenta.sum(axis=0)
-    return float(np.sqrt(max(total[3] ** 2 - total[:3] @ total[:3], 0)))
+def _has_sound_momenta(event: Event) -> bool:
+    """Only those of the particles that are used matter."""
+    is_sound = np.abs(event.momenta) < _LARGEST_GEV
+    return bool(is_sound.all() or is_sound[np.isin(event.status, (FINAL, DECAYED, _BEAM))].all())
 
 
-def _hard_flavour(event: Event) -> int:
-    """Return |PDG id| of the first quark that leaves the hard process, or 0."""
-    species = np.abs(event.pid.astype(np.int64))
-    for row in np.flatnonzero(species <= 6).tolist():
-        mother = event.mothers[row]
-        from_boson = mother >= 0 and (
-            species[mother] in (11, 13, 23, 24, 25)
-            or (species[mother] == 22 and event.status[mother] != DECAYED)
-        )
-        if from_boson or event.status[row] == _OUT_OF_HARD_PROCESS:
-            return int(species[row])
-    return 0
+def _collision_energies(
+    offsets: Integers, status: Integers, momenta: Floats, mothers: Integers
+) -> Floats:
+    """Take the two beams, or else the two particles from nowhere, or else the final state."""
+    event, count = owners(offsets), len(offsets) - 1
+
+    def total(chosen: Booleans) -> tuple[Floats, Booleans]:
+        rows = np.flatnonzero(chosen)
+        sums = [np.bincount(event[rows], part, count) for part in momenta[rows].T]
+        return np.array(sums), np.bincount(event[rows], minlength=count) == 2
+
+    sums, _ = total(status == FINAL)
+    for incoming, is_pair in (total(mothers < 0), total(status == _BEAM)):
+        sums = np.where(is_pair & (np.abs(incoming) < _LARGEST_GEV).all(axis=0), incoming, sums)
+    return np.sqrt(np.maximum(sums[3] ** 2 - (sums[:3] ** 2).sum(axis=0), 0))
+
+
+def _hard_flavours(
+    offsets: Integers, pid: Integers, status: Integers, mothers: Integers
+) -> NDArray[np.int8]:
+    """Return |PDG id| of each event's first quark that leaves the hard process, or 0."""
+    species = np.abs(pid)
+    quarks = np.flatnonzero(species <= 6)
+    event = np.searchsorted(offsets, quarks, side="right") - 1
+    mother = offsets[event] + np.maximum(mothers[quarks], 0)
+    is_source = np.isin(species[mother], (11, 13, 23, 24, 25))
+    is_source |= (species[mother] == 22) & (status[mother] != DECAYED)
+    is_hard = (is_source & (mothers[quarks] >= 0)) | (status[quarks] == _OUT_OF_HARD_PROCESS)
+    with_quarks, first = np.unique(event[is_hard], return_index=True)
+    flavours = np.zeros(len(offsets) - 1, np.int8)
+    flavours[with_quarks] = species[quarks[is_hard][first]]
+    return flavours
 
 
 def _batch(held: list[tuple[Event, Floats]], source: tuple[object, ...], start: int) -> Batch:
@@ -135,15 +152,16 @@ def _batch(held: list[tuple[Event, Floats]], source: tuple[object, ...], start: 
         np.concatenate([getattr(event, name) for event in events])
         for name in ("pid", "status", "momenta", "mothers")
     )
+    offsets = offsets_of(np.array([len(event.pid) for event in events]))
     record = Record.of_history(
-        offsets_of(np.array([len(event.pid) for event in events])),
+        offsets,
         (status == FINAL) | (status == DECAYED),
         mothers,
         pid=pid,
         final=status == FINAL,
         momenta=momenta,
-        sqrt_s=np.array([_collision_energy(event) for event in events]),
+        sqrt_s=_collision_energies(offsets, status, momenta, mothers),
         keys=event_keys(source, start, start + len(events)),
-        flavour=np.array([_hard_flavour(event) for event in events], np.int8),
+        flavour=_hard_flavours(offsets, pid, status, mothers),
     )
     return Batch(record, np.array(weights), start + np.arange(len(events)))

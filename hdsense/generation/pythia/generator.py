@@ -234,7 +234,7 @@ def _record(particles: _Particles, keys: Any, history: bool) -> Record:
     return Record.of_history(
         offsets,
         final | ((status <= -81) & (np.abs(pid) > 100)),
-        mothers,
+        np.where(mothers > 0, mothers, -1),
         pid=pid,
         final=final,
         momenta=np.stack(components, axis=1),

@@ -11,7 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hdsense
-from hdsense import HDSenseError
+from hdsense import Events, HDSenseError
+from hdsense.analysis.record import Record
 from hdsense.generation.filling.hepmc import HepMCFile
 from hdsense.generation.filling.hepmc_text import read_events
 
@@ -205,6 +206,54 @@ def test_it_does_not_matter_where_the_stream_is_cut_into_pieces(version, size):
     events = list(read_events(text[start : start + size] for start in range(0, len(text), size)))
     assert [event.weights.tolist() for event in events] == [[1, 2, 4], [4, 2, 1]]
     assert [event.mothers.tolist() for event in events] == [[-1, -1, 0, 0, 2, 2]] * 2
+
+
+@given(
+    st.floats(-1e300, 1e300), st.sampled_from(["{!r}", "{:.16e}", "{:+.25E}", "{:.30f}", "{:g}"])
+)
+def test_a_momentum_reads_as_python_reads_it(value, style):
+    written = style.format(value if abs(value) > 1e-280 else 0.0)
+    (event,) = read_events([hepmc(3, USUAL).replace("1.74", f"{written}\t").encode()])
+    is_short = style == "{:g}" and 1e-15 < abs(value) < 1e15
+    assert event.momenta[4, 3] == pytest.approx(float(written), rel=0 if is_short else 5e-16, abs=0)
+
+
+@pytest.mark.parametrize(
+    "chain",
+    [
+        [(513, 2), (511, 11), (-511, 2)],
+        [(513, 2), (513, 3), (511, 11), (511, 200), (511, 2), (511, 11)],
+        [(511, 2), (511, 11), (511, 2)],
+        [(541, 2), (-5, 11), (81, 11), (531, 2)],
+    ],
+)
+def test_a_b_hadron_counts_once_through_copies_of_any_status(chain):
+    chain = [(11, 4), (5, 11), *chain, (211, 1)]
+    lines = [f"P {n + 1} {n} {pid} 0 0 {n} 50 0 {status}" for n, (pid, status) in enumerate(chain)]
+    text = hepmc(3, USUAL).split("P 1 ")[0].replace("E 0 2 6", f"E 0 0 {len(chain)}")
+    Path("events").write_text(text + "\n".join([*lines, "HepMC::Asciiv3-END_EVENT_LISTING"]))
+    events = Events(next(HepMCFile(Path("events")).batches([0], (), None)).record)
+    decayed = [n for n, (_, status) in enumerate(chain) if status == 2]
+    assert events.b_hadrons.pz.tolist() == [decayed[-1:]]
+    species = [abs(pid) for pid in events.all_hadrons.pid.tolist()[0]]
+    assert len(species) == len(set(species))
+
+
+@given(st.lists(st.lists(st.tuples(st.booleans(), st.integers(-1, 99)), max_size=30), min_size=1))
+def test_a_parent_is_the_nearest_ancestor_that_is_kept_even_with_loops(events):
+    events = [[(kept, min(m, len(event) - 1)) for kept, m in event] for event in events]
+    expected = []
+    for event in events:
+        rows = [row for row, (kept, _) in enumerate(event) if kept]
+        for row in rows:
+            line = [event[row][1]]
+            while line[-1] >= 0 and line[-1] not in rows and len(line) <= len(event):
+                line.append(event[line[-1]][1])
+            expected.append(rows.index(line[-1]) if line[-1] in rows else -1)
+    kept, mothers = np.array([pair for event in events for pair in event], int).reshape(-1, 2).T
+    unused = dict.fromkeys(["pid", "final", "momenta", "sqrt_s", "keys", "flavour"], kept)
+    offsets = np.cumsum([0, *map(len, events)])
+    assert Record.of_history(offsets, kept > 0, mothers, **unused).parent.tolist() == expected
 
 
 def test_public_files_read_as_hepmc_itself_reads_them(shared):
