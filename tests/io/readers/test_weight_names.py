@@ -109,6 +109,28 @@ def test_other_parameters_in_names(names, values):
     assert list(read_names(["", *names], "file").values.values()) == [{}, *values]
 
 
+AT_45 = [f"MUF=1.0_MUR={r}_PDF=247000_MERGING=45.000" for r in (0.5, 1.0, 2.0)]
+CUTS = [f"Weight_MERGING={cut:.3f}" for cut in (33.75, 45, 67.5)]
+
+
+@pytest.mark.parametrize(
+    ("names", "nominal"),
+    [
+        (["Weight", *CUTS, *AT_45], CUTS[1]),
+        (["", *CUTS, AT_45[0]], CUTS[1]),
+        ([*AT_45, *CUTS], CUTS[1]),
+        (["Weight", CUTS[2]], CUTS[2]),
+        (["Weight", "Weight_MERGING=0.000"], "Weight"),
+        (["", "Weight", CUTS[2]], ""),
+        (["", CUTS[2], *AT_45], ""),
+    ],
+)
+def test_madgraphs_nominal_is_from_after_the_veto_at_the_central_scale(names, nominal):
+    named = read_names(names, "file")
+    varied = {name: {"muR": r} for name, r in ((AT_45[0], 0.5), (AT_45[2], 2)) if name in names}
+    assert (named.nominal, named.values) == (nominal, {nominal: {}} | varied)
+
+
 def write_weights(names):
     Path("w.yoda").write_text(
         "".join(
@@ -126,6 +148,7 @@ def write_weights(names):
         (["MUR5_MUF1", "MUR2_MUF1"], "muR = 5"),
         (["MUR0_MUF1", "MUR2_MUF1"], "muR = 0"),
         (["a=05", "a=2"], "a = 5"),
+        ([*CUTS, AT_45[0], AT_45[0].replace("45.0", "67.5")], "central merging scale"),
         (["dyn=3 muR=2 muF=1", "dyn=10 muR=2 muF=1"], "DYN_SCALE 3 and at 10"),
     ],
 )

@@ -49,9 +49,10 @@ SHOWER_TWINS = {"PSMUR": "muR", "PSMUF": "muF"}
 
 _BOOKKEEPING = re.compile(
     r"meweight|psweight|ntrials|weightnormalisation|userhook|oqcd|oew|ismcatnlo|reweight_"
-    r"|extra_|irreg|weight_merging",
+    r"|extra_|irreg",
     re.I,
 )
+_MERGING_SCALE = re.compile(r"(?P<is_plain>^weight_)?merging=(?P<scale>\d+\.?\d*)$", re.I)
 _SHERPA_SQUARED_SCALES = ("mur2", "muf2", "muq2")
 _ELECTROWEAK = re.compile(r"_(multi|exp)?assew|associated_contributions", re.I)
 _ME_ONLY = re.compile(r"^me_only_|(?<![a-z])me[:.](?=mu|lhapdf|asmz|qcut)", re.I)
@@ -85,7 +86,21 @@ def why_no_variation(name: str, names: list[str]) -> str | None:
     )
     if _BOOKKEEPING.match(name) or is_squared_scale:
         return "bookkeeping, or the nominal again"
+    if name.lower().startswith("weight_merging"):
+        return "another merging scale, or the nominal again"
     return "electroweak corrections, which are no parameter" if _ELECTROWEAK.search(name) else None
+
+
+def merged_nominals(names: list[str]) -> list[str]:
+    """Return the weights that may be the nominal, if the sample is a merged one of MadGraph's.
+
+    Its "Weight" is from before the veto, and "Weight_MERGING=45.000" from after the veto at that
+    scale. The central scale is the one at which the other variations are made. Zero is no merging.
+    """
+    found = [(name, m) for name in names if (m := _MERGING_SCALE.search(name.strip()))]
+    plain = {name: float(m["scale"]) for name, m in found if m["is_plain"] and float(m["scale"])}
+    varied_at = {float(m["scale"]) for _, m in found if not m["is_plain"]}
+    return [name for name, scale in plain.items() if not varied_at or scale in varied_at]
 
 
 def read_name(name: str) -> Reading | None:

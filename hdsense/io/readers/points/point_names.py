@@ -11,6 +11,7 @@ from hdsense.io.readers.points.conventions import (
     SHOWER_TWINS,
     Reading,
     known_key,
+    merged_nominals,
     read_name,
     why_no_variation,
 )
@@ -64,15 +65,26 @@ def read_names(
         filter(is_nominal, names), key=lambda name: NOMINAL_NAMES.index(name.strip().lower())
     )
     found.nominal = nominals[0] if nominals else names[0] if len(names) == 1 else None
+    # Two usual names mean that Rivet was told which weight is the nominal.
+    merged = merged_nominals(names) if nominals in ([], [""], ["0"], ["Weight"]) else []
+    if len(merged) > 1:
+        doubt = f"Nothing says which of {listing(merged)} has the central merging scale."
+        left_out = dict.fromkeys(names, "the nominal is in doubt; a manifest can name it")
+        return NamedPoints(left_out=left_out, unread=names, doubt=doubt)
+    found.nominal = merged[0] if merged else found.nominal
     given = {name: values for name, values in (given or {}).items() if values}
     readings = {}
     for name in (name for name in names if name not in given):
         if name in nominals:
-            found.left_out[name] = "bookkeeping, or the nominal again"
+            found.left_out[name] = (
+                "from before the merging veto" if merged else "bookkeeping, or the nominal again"
+            )
         elif why := why_no_variation(name, names):
             found.left_out[name] = why
         elif reading := read_name(name):
             readings[name] = reading
+            if merged:
+                reading.values.pop("MERGING", None)
         else:
             found.unread.append(name)
     told = _values_in_names(readings, found)
