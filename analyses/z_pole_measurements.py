@@ -1,8 +1,8 @@
 """Published measurements of hadronic Z decays, in the bins of their tables.
 
-Analyses and tables have the names and normalisations that Rivet 3 gives them. The data are
-corrected to events without initial-state radiation, in which particles that live less than 1 ns
-(K0S and hyperons among them) have decayed. Antiparticles always count.
+Analyses and tables have the names and normalisations that Rivet gives them, and Rivet 4's names
+work too. The data are corrected to events without initial-state radiation, in which particles that
+live less than 1 ns (K0S and hyperons among them) have decayed. Antiparticles always count.
 """
 
 from typing import Any
@@ -159,10 +159,13 @@ class Aleph1996(_ZPole):
         self.y3 = self.book((5, 1, 1), normalise="area")
         spectra = {9: "x_p", 10: "y thrust", 11: "pT in sphericity", 12: "pT out sphericity"}
         self.spectra = self.book_tables(spectra | {17: "xi"}, "particle")
-        # The table gives the probability of each even number, in a bin two units wide.
-        self.multiplicity = self.book((18, 1, 1), normalise="events", scale=2)
-        if len(widths := np.diff(self.multiplicity.booking.edges)) > 1 and not all(widths == 2):
-            raise ValueError("d18-x01-y01 must have bins two units wide, as in Rivet 3's data")
+        # The table gives the probability of each even number, whatever the width of its bin: two
+        # units in Rivet 3's data, and one in Rivet 4's.
+        self.multiplicity = self.book((18, 1, 1), normalise="events")
+        widths = np.diff(self.multiplicity.booking.edges)
+        if np.ptp(widths) > 1e-6 or widths[0] > 2:
+            raise ValueError("d18-x01-y01 must have one bin for each even number")
+        self.multiplicity.scale(widths[0])
         self.mean_multiplicity = self.book_mean((19, 1, 1))
         self.central = {y: self.book_mean((20 + i, 1, 1)) for i, y in enumerate((0.5, 1, 1.5, 2))}
         self.photons = self.book((28, 1, 1), per="particle", normalise="events")

@@ -17,14 +17,8 @@ from scipy.stats import chi2
 import hdsense
 from hdsense.histograms.ratios import finalised
 from hdsense.io.readers.published.loading import read_published
+from hdsense.io.readers.published.names import OTHER_NAME
 
-ANALYSES = (
-    "ALEPH_1996_S3486095",
-    "ALEPH_2004_S5765862",
-    "DELPHI_1996_S3430090",
-    "OPAL_1998_S3780481",
-    "SLD_2002_S4869273",
-)
 LEAST_ENTRIES = 20
 LEAST_PROBABILITY = 0.001
 
@@ -34,7 +28,7 @@ def main(card: Path, yoda: Path, data: Path, events: int, settings: list[str]) -
     hset = hdsense.run(
         card,
         events=events,
-        analyses=[each for each in ANALYSES if any(each in name for name in theirs)],
+        analyses=[each for each in OTHER_NAME if any(each in name for name in theirs)],
         data=data,
         vary="StringPT:sigma,weights",
         settings=settings,

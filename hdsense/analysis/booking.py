@@ -1,6 +1,6 @@
 """A booked observable, and what an analysis fills into it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import awkward as ak
@@ -114,6 +114,12 @@ class Filler:
         self._parts.append(
             (event, slots, slot_centres(self.booking.edges, False)[slots], contents[event, slots])
         )
+
+    def scale(self, factor: float) -> None:
+        """In `init`, multiply a normalised histogram by a `factor` that depends on its bins."""
+        if self.booking.denominator is None or not 0 < factor < np.inf:
+            raise ValueError(f"{self.booking.name} must be normalised, and its scale positive")
+        self.booking = replace(self.booking, factor=self.booking.factor * float(factor))
 
     def _begin(self, vetoed: Booleans) -> None:
         """Start a batch. The analysis marks events in `vetoed` as it goes."""

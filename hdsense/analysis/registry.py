@@ -15,6 +15,7 @@ from hdsense.analysis.detector import Detector
 from hdsense.common.errors import HDSenseError, did_you_mean, listing
 from hdsense.common.shipped import shipped_folder
 from hdsense.common.text import read_text
+from hdsense.io.readers.published.names import OTHER_NAME
 
 ENTRY_POINT_GROUP = "hdsense.analyses"
 PATH_VARIABLE = "HDSENSE_ANALYSIS_PATH"
@@ -57,6 +58,10 @@ class Registry:
         candidates = {each.plugin.name.lower(): each.plugin for each in self.of_kind(kind)}
         if name.lower() in candidates:
             return candidates[name.lower()]
+        if plugin := candidates.get(OTHER_NAME.get(name.upper(), "").lower()):
+            # Its tables go by the name that was asked for, as in that version of Rivet.
+            renamed = {"name": name.upper(), "__module__": plugin.__module__}
+            return type(name.upper(), (plugin,), renamed)
         names = sorted([*candidates, *also])
         broken = "".join(f" {problem}" for problem in self.broken)
         raise HDSenseError(

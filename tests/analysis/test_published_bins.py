@@ -250,3 +250,27 @@ def test_aleph_1996_agrees_with_rivets_histograms(shared, capsys):
     rows = [line.split() for line in capsys.readouterr().out.splitlines()[2:]]
     assert len(rows) >= 48
     assert [row[0] for row in rows if row[-1] == "differs"] == []
+
+
+@pytest.mark.parametrize("asked", [ALEPH, "ALEPH_1996_I428072"])
+def test_rivet_4_has_other_names_and_axes_but_the_same_probabilities(asked):
+    def booked(data):
+        bookings = AnalysisPlan.resolve([asked], data=[data]).build().bookings
+        return [each for each in bookings if not each.auxiliary]
+
+    text = ""
+    for table, axis, edges in (("d18", "I", [2, 4, 6]), ("d19", "S", ['"91.2"'])):
+        text += (
+            f"BEGIN YODA_BINNEDESTIMATE<{axis}>_V3 /REF/ALEPH_1996_I428072/{table}-x01-y01\n---\n"
+            f'Edges(A1): [{", ".join(map(str, edges))}]\nErrorLabels: ["stats"]\nnan --- ---\n'
+            + "0.3 -0.1 0.1\n" * len(edges)
+            + f"END YODA_BINNEDESTIMATE<{axis}>_V3\n"
+        )
+    Path("rivet4.yoda").write_text(text)
+    counted, mean = booked("rivet4.yoda")
+    assert counted.name == f"/{asked}/d18-x01-y01"
+    assert counted.edges[:-1][counted.usable[1:-1]].tolist() == [2, 4, 6]
+    assert (counted.discrete, counted.factor) == (True, 1)
+    assert mean.edges == pytest.approx([90.7, 91.7])
+    (wide,) = booked(write_tables(ALEPH, {"d18-x01-y01": [(1, 3), (3, 5)]}))
+    assert (wide.name, wide.factor) == (counted.name, 2)

@@ -12,6 +12,7 @@ from hdsense.common.text import read_text
 from hdsense.histograms.model import Booleans, Floats, Observable
 from hdsense.histograms.places import existing_bins, places_of
 from hdsense.io.readers.formats.numbers import NumberReader
+from hdsense.io.readers.published.names import spellings
 
 _LARGEST_WEIGHT = 1e30
 _LINE = re.compile(
@@ -30,8 +31,8 @@ class _Rule:
     weight: float
 
     def selects(self, observable: Observable) -> Booleans:
-        name = observable.name
-        if not (self.path.match(name) or self.path.match(f"/{name}")):
+        names = spellings(observable.name)
+        if not any(self.path.match(name) or self.path.match(f"/{name}") for name in names):
             return np.zeros(len(observable.edges) - 1, bool)
         exists = existing_bins(observable)
         if self.by is None:

@@ -21,7 +21,7 @@ from hdsense.stats.measurement.binning import used_slots
 from hdsense.stats.measurement.pairing import pair_bins
 from hdsense.stats.response.bins import UnrankableError
 
-OLD, NEW = "ALEPH_1996_S3486095", "ALEPH_1996_I428072"
+OLD, NEW = "TOY_1996_S3486095", "TOY_1996_I428072"
 ROWS = "0.5 0.5 0.5 4 0.5 0.5\n2 1 1 2 0.3 0.3"
 
 

@@ -12,6 +12,16 @@ SEARCH_PATHS = ("RIVET_DATA_PATH", "RIVET_REF_PATH", "RIVET_ANALYSIS_PATH")
 NUMBERED_ANALYSIS = re.compile(r"([A-Za-z][A-Za-z0-9]*_\d{4})_([SI])(\d+)")
 """Experiment and year, then the paper's number in SPIRES or INSPIRE."""
 
+# Rivet 4 renamed the analyses that hdsense ships. Only its C++ source pairs the two names.
+_RENAMED = {
+    "ALEPH_1996_S3486095": "ALEPH_1996_I428072",
+    "ALEPH_2004_S5765862": "ALEPH_2004_I636645",
+    "DELPHI_1996_S3430090": "DELPHI_1996_I424112",
+    "OPAL_1998_S3780481": "OPAL_1998_I472637",
+    "SLD_2002_S4869273": "SLD_2002_I582951",
+}
+OTHER_NAME = _RENAMED | {new: old for old, new in _RENAMED.items()}
+
 _PAPER_NUMBER = re.compile(r"^(Spires|Inspire)ID: *['\"]?(\d+)", re.MULTILINE)
 
 
@@ -21,6 +31,12 @@ def split_path(name: str) -> tuple[str, str]:
     return (analysis.partition(":")[0], rest) if slash else ("", analysis)
 
 
+def spellings(path: str) -> list[str]:
+    """Return a path as it is, and under the other name that Rivet has for its analysis."""
+    analysis = split_path(path)[0]
+    return [path, path.replace(analysis, OTHER_NAME.get(analysis, analysis), 1)]
+
+
 def stem_of(file_name: str) -> str:
     """Return a file's name without the endings of its format and its compression."""
     endings = r"(\.(yoda1?|ya?ml|json|csv|zip|tar|tgz|gz|bz2|xz|zst))+$"
@@ -28,7 +44,9 @@ def stem_of(file_name: str) -> str:
 
 
 def other_names(analysis: str, folders: Iterable[Path]) -> dict[str, str]:
-    """Pair the _S and _I names of `analysis`, both ways, if a Rivet .info file gives both."""
+    """Pair the _S and _I names of `analysis`, both ways, if we or a .info file know both."""
+    if other := OTHER_NAME.get(analysis):
+        return {analysis: other, other: analysis}
     if not (numbered := NUMBERED_ANALYSIS.fullmatch(analysis)):
         return {}
     for folder in folders:
