@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from hdsense.api.rank import rank
     from hdsense.api.report import report
     from hdsense.api.run import run
+    from hdsense.api.scan import scan
     from hdsense.api.tune import tune
     from hdsense.api.validate import validate
     from hdsense.histograms.model import HistogramSet
@@ -57,6 +58,7 @@ _MODULE_OF = {
     "rank": "api.rank",
     "report": "api.report",
     "run": "api.run",
+    "scan": "api.scan",
     "tune": "api.tune",
     "validate": "api.validate",
 }
@@ -85,6 +87,7 @@ __all__ = [
     "rank",
     "report",
     "run",
+    "scan",
     "tune",
     "validate",
 ]

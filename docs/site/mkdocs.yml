@@ -76,6 +76,7 @@ nav:
       - Writing an analysis: analyses.md
       - Detectors: detectors.md
       - Events from elsewhere: event-files.md
+      - Scanning any generator: scan.md
       - Outside histograms: outside-histograms.md
       - Published data: published-data.md
       - Describing your measurement: experiments.md

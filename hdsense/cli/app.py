@@ -13,8 +13,8 @@ from hdsense.common.errors import HDSenseError
 from hdsense.common.output import guarding_files
 
 _COMMANDS = (
-    "run", "analyze", "rank", "report", "tune", "check", "validate", "merge", "export", "ls",
-    "list", "new",
+    "run", "scan", "analyze", "rank", "report", "tune", "check", "validate", "merge", "export",
+    "ls", "list", "new",
 )  # fmt: skip
 
 app = typer.Typer(

@@ -1,0 +1,1 @@
+"""Scans in Professor's layout: where the runs lie, their folders, and running them."""
