@@ -6,16 +6,12 @@ from typing import Any
 
 from hdsense.api.rank import Source, rank
 from hdsense.common.errors import HDSenseError, listing
-from hdsense.common.output import (
-    guarding_files,
-    make_folder,
-    write_text,
-)
+from hdsense.common.output import guarding_files, require_apart, write_text
 from hdsense.ranking.results import Ranking
 from hdsense.reporting.figures.collection import ranking_figures
 from hdsense.reporting.figures.saving import save_figure
 from hdsense.reporting.json_form import ranking_as_json
-from hdsense.reporting.page import figures_linked_by, page_text, require_report_folder
+from hdsense.reporting.page import JSON, PAGE, TABLE, page_text, report_folder
 from hdsense.reporting.ranking_table import write_ranking_csv
 
 
@@ -43,23 +39,20 @@ def report(
         >>> hdsense.report("zpole.root", "report", only="n_str", parameters="probStoUD").name
         'index.html'
     """
-    folder = Path(output)
-    require_report_folder(folder, overwrite=overwrite)
+    inputs: Any = source if isinstance(source, list | tuple) else [source]
+    require_apart([], inputs)
+    folder = report_folder(Path(output), overwrite=overwrite)
     if not isinstance(source, Ranking):
-        inputs = source if isinstance(source, list | tuple) else [source]
         source = rank(*inputs, **ranking_options)
     elif ranking_options:
         raise HDSenseError(
             f"A finished ranking takes no options: give {listing(ranking_options)} to hdsense.rank."
         )
-    make_folder(folder)
     figures = ranking_figures(source)
-    written = [path for name, each in figures.items() for path in save_figure(each, folder / name)]
-    write_text(folder / "ranking.json", ranking_as_json(source))
-    write_ranking_csv(source, folder / "ranking.csv")
-    page = folder / "index.html"
-    outdated = figures_linked_by(page).difference(written)
-    write_text(page, page_text(source, figures, folder))
-    for path in outdated:
-        path.unlink(missing_ok=True)
-    return page
+    with folder.writing() as scratch:
+        for name, figure in figures.items():
+            save_figure(figure, scratch / name)
+        write_text(scratch / JSON, ranking_as_json(source))
+        write_ranking_csv(source, scratch / TABLE)
+        write_text(scratch / PAGE, page_text(source, figures, scratch))
+    return folder.path / PAGE

@@ -1,5 +1,6 @@
 """The entry to tuning, from histograms or from a card."""
 
+import re
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from hdsense.api.loops.choice import recommended
+from hdsense.api.loops.tuned_model import with_settings
 from hdsense.common.compression import read_bytes
 from hdsense.common.errors import HDSenseError, listing
 from hdsense.common.flags import names_arguments
@@ -17,8 +19,7 @@ from hdsense.histograms.model import HistogramSet
 from hdsense.io.readers.formats.registry import format_of
 from hdsense.io.readers.loading import Input, load_rankable
 from hdsense.ranking.study import Names, planned_experiments
-from hdsense.reporting.tune.folder import require_tune_folder
-from hdsense.reporting.tune.settings import looks_like_a_card
+from hdsense.reporting.tune.folder import tune_folder
 from hdsense.stats.measurement.experiments import DataSource, Experiment
 from hdsense.tuning.pipeline import Limits, solve
 from hdsense.tuning.problem import FitOptions, pose
@@ -85,9 +86,9 @@ def tune(
         events: The size of the last run. Those far from the minimum are smaller.
         seed: Each run's own seed is derived from it.
         max_runs: Give up after this many; by default 12.
-        resume: Take up the runs that `output` holds.
+        resume: Take up the runs that `output` holds, and bring their tune's files up to date.
         output: A folder for the page, the settings, the eigentunes, the JSON and a card's runs.
-        overwrite: Replace an earlier tune in `output`.
+        overwrite: Replace an earlier tune in `output`. Other files there are left alone.
         progress: Whether a card's tune reports on standard error.
 
     Returns:
@@ -140,13 +141,14 @@ def tune(
     }
     running |= {"events": events, "seed": seed, "workers": workers, "scheduler": scheduler}
     running |= {"resume": resume}
-    folder = None if output is None else Path(output)
+    path = None if output is None else Path(output)
     if card is None:
         _refuse(
             running | {"max_runs": max_runs}, "the tune of a card, but this input holds histograms"
         )
-    if folder is not None:
-        require_tune_folder(folder, overwrite=overwrite or resume)
+    # `Runs` refuses to resume over the files of any other tune.
+    folder = path and tune_folder(path, overwrite=overwrite or resume, of_card=card is not None)
+    runs = None
     if card is None:
         result = _tune_histograms(load_rankable(*inputs), options, choice)
     else:
@@ -157,7 +159,7 @@ def tune(
             card=card,
             data=[source for each in planned for source in each.data_sources],
             detector=detector,
-            folder=folder,
+            folder=path,
             overwrite=overwrite,
             progress=progress,
             **running,
@@ -166,7 +168,8 @@ def tune(
     if folder is not None:
         from hdsense.reporting.tune.page import write_tune
 
-        write_tune(result, folder)
+        with folder.writing(*(runs.replacements() if runs else ())) as scratch:
+            write_tune(result, scratch)
     return result
 
 
@@ -186,7 +189,7 @@ def _is_card(given: str | PathLike[str]) -> bool:
     if path.suffix.lower() == ".cmnd":
         return True
     head = read_bytes(path, _HEAD_BYTES, only_head=True).replace(b"\0", b"").decode("latin-1")
-    return format_of(path) == "table" and looks_like_a_card(head)
+    return format_of(path) == "table" and bool(re.search(r"^[ \t]*\w+:\w+[ \t]*=", head, re.M))
 
 
 def _refuse(options: Mapping[str, Any], purpose: str) -> None:
@@ -201,7 +204,7 @@ def _tune_histograms(hset: HistogramSet, options: FitOptions, choice: Mapping[st
     with threadpool_limits(1):
         problem = pose(hset, options)
         chosen = recommended(hset, options, choice) if choice else ()
-        return solve(problem, chosen, _pythia_limits(hset))
+        return with_settings(solve(problem, chosen, _pythia_limits(hset)), hset, options.at)
 
 
 def _pythia_limits(hset: HistogramSet) -> Limits | None:
@@ -210,4 +213,4 @@ def _pythia_limits(hset: HistogramSet) -> Limits | None:
         return None
     from hdsense.generation.pythia.limits import pythia_limits
 
-    return pythia_limits(parameter.name for parameter in hset.parameters)
+    return pythia_limits(hset.parameters)

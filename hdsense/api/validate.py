@@ -9,6 +9,7 @@ from pathlib import Path
 from hdsense.common.errors import HDSenseError
 from hdsense.common.flags import names_arguments
 from hdsense.common.output import guarding_files, make_folder, write_text
+from hdsense.common.result_folder import ResultFolder, is_drawn_figure, stored_json
 from hdsense.histograms import storage
 from hdsense.histograms.parts import read_table
 from hdsense.ranking.validation.journal import Journal
@@ -21,6 +22,9 @@ from hdsense.ranking.validation.subsets import (
     subset_judge,
     work_through,
 )
+
+_JSON, _JOURNAL = "validation.json", "journal.json"
+_FIGURES = ("subsets.png", "subsets.pdf", "delta.png", "delta.pdf")
 
 
 @names_arguments
@@ -76,14 +80,20 @@ def validate(
     parameters, keys, fisher = fisher_matrices(hset, only, detector, procedure == "classifier")
     names = list(keys)
     plans = [plan_subsets(fisher, size, subsets) for size in sizes_to_judge(k, len(names))]
-    folder = None if output is None else make_folder(Path(output))
+    folder = None
+    if output is not None:
+        # A journal that fits holds all that the earlier results were made from.
+        replacing = overwrite or Path(output, _JOURNAL).exists()
+        folder = ResultFolder(
+            Path(output), "validation", (_JSON, *_FIGURES), _without_record, overwrite=replacing
+        )
     setup = {
         "procedure": procedure,
         "events": len(table.blocks),
         "observables": list(keys.values()),
         "first part": hset.provenance["parts"][0]["name"],
     }
-    journal = Journal(folder and folder / "journal.json", setup, overwrite)
+    journal = Journal(folder and make_folder(folder.path) / _JOURNAL, setup, overwrite)
     notes: list[str] = []
     judge = subset_judge(Learner(hset, table, threads), procedure, parameters, keys, notes)
     wanted = [tuple(names[m] for m in members) for _, chosen in plans for members in chosen]
@@ -100,7 +110,15 @@ def validate(
     if folder:
         from hdsense.reporting.figures.saving import save_figure
 
-        write_text(folder / "validation.json", json.dumps(result.to_dict(), indent=1))
-        for name, figure in result.figures().items():
-            save_figure(figure, folder / name)
+        with folder.writing() as scratch:
+            write_text(scratch / _JSON, json.dumps(result.to_dict(), indent=1) + "\n")
+            for name, figure in result.figures().items():
+                save_figure(figure, scratch / name)
     return result
+
+
+def _without_record(folder: Path) -> dict[str, bool]:
+    """Release 0.1 kept no record of its files."""
+    if not {"format_version", "procedure", "sizes"} <= set(stored_json(folder / _JSON)):
+        return {}
+    return {_JSON: True} | {name: is_drawn_figure(folder / name) for name in _FIGURES}

@@ -1,6 +1,7 @@
 """`hdsense check`."""
 
 import json as json_module
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -11,6 +12,7 @@ from hdsense.cli.arguments import count
 from hdsense.cli.showing import require_result_path, show
 from hdsense.common.output import require_apart, require_writable
 from hdsense.common.progress import say
+from hdsense.common.result_folder import ResultFolder
 
 
 def command(
@@ -39,12 +41,18 @@ def command(
     from hdsense.api.check import check
     from hdsense.reporting.figures.saving import SUFFIXES, save_figure
 
-    require_apart([json], [card])
     require_result_path(json, overwrite=force)
     stem = output or Path(f"{Path(card).stem}-check")
     stem = stem.with_suffix("") if stem.suffix in SUFFIXES else stem
-    for suffix in SUFFIXES:
-        require_writable(stem.with_name(stem.name + suffix), overwrite=force)
+    plots = [stem.with_name(stem.name + suffix) for suffix in SUFFIXES]
+    require_apart([json, *plots], [card])
+    folder = None
+    if output is None:
+        # The user has not named these files, so --force is not enough to replace them.
+        names = [plot.name for plot in plots]
+        folder = ResultFolder(stem.parent, stem.name, names, lambda _: {}, overwrite=force)
+    for plot in plots:
+        require_writable(plot, overwrite=force)
     result = check(
         card,
         events=count(events, "-n") or 0,
@@ -57,4 +65,6 @@ def command(
         data=data or (),
     )
     show(repr(result), json_module.dumps(result.to_dict(), indent=1) + "\n", json)
-    say(f"Wrote {' and '.join(map(str, save_figure(result.plot(), stem)))}.")
+    with folder.writing() if folder else nullcontext(stem.parent) as place:
+        save_figure(result.plot(), place / stem.name)
+    say(f"Wrote {' and '.join(map(str, plots))}.")

@@ -24,9 +24,9 @@ def command(
     from hdsense.api.rank import rank
     from hdsense.api.report import report
     from hdsense.reporting.messages import for_command_line
-    from hdsense.reporting.page import require_report_folder
+    from hdsense.reporting.page import report_folder
 
-    require_report_folder(output, overwrite=force)
+    report_folder(output, overwrite=force)
     ranking = rank(*inputs, **ranking_options)
     try:
         show_ranking(ranking)

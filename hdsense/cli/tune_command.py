@@ -65,7 +65,7 @@ def _command(
 ) -> None:
     """Fit the parameters to data, from histograms or from a card."""
     from hdsense.api.tune import card_among, tune
-    from hdsense.reporting.tune.folder import PAGE
+    from hdsense.reporting.tune.folder import CARD, PAGE, PARAMS
     from hdsense.reporting.tune.json_form import tune_as_json
     from hdsense.reporting.tune.messages import worded
     from hdsense.reporting.tune.terminal import tune_as_text
@@ -74,6 +74,8 @@ def _command(
     require_result_path(json, overwrite=force)
     if output is None and (card := card_among(inputs)):
         output = Path(f"{Path(card).stem}_tune")
+    if output is not None:
+        require_apart([json, *(output / name for name in (PAGE, CARD, PARAMS))])
     result = tune(
         *inputs,
         **{name: value for name, value in ranking_options.items() if name not in _LEFT_OUT},

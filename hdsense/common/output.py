@@ -13,7 +13,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from contextvars import ContextVar
+from contextvars import Context, ContextVar
 from dataclasses import dataclass, field
 from functools import wraps
 from pathlib import Path
@@ -46,6 +46,7 @@ class _Output:
     path: Path
     expected: _Version | None
     """What this call found there, or wrote last."""
+    existed: bool
     written: bool = False
     may_be_read: bool = False
     token: str = field(default_factory=lambda: secrets.token_hex(4))
@@ -60,7 +61,7 @@ class _Ledger:
     def output(self, path: Path) -> _Output:
         target = _real(path)
         if target not in self.outputs:
-            self.outputs[target] = _Output(path, _version(target))
+            self.outputs[target] = _Output(path, (found := _version(target)), found is not None)
         return self.outputs[target]
 
     def require_no_input(self, output: _Output) -> None:
@@ -100,9 +101,25 @@ def note_input(path: Path) -> None:
             ledger.require_no_input(output)
 
 
+def look_at(read: Callable[[Path], _Result], path: Path) -> _Result:
+    """Read a file only to learn whose it is, which does not make it an input."""
+    return Context().run(read, path)
+
+
 def allow_update(path: Path) -> None:
     """Let this call replace a file that it reads, as the new file holds all of the old one."""
     _ledger().output(path).may_be_read = True
+
+
+def note_written(path: Path) -> None:
+    """Record that this call has moved a file of its own to `path`."""
+    output = _ledger().output(path)
+    output.expected, output.written = _version(path), True
+
+
+def existed_before(path: Path) -> bool:
+    """Whether this call found a file at its output, which it was then allowed to replace."""
+    return _ledger().output(path).existed
 
 
 def require_writable(path: Path, *, overwrite: bool) -> None:
@@ -214,7 +231,7 @@ def _require_plain_file(path: Path) -> None:
 
 def _publish(scratch: Path, target: Path, output: _Output) -> bool:
     """Move `scratch` to `target`, unless a file that this call has not seen is there."""
-    with _locked(target.parent):
+    with locked(target.parent):
         try:
             # A link never replaces a file, even between the machines of a farm.
             os.link(scratch, target)
@@ -227,7 +244,7 @@ def _publish(scratch: Path, target: Path, output: _Output) -> bool:
 
 
 @contextmanager
-def _locked(folder: Path) -> Iterator[None]:
+def locked(folder: Path) -> Iterator[None]:
     """Keep other writers out for a moment, where the file system has locks."""
     with _replacing, ExitStack() as stack:
         with suppress(OSError):

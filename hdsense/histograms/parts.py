@@ -1,5 +1,6 @@
 """Per-event data, in a folder beside the histogram file, which lists each part that is whole."""
 
+import re
 import zipfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -9,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hdsense.common.errors import HDSenseError
-from hdsense.common.output import atomic_path, note_input
+from hdsense.common.output import atomic_path, existed_before, note_input
 from hdsense.histograms.model import EventTable, HistogramSet
 
 FORMAT_VERSION = 1
+_PART_NAME = re.compile(r"(table|events)-(\d+-)+[0-9a-f]{8}\.npz")
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -38,12 +40,24 @@ def write_part(
 
 
 def remove_unlisted_parts(file: Path, listed: list[dict[str, Any]]) -> None:
-    """Delete the parts that an earlier or interrupted run left behind."""
+    """Delete the parts of the run that `file` has replaced or resumed.
+
+    If there was no such run, the parts may be those of a file that has been renamed.
+    """
     names = {entry["name"] for entry in listed}
-    for pattern in ("table-*.npz", "events-*.npz"):
-        for path in parts_folder(file).glob(pattern):
-            if path.name not in names:
-                path.unlink()
+    for path in parts_folder(file).glob("*.npz") if existed_before(file) else ():
+        if path.name not in names and _is_part(path):
+            path.unlink()
+
+
+def _is_part(path: Path) -> bool:
+    if not _PART_NAME.fullmatch(path.name):
+        return False
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return {"format_version.npy", "routes.npy"} <= set(archive.namelist())
+    except (OSError, zipfile.BadZipFile):
+        return False
 
 
 def read_parts(file: Path, hset: HistogramSet, kind: str) -> Iterator[Arrays]:

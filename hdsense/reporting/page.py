@@ -7,44 +7,43 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from hdsense._version import __version__
-from hdsense.common.errors import HDSenseError
-from hdsense.common.output import (
-    require_apart,
-    require_writable,
+from hdsense.common.result_folder import (
+    ResultFolder,
+    files_linked_by,
+    is_drawn_figure,
+    stored_bytes,
+    stored_json,
 )
 from hdsense.ranking.results import Ranking
-from hdsense.reporting.figures.collection import FIGURE_NAMES
 from hdsense.reporting.figures.ranking import column_frame
-from hdsense.reporting.figures.saving import SUFFIXES
 from hdsense.reporting.page_data import page_data
 from hdsense.reporting.templates import png_address, render
 
-_FIGURE_FILES = [name + suffix for name in FIGURE_NAMES for suffix in SUFFIXES]
+PAGE, JSON, TABLE = "index.html", "ranking.json", "ranking.csv"
 _EMBEDDED = ("ranking", "overlap")
 _PIXELS_PER_INCH = 90
 
 
-def require_report_folder(folder: Path, *, overwrite: bool) -> None:
-    """Refuse, before any long work, a folder that a report cannot or must not go to."""
-    try:
-        nearest = next(path for path in (folder, *folder.parents) if path.exists())
-    except OSError as error:
-        raise HDSenseError(f"Cannot write to {folder}: {error.strerror}.") from error
-    if not nearest.is_dir():
-        raise HDSenseError(f"{nearest} is a file. A report needs the name of a folder.")
-    paths = [folder / n for n in ("index.html", "ranking.json", "ranking.csv", *_FIGURE_FILES)]
-    require_apart(paths)
-    if nearest == folder:
-        for path in paths:
-            require_writable(path, overwrite=overwrite)
+def report_folder(path: Path, *, overwrite: bool) -> ResultFolder:
+    """Return the place for a report, or refuse it."""
+    names = (PAGE, JSON, TABLE, "ranking.png", "ranking.pdf")
+    return ResultFolder(path, "report", names, _without_record, overwrite=overwrite)
 
 
-def figures_linked_by(page: Path) -> set[Path]:
-    """An earlier report's figures must not pass for this one's, but a user's own files stay."""
-    text = page.read_bytes() if page.exists() else b""
-    if b"Made by hdsense" not in text:
-        return set()
-    return {page.with_name(name) for name in _FIGURE_FILES if f'href="{name}"'.encode() in text}
+def _without_record(folder: Path) -> dict[str, bool]:
+    """Release 0.1 kept no record, but its page links to each file, and holds some figures."""
+    page = stored_bytes(folder / PAGE)
+    if b"Made by hdsense" not in page or TABLE not in (links := files_linked_by(page)):
+        return {}
+    intact = {name: is_drawn_figure(folder / name) for name in links}
+    for name in {f"{name}.png" for name in _EMBEDDED}.intersection(links):
+        intact[name] = png_address(stored_bytes(folder / name)).encode() + b'"' in page
+    heading = stored_bytes(folder / TABLE).partition(b"\n")[0].strip()
+    return intact | {
+        PAGE: page.rstrip().endswith(b"</html>"),
+        JSON: {"hdsense_version", "selections"} <= set(stored_json(folder / JSON)),
+        TABLE: heading.startswith(b"observable,advised,") and heading.endswith(b",title"),
+    }
 
 
 def page_text(ranking: Ranking, figures: dict[str, Figure], folder: Path) -> str:

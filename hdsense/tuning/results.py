@@ -55,6 +55,16 @@ class Eigentune:
 
 
 @dataclass(frozen=True)
+class SettingsFiles:
+    """The text that turns the original model into the tune, or into each eigentune."""
+
+    for_pythia: bool
+    """Lines for a Pythia card; otherwise for a Professor params file."""
+    tune: str
+    eigentunes: dict[str, str]
+
+
+@dataclass(frozen=True)
 class Iteration:
     """One run of a card's tune, and the fit to it."""
 
@@ -111,12 +121,13 @@ class Tune:
     notes: list[str] = field(default_factory=list)
     diagnostics: list[Diagnostic] = field(default_factory=list)
     """`warnings` and `notes` as data."""
+    _files: SettingsFiles | None = None
 
     def settings(self) -> str:
         """Return the values as lines for a Pythia card, or else for a Professor params file."""
-        from hdsense.reporting.tune.settings import settings_text
+        from hdsense.reporting.tune.settings import settings_files
 
-        return settings_text(self.values | self.fixed)
+        return settings_files(self).tune
 
     def to_dict(self) -> dict[str, Any]:
         """Return the content of `--json`."""

@@ -40,8 +40,24 @@ def test_the_folder_holds_what_the_next_step_needs(tmp_path):
 
     with pytest.raises(HDSenseError, match=r"index\.html exists"):
         hdsense.tune(scan, **data, output="out")
-    hdsense.tune(scan, **data, parameters="aLund", output="out", overwrite=True)
-    assert len(list(Path("out/eigentunes").iterdir())) == 2
+    # As release 0.1 left it: no record, and no settings in the JSON.
+    Path("out/.tune.hdsense.json").unlink()
+    stored = json.loads(Path("out/tune.json").read_text())
+    for each in (stored, *stored["eigentunes"]):
+        del each["settings"]
+    Path("out/tune.json").write_text(json.dumps(stored))
+    mine = ["params.dat", "eigentunes/eigentune_2+.yoda", "eigentunes/eigentune_3-.cmnd"]
+    for name in mine:
+        Path("out", name).write_text("mine")
+    again = {"parameters": "aLund", "output": "out", "overwrite": True}
+    text = Path("out/tune.cmnd").read_text()
+    Path("out/tune.cmnd").write_text(f"{text}! mine\n")
+    with pytest.raises(HDSenseError, match=r"tune\.cmnd exists, and is not what"):
+        hdsense.tune(scan, **data, **again)
+    Path("out/tune.cmnd").write_text(text)
+    hdsense.tune(scan, **data, **again)
+    assert len(list(Path("out/eigentunes").iterdir())) == 2 + 2
+    assert all(Path("out", name).read_text() == "mine" for name in mine)
 
 
 def test_a_panel_puts_each_ratio_at_its_tick(tmp_path):

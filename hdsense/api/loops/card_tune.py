@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from hdsense.api.loops.choice import recommended
 from hdsense.api.loops.runs import Runs
+from hdsense.api.loops.tuned_model import with_settings
 from hdsense.common.diagnostics import Diagnostic, note, warning
 from hdsense.common.errors import HDSenseError, listing
 from hdsense.common.progress import say
@@ -41,7 +42,7 @@ def tune_card(
         raise HDSenseError("--order needs a scan. A card is tuned without a polynomial.")
     sizes, position = runs.sizes(), runs.start(options.at or {})
     _require_readable(options)
-    runs.prepare_folder()
+    runs.prepare_folder(max_runs or _MOST_RUNS)
     options, report = replace(options, at=None), say if runs.progress else lambda _: None
     # A set is chosen once, so that the target stands still. That takes a full sample.
     level = len(sizes) - 1 if choice else 0
@@ -51,7 +52,7 @@ def tune_card(
     while True:
         report(f"Run {len(history) + 1}")
         hset = runs.generate(len(history) + 1, position, sizes[level])
-        limits = pythia_limits(parameter.name for parameter in hset.parameters)
+        limits = pythia_limits(hset.parameters)
         with threadpool_limits(1):
             problem = pose(hset, options)
             if first is None:
@@ -59,6 +60,8 @@ def tune_card(
                 _require_settings(problem, limits)
                 chosen = recommended(hset, options, choice) if choice else []
             result = solve(problem.going_on_from(first), chosen, limits)
+        if not history:
+            runs.require_same_tune(result)
         history.append(_iteration(result, problem, sizes[level]))
         report(_in_words(history[-1]))
         step, is_last = history[-1].step, level == len(sizes) - 1
@@ -67,12 +70,18 @@ def tune_card(
             found = _findings(result, history, settled=settled)
             if objections := runs.objections(position | result.values):
                 found.insert(0, warning("pythia_objects", objections=objections))
-            return with_diagnostics(replace(result, iterations=history), found)
+            result = with_diagnostics(replace(result, iterations=history), found)
+            return with_settings(result, hset)
         if len(history) == 1 and choice and step > _NEAR:
             level = max(level - 1, 0)
         elif not is_last and step <= _NEAR:
             level += 1
         position = position | _next_position(result, history[-1].start)
+        if stored := runs.stored(len(history) + 1):
+            # Another release's fit may have led elsewhere. Its run is as good a place to go on.
+            references, events = stored
+            position |= {name: references[name] for name in result.values if name in references}
+            level = sizes.index(events) if events in sizes else level
 
 
 def _trusted_lag(result: Tune, start: dict[str, float]) -> Floats:

@@ -13,28 +13,36 @@ from hdsense.analysis.pipeline import several
 from hdsense.api.run import run
 from hdsense.common.errors import HDSenseError
 from hdsense.common.names import find_parameter
-from hdsense.common.output import make_folder, require_apart
+from hdsense.common.output import look_at, make_folder, require_apart
+from hdsense.common.result_folder import stored_json
 from hdsense.generation.manager import DEFAULT_EVENTS, require_event_count
 from hdsense.generation.pythia.card import Card, read_card
 from hdsense.generation.pythia.instance import initialised, new_warnings
+from hdsense.generation.pythia.limits import setting_line
+from hdsense.generation.pythia.settings import Settings
 from hdsense.generation.pythia.steering import steering_of
 from hdsense.generation.workers.checkpoint import read_checkpoint
 from hdsense.histograms.model import HistogramSet
+from hdsense.reporting.tune.folder import JSON, PAGE
 from hdsense.stats.measurement.experiments import DataSource
+from hdsense.tuning.results import Tune
 
 _GROWTH = 4
 # With fewer events, the gradients are too noisy to point the way.
 _LEAST_EVENTS = 15_000
 # Far from the small seeds that people choose, so that no pseudo-data share a run's events.
 _FIRST_SEED = 2**30
+# Until a tune is done, its runs wait beside those of the tune that it replaces.
+_RUNS, _WAITING = "runs", "runs.new"
+# In errors. The same fit to the same run differs only by rounding.
+_SAME_FIT = 0.01
 
 
 @dataclass(frozen=True, kw_only=True)
 class Runs:
     """The arguments are those of `tune`.
 
-    Every run follows from the seed and the fits before it. So resuming needs no record of its own:
-    it takes the same steps, and finds the runs that are done.
+    Resuming needs no record of its own: it fits the stored runs in turn, and goes on from the last.
     """
 
     card: str
@@ -79,35 +87,80 @@ class Runs:
             start[setting.name] = float(value)
         return start
 
-    def prepare_folder(self) -> None:
-        """Remove an earlier tune's runs if they are to be replaced, or refuse to mix with them."""
+    def prepare_folder(self, most_runs: int) -> None:
+        """Refuse to mix with an earlier tune, or to replace it unasked."""
         if self.folder is None:
             if self.resume:
                 raise HDSenseError("--resume needs the --output folder of the tune.")
             return
-        earlier = sorted(self.folder.glob("runs/run_[0-9]*.root"))
-        if earlier and not self.resume:
-            if not self.overwrite:
-                raise HDSenseError(
-                    f"{self.folder} holds the runs of a tune. Go on with --resume, replace them "
-                    "with --force, or choose another --output."
-                )
-            require_apart(earlier, self.data)
-            for path in earlier:
+        done, waiting = (_runs_in(self.folder / name) for name in (_RUNS, _WAITING))
+        if (done or waiting) and not (self.resume or self.overwrite):
+            raise HDSenseError(
+                f"{self.folder} holds the runs of a tune. Go on with --resume, replace them "
+                "with --force, or choose another --output."
+            )
+        if (earlier := self._earlier_tune) is not None and not (
+            done and 0 < len(earlier.get("iterations", ())) <= most_runs
+        ):
+            raise self._another_tune()
+        if self._place.name == _WAITING:
+            require_apart(done, self.data)
+        if not self.resume:
+            require_apart(waiting, self.data)
+            for path in waiting:
                 path.unlink()
+
+    def require_same_tune(self, first: Tune) -> None:
+        """Refuse to resume over a result that other data or options gave."""
+        if (earlier := self._earlier_tune) is None:
+            return
+        before = earlier["iterations"][0]["values"]
+        same = (set(before), set(earlier["observables"]), earlier["uncorrelated"]) == (
+            set(first.values), set(first.observables), first.uncorrelated,
+        )  # fmt: skip
+        # Release 0.1, which wrote no settings there, fitted differently.
+        if same and "settings" in earlier:
+            same = all(
+                abs(first.values[n] - before[n]) <= _SAME_FIT * first.errors[n] for n in before
+            )
+        if not same:
+            raise self._another_tune()
+
+    def stored(self, number: int) -> tuple[dict[str, float], int] | None:
+        """Return the position and size of a run that is there to be resumed."""
+        if not (self.resume and _is_run(path := self._place / f"run_{number}.root")):
+            return None
+        hset, checkpoint = look_at(read_checkpoint, path)
+        return {p.name: p.reference or 0.0 for p in hset.parameters}, checkpoint.requested_events
+
+    def replacements(self) -> tuple[list[Path], list[tuple[Path, Path]]]:
+        """Return the earlier tune's runs, and the moves that put this one's in their place."""
+        if self._place.name == _RUNS:
+            return [], []
+        final = self._place.with_name(_RUNS)
+        return _runs_in(final), [(path, final / path.name) for path in _runs_in(self._place)]
 
     def generate(self, number: int, position: Mapping[str, float], events: int) -> HistogramSet:
         """Return the run of this number, counted from 1, at `position`."""
         path = None
         if self.folder is not None:
-            path = make_folder(self.folder / "runs") / f"run_{number}.root"
-            if path.exists() and (stored := read_checkpoint(path)[1].requested_events) != events:
+            name = f"run_{number}.root"
+            for each in (self.folder / _RUNS / name, self._place / name):
+                if each.exists() and not _is_run(each):
+                    raise HDSenseError(
+                        f"{each} is not a run of a tune, so even --force leaves it. Move it away, "
+                        "or choose another --output."
+                    )
+            path = make_folder(self._place) / name
+            if (stored := self.stored(number)) and stored[1] != events:
                 raise HDSenseError(
-                    f"{path} is a run of {stored:,} events, where this tune takes {events:,}. "
+                    f"{path} is a run of {stored[1]:,} events, where this tune takes {events:,}. "
                     "--resume needs the options that the tune began with. To go further with "
                     "others, start a new tune at its values (--at)."
                 )
-        lines = [*several(self.settings), *(f"{k} = {value!r}" for k, value in position.items())]
+        defaults = Settings()
+        lines = [*several(self.settings)]
+        lines += [setting_line(defaults, name, repr(value)) for name, value in position.items()]
         if self._card.listed:
             # A card's own weights lead to fixed values, which the tune leaves behind.
             lines.append("VariationFrag:list = {}")
@@ -138,6 +191,28 @@ class Runs:
             return [str(error)]
         return new_warnings(heard, initialised(steering).warnings) if heard else []
 
+    def _another_tune(self) -> HDSenseError:
+        return HDSenseError(
+            f"{self.folder} holds the result of a tune with other data or options, which --resume "
+            "does not replace. Add --force, or choose another --output."
+        )
+
+    @cached_property
+    def _place(self) -> Path:
+        """The folder of this tune's runs."""
+        assert self.folder is not None
+        earlier = _runs_in(self.folder / (_WAITING if self.resume else _RUNS))
+        replacing = not self.resume and (self.folder / JSON).exists()
+        return self.folder / (_WAITING if earlier or replacing else _RUNS)
+
+    @cached_property
+    def _earlier_tune(self) -> dict[str, Any] | None:
+        """The result that this tune is to replace without --force, if there is one."""
+        if self.folder is None or self.overwrite or self._place.name == _WAITING:
+            return None
+        has_result = any((self.folder / name).exists() for name in (JSON, PAGE))
+        return stored_json(self.folder / JSON) if has_result else None
+
     @cached_property
     def _card(self) -> Card:
         return read_card(self.card, several(self.settings), self.subrun)
@@ -147,3 +222,17 @@ class Runs:
         words = [*several(self.vary)] or [word.value for word in self._card.words("vary")]
         listed = dict.fromkeys(name for each in self._card.listed for name in each.values)
         return words + [name for name in listed if name.lower() not in " ".join(words).lower()]
+
+
+def _runs_in(folder: Path) -> list[Path]:
+    return sorted(filter(_is_run, folder.glob("run_*.root")))
+
+
+def _is_run(path: Path) -> bool:
+    """Whether a tune made this file, as its name and its seed show."""
+    if not (re.fullmatch(r"run_[1-9]\d*\.root", path.name) and path.is_file()):
+        return False
+    try:
+        return look_at(read_checkpoint, path)[0].production.seeds[0] >= _FIRST_SEED
+    except HDSenseError:
+        return False

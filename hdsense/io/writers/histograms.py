@@ -8,10 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from hdsense.histograms.model import HistogramSet, Observable
+from hdsense.histograms.model import Booleans, Floats, HistogramSet, Observable
 from hdsense.histograms.ratios import finalised
 from hdsense.io.readers.assembly import EXPORTED_FIELDS
 from hdsense.io.readers.formats.yoda import EXPORT_ANNOTATION, EXPORT_VERSION
+
+# YODA takes these for the start or end of an object, wherever in a line they stand.
+_MARK = re.compile("(BEGIN|END) ")
 
 
 def as_published(hset: HistogramSet) -> HistogramSet:
@@ -67,7 +70,8 @@ def csv_rows(hset: HistogramSet) -> Iterator[list[object]]:
                     ]
 
 
-def yoda_objects(hset: HistogramSet) -> Iterator[str]:
+def yoda_objects(hset: HistogramSet, version: int) -> Iterator[str]:
+    """Yield the text of each object, for YODA 1 or 2."""
     for row, point in enumerate(hset.points):
         suffix = f"[{_plain(point.name)}]" if row else ""
         noted: dict[str, Any] = {"point": asdict(point)}
@@ -76,19 +80,21 @@ def yoda_objects(hset: HistogramSet) -> Iterator[str]:
         sums = [point.sum_weights, point.sum_weights2, point.events]
         counts = "\t".join(repr(float(each or point.events or 0)) for each in sums)
         yield _object(
-            "Counter", f"/_EVTCOUNT{suffix}", noted, ["# sumW\tsumW2\tnumEntries", counts]
+            version, "Counter", f"/_EVTCOUNT{suffix}", noted, ["# sumW\tsumW2\tnumEntries", counts]
         )
         for key, observable in hset.observables.items():
             noted = {"key": key} | {name: getattr(observable, name) for name in EXPORTED_FIELDS}
             for name in ("entries", "moments"):
                 if getattr(observable, name) is not None:
                     noted[name] = float(getattr(observable, name)[row])
-            kind = "Histo1D" if observable.kind == "counts" else "Estimate1D"
+            of_values = "Scatter2D" if version == 1 else "Estimate1D"
+            kind = "Histo1D" if observable.kind == "counts" else of_values
             yield _object(
+                version,
                 kind,
                 f"/{_plain(key).lstrip('/')}{suffix}",
                 noted | {"kind": observable.kind},
-                _bins(observable, row),
+                (_yoda1_rows if version == 1 else _yoda2_rows)(observable, row),
                 observable.title,
             )
 
@@ -97,43 +103,75 @@ def _plain(name: str) -> str:
     return re.sub(r"[\s\[\]]", lambda match: f"%{ord(match[0]):02x}", name)
 
 
-def _bins(observable: Observable, row: int) -> list[str]:
+def _slots(observable: Observable, row: int) -> tuple[Floats, Booleans]:
+    """Return each slot's sums, or its value and error, and which slots are gaps."""
     values, variances = observable.values[row], observable.variances[row]
-    lines = [f"Edges(A1): {observable.edges.tolist()}"]
     unusable = np.zeros(len(values), bool)
     if observable.usable is not None:
         unusable[1:-1] = ~observable.usable[1:-1]
     # An empty bin of a profile stays a bin, so that the axis is still that of the data.
     gaps = unusable if observable.gaps is None else unusable & observable.gaps
     values, variances = (np.where(unusable & ~gaps, np.nan, each) for each in (values, variances))
+    if observable.kind == "values":
+        return np.column_stack([values, np.sqrt(variances)]), gaps
+    effective = np.divide(values**2, variances, out=np.zeros(len(values)), where=variances > 0)
+    x = observable.centres
+    return np.column_stack([values, variances, values * x, values * x**2, effective]), gaps
+
+
+def _yoda2_rows(observable: Observable, row: int) -> list[str]:
+    table, gaps = _slots(observable, row)
+    lines = [f"Edges(A1): {observable.edges.tolist()}"]
     if gaps.any():
         lines.append(f"MaskedBins: {np.flatnonzero(gaps).tolist()}")
     if observable.kind == "values":
         lines += ['ErrorLabels: ["stat"]', "# value\terrDn(1)\terrUp(1)"]
-        columns = [values, -np.sqrt(variances), np.sqrt(variances)]
-    else:
-        lines.append("# sumW\tsumW2\tsumW(A1)\tsumW2(A1)\tnumEntries")
-        effective = np.divide(values**2, variances, out=np.zeros(len(values)), where=variances > 0)
-        columns = [
-            values,
-            variances,
-            values * observable.centres,
-            values * observable.centres**2,
-            effective,
-        ]
-    return lines + ["\t".join(map(repr, numbers)) for numbers in np.array(columns).T.tolist()]
+        return lines + _rows(table[:, [0, 1, 1]] * [1, -1, 1])
+    return [*lines, "# sumW\tsumW2\tsumW(A1)\tsumW2(A1)\tnumEntries", *_rows(table)]
 
 
-def _object(kind: str, path: str, noted: dict[str, Any], lines: list[str], title: str = "") -> str:
-    annotation = json.dumps({"format_version": EXPORT_VERSION} | noted)
+def _yoda1_rows(observable: Observable, row: int) -> list[str]:
+    """Each row gives its own edges, and a gap has no row."""
+    table, gaps = _slots(observable, row)
+    low, high, bins = (
+        each[~gaps[1:-1]] for each in (observable.edges[:-1], observable.edges[1:], table[1:-1])
+    )
+    if observable.kind == "values":
+        x = (low + high) / 2
+        points = np.column_stack([x, x - low, high - x, bins[:, [0, 1, 1]]])
+        return ["# xval\txerr-\txerr+\tyval\tyerr-\tyerr+", *_rows(points)]
+    sums = _rows(np.array([np.nansum(table[~gaps], axis=0), table[0], table[-1]]))
+    labels = ("Total", "Underflow", "Overflow")
+    return [
+        *(f"{label}\t{label}\t{line}" for label, line in zip(labels, sums, strict=True)),
+        "# xlow\txhigh\tsumw\tsumw2\tsumwx\tsumwx2\tnumEntries",
+        *_rows(np.column_stack([low, high, bins])),
+    ]
+
+
+def _rows(table: Floats) -> list[str]:
+    return ["\t".join(map(repr, numbers)) for numbers in table.tolist()]
+
+
+def _object(
+    version: int, kind: str, path: str, noted: dict[str, Any], lines: list[str], title: str = ""
+) -> str:
+    annotation = _without_marks(json.dumps({"format_version": EXPORT_VERSION} | noted))
+    title = " ".join(title.split())
+    quoted = _without_marks(json.dumps(title, ensure_ascii=False))
+    mark = f"YODA_{kind.upper()}_V{version + 1}"
     head = [
-        f"BEGIN YODA_{kind.upper()}_V3 {path}",
+        f"BEGIN {mark} {path}",
         f"{EXPORT_ANNOTATION}: {_quoted(annotation)}",
         f"Path: {path}",
-        *([f"Title: {_quoted(' '.join(title.split()))}"] if title else []),
+        *([f"Title: {quoted if _MARK.search(title) else _quoted(title)}"] if title else []),
         f"Type: {kind}",
     ]
-    return "\n".join([*head, "---", *lines, f"END YODA_{kind.upper()}_V3", "", ""])
+    return "\n".join([*head, "---", *lines, f"END {mark}", "", ""])
+
+
+def _without_marks(json_text: str) -> str:
+    return _MARK.sub(r"\1\\u0020", json_text)
 
 
 def _quoted(text: str) -> str:

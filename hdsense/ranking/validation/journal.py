@@ -6,7 +6,7 @@ from typing import Any
 
 from hdsense.common.errors import HDSenseError, listing
 from hdsense.common.output import allow_update, write_text
-from hdsense.common.text import read_text
+from hdsense.common.result_folder import stored_json
 from hdsense.histograms.merge import differences
 from hdsense.ranking.validation.results import Judged
 
@@ -21,16 +21,22 @@ class Journal:
         self.judged: dict[tuple[str, ...], Judged] = {}
         if path is not None:
             allow_update(path)
-        if path is None or overwrite or not path.exists():
+        if path is None or not path.exists():
+            return
+        if not {"format_version", "setup", "judged"} <= set(stored := stored_json(path)):
+            raise HDSenseError(
+                f"{path} is not the journal of a validation, so even --force leaves it. Move it "
+                "away, or choose another --output."
+            )
+        if overwrite:
             return
         try:
-            stored = json.loads(read_text(path))
             found = list(differences(stored["setup"], setup))
             if stored["format_version"] > FORMAT_VERSION:
                 found = ["it comes from a newer hdsense"]
             entries = [Judged(tuple(names), *numbers) for names, *numbers in stored["judged"]]
         except (ValueError, KeyError, TypeError):
-            found = ["it is not the journal of a validation"]
+            found = ["it is damaged"]
         if found:
             raise HDSenseError(
                 f"Cannot go on from {path}: {listing(found, 3)}. Choose another -o, or add --force."

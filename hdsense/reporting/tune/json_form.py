@@ -7,11 +7,13 @@ from typing import Any
 from hdsense._version import __version__
 from hdsense.reporting.json_form import FORMAT_VERSION
 from hdsense.reporting.tune.messages import sentence
+from hdsense.reporting.tune.settings import settings_files
 from hdsense.tuning.results import ObservableFit, Tune
 
 
 def tune_as_dict(tune: Tune) -> dict[str, Any]:
     """Return everything but the bin-by-bin comparisons."""
+    files = settings_files(tune)
     return {
         "format_version": FORMAT_VERSION,
         "hdsense_version": __version__,
@@ -31,9 +33,12 @@ def tune_as_dict(tune: Tune) -> dict[str, Any]:
         "correlations": tune.correlations,
         "start": tune.start,
         "fixed": tune.fixed,
+        "settings": files.tune,
         "ranges": {name: list(limits) for name, limits in tune.ranges.items()},
         "observables": {name: _observable(each) for name, each in tune.observables.items()},
-        "eigentunes": [asdict(each) for each in tune.eigentunes],
+        "eigentunes": [
+            asdict(each) | {"settings": files.eigentunes[each.name]} for each in tune.eigentunes
+        ],
         "by_order": {str(order): values for order, values in tune.by_order.items()},
         "iterations": [asdict(each) for each in tune.iterations],
         "of_all": tune.of_all and tune_as_dict(tune.of_all),

@@ -11,6 +11,7 @@ from hdsense.histograms.model import Floats, Parameter
 from hdsense.reporting import messages
 from hdsense.reporting.agreement_messages import AGREEMENT, largest
 from hdsense.reporting.phrases import short_names
+from hdsense.reporting.tune.settings import SETTINGS_WORDING
 
 if TYPE_CHECKING:
     from hdsense.tuning.results import Tune
@@ -82,6 +83,7 @@ def _order_matters(parameter: str, value: float, by_order: dict[str, float]) -> 
 
 
 WORDING: dict[str, str | Callable[..., str]] = {
+    **SETTINGS_WORDING,
     # The data against the model
     **AGREEMENT,
     "bad_chi2": _bad_chi2,

@@ -13,28 +13,23 @@ from hdsense.reporting.tune import panels, tables
 from hdsense.reporting.tune.figures import ellipse_figure
 from hdsense.reporting.tune.json_form import tune_as_json
 from hdsense.reporting.tune.messages import worded
-from hdsense.reporting.tune.settings import are_pythia_settings, settings_text
+from hdsense.reporting.tune.settings import settings_files
 from hdsense.tuning.results import Tune
 
 _PIXELS_PER_INCH = 90
 
 
 def write_tune(tune: Tune, folder: Path) -> None:
-    """Write the settings, the eigentunes, the JSON, the ellipses and the page."""
+    """Write the settings, the eigentunes, the JSON, the ellipses and the page, in a new folder."""
     tune = worded(tune, flags=True)
-    settings = names.CARD if are_pythia_settings(tune.values | tune.fixed) else names.PARAMS
+    files = settings_files(tune)
+    settings = names.CARD if files.for_pythia else names.PARAMS
     make_folder(folder / names.EIGENTUNES)
     write_text(folder / settings, tune.settings())
     write_text(folder / names.JSON, tune_as_json(tune))
-    eigentunes = {
-        f"{names.EIGENTUNES}/eigentune_{each.name}{Path(settings).suffix}": each
-        for each in tune.eigentunes
-    }
+    eigentunes = {names.eigentune_file(each.name, settings): each for each in tune.eigentunes}
     for file, each in eigentunes.items():
-        write_text(folder / file, settings_text(each.values | tune.fixed))
-    # Those of an earlier tune with more parameters must not pass for this one's.
-    for path in set(names.eigentune_files(folder)) - {folder / file for file in eigentunes}:
-        path.unlink()
+        write_text(folder / file, files.eigentunes[each.name])
     figure = ellipse_figure(tune)
     image, *_ = save_figure(figure, folder / names.ELLIPSES)
     text = render(

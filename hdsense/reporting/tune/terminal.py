@@ -6,7 +6,7 @@ from hdsense.common.columns import aligned, printable
 from hdsense.reporting.formula import plain_text
 from hdsense.reporting.phrases import shortened
 from hdsense.reporting.tune import tables
-from hdsense.reporting.tune.settings import are_pythia_settings
+from hdsense.reporting.tune.settings import settings_files
 from hdsense.tuning.results import Tune
 
 _WIDTH = 100
@@ -16,7 +16,7 @@ _LONGEST_TITLE = 36
 
 def tune_as_text(tune: Tune) -> str:
     """Return the values, then each observable's χ², the settings, and how they were found."""
-    target = "Pythia card" if are_pythia_settings(tune.values | tune.fixed) else "params file"
+    target = "Pythia card" if settings_files(tune).for_pythia else "params file"
     sections = [
         _answer(tune),
         _observables(tune),

@@ -37,11 +37,11 @@ def test_a_run_gives_the_same_fisher_matrices_through_yoda(small_run, cli):
         )
 
 
-@pytest.mark.parametrize("file", ["out.yoda", "out.csv"])
-def test_histograms_come_back_with_any_name(file):
+@pytest.mark.parametrize(("file", "version"), [("out.yoda", 1), ("out.yoda", 2), ("out.csv", 2)])
+def test_histograms_come_back_with_any_name(file, version):
     hset = awkward_set()
     hset.observables[AWKWARD_NAMES[0]].kind = "values"
-    hdsense.export(hset, output=file)
+    hdsense.export(hset, output=file, yoda_version=version)
     back = hdsense.load(file)
     assert [(p.name, p.kind, p.base) for p in back.points] == [
         (p.name, p.kind, p.base) for p in hset.points
@@ -116,12 +116,42 @@ def test_a_ratio_is_exported_as_rivet_would_finalise_it():
 
 
 @pytest.mark.parametrize("kind", ["counts", "values"])
-def test_gaps_and_empty_bins_stay_apart_in_yoda(kind):
+@pytest.mark.parametrize("version", [1, 2])
+def test_gaps_and_empty_bins_stay_apart_in_yoda(kind, version):
     values = np.array([[0, 5.0, 0, 0, 7, 0]])
     usable, gaps = values[0] > 0, np.arange(6) == 2
     observable = Observable("/A/x", np.arange(5.0), values, values, kind, usable=usable, gaps=gaps)
     hset = hdsense.HistogramSet([], [Point("nominal", {})], {"/A/x": observable})
-    hdsense.export(hset, output="out.yoda")
+    hdsense.export(hset, output="out.yoda", yoda_version=version)
     back = hdsense.load("out.yoda").observables["/A/x"]
     assert back.usable[1:-1].tolist() == [True, False, False, True]
     assert back.gaps[1:-1].tolist() == [False, True, False, False]
+
+
+def test_yoda_1_has_only_what_rivet_3_reads():
+    edges, values = np.array([0.0, 1, 3]), np.array([[1, 4.0, 9, 2]])
+    counts = Observable("/A/n", edges, values, values, title='LEGEND "a" BEGIN $\\mu$')
+    means = Observable("/A/m", edges, values, values, "values", label="THE END of it")
+    hset = hdsense.HistogramSet([], [Point("nominal", {})], {"/A/n": counts, "/A/m": means})
+    hdsense.export(hset, output="out.yoda", yoda_version=1)
+    text = Path("out.yoda").read_text()
+    # YODA looks for these two words anywhere in a line.
+    assert re.findall(r"(?:BEGIN|END) (\S+)", text) == [
+        f"YODA_{kind}_V2" for kind in ("COUNTER", "HISTO1D", "SCATTER2D") for _ in range(2)
+    ]
+    _, histogram, scatter = (
+        [row.split() for row in body.splitlines() if row[0] != "#"]
+        for body in re.findall(r"\n---\n(.*?)\nEND", text, re.DOTALL)
+    )
+    assert [row[:3] for row in histogram] == [
+        ["Total", "Total", "16.0"],
+        ["Underflow", "Underflow", "1.0"],
+        ["Overflow", "Overflow", "2.0"],
+        ["0.0", "1.0", "4.0"],
+        ["1.0", "3.0", "9.0"],
+    ]
+    assert np.array(scatter, float).tolist() == [[0.5, 0.5, 0.5, 4, 2, 2], [2, 1, 1, 9, 3, 3]]
+    back = hdsense.load("out.yoda").observables
+    assert (back["/A/n"].title, back["/A/m"].label) == (counts.title, means.label)
+    with pytest.raises(hdsense.HDSenseError, match="1 or 2"):
+        hdsense.export(hset, output="other.yoda", yoda_version=3)
