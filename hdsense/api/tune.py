@@ -146,9 +146,10 @@ def tune(
         _refuse(
             running | {"max_runs": max_runs}, "the tune of a card, but this input holds histograms"
         )
-    # `Runs` refuses to resume over the files of any other tune.
-    folder = path and tune_folder(path, overwrite=overwrite or resume, of_card=card is not None)
-    runs = None
+    folder = runs = None
+    if path is not None:
+        # `Runs` refuses to resume over the files of any other tune.
+        folder = tune_folder(path, overwrite=overwrite or resume, of_card=card is not None)
     if card is None:
         result = _tune_histograms(load_rankable(*inputs), options, choice)
     else:

@@ -93,7 +93,7 @@ def validate(
         "observables": list(keys.values()),
         "first part": hset.provenance["parts"][0]["name"],
     }
-    journal = Journal(folder and make_folder(folder.path) / _JOURNAL, setup, overwrite)
+    journal = Journal(make_folder(folder.path) / _JOURNAL if folder else None, setup, overwrite)
     notes: list[str] = []
     judge = subset_judge(Learner(hset, table, threads), procedure, parameters, keys, notes)
     wanted = [tuple(names[m] for m in members) for _, chosen in plans for members in chosen]
