@@ -70,7 +70,7 @@ def csv_rows(hset: HistogramSet) -> Iterator[list[object]]:
                     ]
 
 
-def yoda_objects(hset: HistogramSet, version: int) -> Iterator[str]:
+def yoda_objects(hset: HistogramSet, version: int = 2) -> Iterator[str]:
     """Yield the text of each object, for YODA 1 or 2."""
     for row, point in enumerate(hset.points):
         suffix = f"[{_plain(point.name)}]" if row else ""
