@@ -23,6 +23,36 @@ _BYTE_ORDER_MARKS = (
 # What word processors and web pages put in place of spaces and minus signs.
 _LOOKALIKES = {"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\u200b": "", "\ufeff": ""}
 _STRAY_BYTES = re.compile("[\udc80-\udcff]+")
+_BINARY_FORMATS = {
+    rb"\x89HDF": "HDF5",
+    rb"root\0": "ROOT",
+    rb"\x93NUMPY": "NumPy",
+    rb"\x80[\x02-\x05]": "Python pickle",
+    rb"PAR1\x15": "Parquet",
+    rb"ARROW1|FEA1": "Arrow",
+    rb"SQLite format 3": "SQLite",
+    rb"CDF[\x01\x02\x05]": "NetCDF",
+    rb"SIMPLE  = ": "FITS",
+    rb"MATLAB \d\.\d MAT": "MATLAB",
+    rb"RD[XA]\d\n|X\n\0\0\0": "R data",
+    rb"%PDF-": "PDF",
+    rb"\x89PNG": "PNG",
+    rb"\xff\xd8\xff": "JPEG",
+    rb"PK\x03\x04.{26}[^\0]{1,200}\.npy": "NumPy",
+    rb"PK\x03\x04": "zip",
+    rb"7z\xbc\xaf": "7-Zip",
+    rb"Rar!\x1a": "RAR",
+    rb"\x04\x22\x4d\x18": "LZ4",
+    rb".{257}ustar[\0 ]": "tar",
+    rb"\xd0\xcf\x11\xe0": "Microsoft Office",
+}
+
+
+def binary_format(head: bytes) -> str | None:
+    """Return the name of the binary format of a file that starts so, if it is a known one."""
+    return next(
+        (name for mark, name in _BINARY_FORMATS.items() if re.match(mark, head, re.S)), None
+    )
 
 
 def _as_windows_text(stray: re.Match[str]) -> str:
@@ -31,6 +61,8 @@ def _as_windows_text(stray: re.Match[str]) -> str:
 
 def decode(raw: bytes, source: str) -> str:
     """Decode text in any usual encoding, with "\\n" for every kind of line end."""
+    if name := binary_format(raw[:512]):
+        raise HDSenseError(f"{source} is in the {name} format, and not a text file.")
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), None)
     head = raw[:512]
     if encoding is None and head.count(0) > len(head) // 4:

@@ -174,9 +174,9 @@ def as_meant(theirs: Places, ours: Places, *, is_fine: bool) -> tuple[Places, st
             (to_bins, of_bins), (to_points, of_points) = paired(ours, bins), paired(ours, theirs)
             if (of_bins >= 0).sum() >= (of_points >= 0).sum() or is_fine:
                 is_wider = (to_bins >= 0).sum() > (to_points >= 0).sum()
-                return bins, "its points are taken as the centres of equal bins" * bool(is_wider)
+                return bins, "the points are taken as the centres of equal bins" * bool(is_wider)
     elif ours.discrete and not theirs.are_points and not (any(low % 1) or any(high % 1)):
         steps = low[order][1:] - high[order][:-1]
         if steps.min() == 1:
-            return Places(low, high + 1), "its ranges are taken to include both of their ends"
+            return Places(low, high + 1), "the ranges are taken to include both of their ends"
     return theirs, ""

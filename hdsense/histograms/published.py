@@ -44,6 +44,8 @@ class PublishedTable:
     """The file that it came from."""
     notes: list[str] = field(default_factory=list)
     """What the reader did to it."""
+    warnings: list[str] = field(default_factory=list)
+    """What its user must be told."""
 
     @property
     def places(self) -> Places:

@@ -12,6 +12,7 @@ from hdsense.histograms.model import HistogramSet, Observable, Parameter, Point
 from hdsense.histograms.ratios import usable_bins
 from hdsense.io.readers.sheet import Binned, Counter, Sheet, UnusableError
 from hdsense.io.readers.treatment import (
+    GUESSED,
     decide,
     divided_by_widths,
     is_scaled,
@@ -91,12 +92,33 @@ def assemble(
     for mark, note in _NOTES.items():
         if marked := [key for key, each in hset.observables.items() if mark in each.note]:
             hset.notes.append(note.format(listing(marked)))
+    _state_guesses(hset, contents[0].objects if contents else {})
     if negative:
         hset.warnings.append(
             f"Negative bins: {listing(negative, 3)}. "
             "Where the reference has one, it is merged with its neighbours."
         )
     return hset
+
+
+def _state_guesses(hset: HistogramSet, objects: dict[str, Binned]) -> None:
+    """Name what only its errors made a distribution, unless they are exactly those of counts."""
+    guessed = [
+        name
+        for name, each in hset.observables.items()
+        if GUESSED in each.note and not np.allclose(each.values, each.variances, 0.1, 0)
+    ]
+    taken = "Taken as distributions, since their errors go as those of counts do:"
+    if typed := [name for name in guessed if name in objects and objects[name].kind == "tabulated"]:
+        hset.warnings.append(
+            f"{taken} {listing(typed)}. Head the column `mean` if they are means or ratios, and "
+            "`count` or `density` if this is right."
+        )
+    if plotted := [name for name in guessed if name not in typed]:
+        hset.notes.append(
+            f'{taken} {listing(plotted, 3)}. For a mean or a ratio, set [treat] to "values" in a '
+            "manifest."
+        )
 
 
 def shortened(messages: list[str], most: int = 6) -> list[str]:
@@ -133,7 +155,7 @@ def _at_each_point(name: str, contents: list[Contents], templates: bool) -> list
 def _stacked(name: str, objects: list[Binned], hset: HistogramSet, forced: list[Any]) -> Observable:
     first, points = objects[0], hset.points
     filled = np.array([each.usable for each in objects])
-    usable = filled.all(axis=0)
+    usable = np.asarray(filled.all(axis=0))
     inner = np.flatnonzero(usable[1:-1]) + 1
     may_be_values = (forced or [first.kind])[0] in ("values", "plotted", "tabulated")
     if not usable_bins(filled, "values" if may_be_values else "counts", hset.parameters)[

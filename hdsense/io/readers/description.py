@@ -4,11 +4,13 @@ from pathlib import Path
 
 from hdsense.common.columns import aligned, printable
 from hdsense.common.errors import listing
-from hdsense.histograms.model import HistogramSet
+from hdsense.histograms.model import HistogramSet, Parameter
 from hdsense.io.readers.formats.fisher_json import read_fisher
 from hdsense.io.readers.loading import read_inputs
 from hdsense.io.readers.points.placing import points_note
 from hdsense.io.readers.published.description import describe_published
+
+_MOST_POINTS_LISTED = 9
 
 
 def describe(paths: list[Path]) -> tuple[str, list[str]]:
@@ -25,17 +27,21 @@ def describe(paths: list[Path]) -> tuple[str, list[str]]:
     reasons: dict[str, list[str]] = {}
     for name, reason in hset.left_out.items():
         reasons.setdefault(reason, []).append(name)
+    is_long = len(hset.points) > _MOST_POINTS_LISTED or "scan_ranges" in hset.provenance
+    is_scan = is_long and not any(
+        point.base or parameter.method for point in hset.points for parameter in hset.parameters
+    )
     sections = {
         "parameters": [
             [
                 p.name,
-                "no reference value" if p.reference is None else f"{p.reference:g}",
+                _range(hset, p) if is_scan or p.reference is None else f"{p.reference:g}",
                 "log" if p.log else "linear",
                 ": ".join(filter(None, (p.method, p.reason))),
             ]
             for p in hset.parameters
         ],
-        "points": _points(hset),
+        **({} if is_scan else {"points": _points(hset)}),
         "observables": [
             [
                 key,
@@ -50,7 +56,28 @@ def describe(paths: list[Path]) -> tuple[str, list[str]]:
     }
     left_out = [f"Left out ({reason}): {listing(names, 50)}" for reason, names in reasons.items()]
     notes = [note for note in hset.notes if note != points_note(hset)]
-    return printable("\n\n".join([_as_text(sections), *left_out, *notes])), hset.warnings
+    return printable(
+        "\n\n".join([*[_runs(hset)] * is_scan, _as_text(sections), *left_out, *notes])
+    ), hset.warnings
+
+
+def _range(hset: HistogramSet, parameter: Parameter) -> str:
+    taken = [
+        point.values[parameter.name] for point in hset.points if parameter.name in point.values
+    ]
+    text = f"{min(taken):.4g} to {max(taken):.4g}" if taken else "no reference value"
+    if planned := hset.provenance.get("scan_ranges", {}).get(parameter.name):
+        text += " within {low:g} to {high:g}".format(**planned)
+    return text + ("" if parameter.reference is None else f", around {parameter.reference:g}")
+
+
+def _runs(hset: HistogramSet) -> str:
+    text = f"Runs: {len(hset.points)}, from {hset.points[0].name} to {hset.points[-1].name}"
+    if not (events := [point.events for point in hset.points if point.events]):
+        return f"{text}\n  The files give no numbers of events."
+    each = " to ".join(dict.fromkeys(f"{count:,.0f}" for count in (min(events), max(events))))
+    which = "" if len(events) == len(hset.points) else f" of the {len(events)} that say"
+    return f"{text}\n  {sum(events):,.0f} events, with {each} in each{which}"
 
 
 def _points(hset: HistogramSet) -> list[list[str]]:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from hdsense.common.errors import HDSenseError
 from hdsense.io.readers.formats.registry import FORMATS, Format, format_of
+from hdsense.io.readers.scan_record import RECORD, UNFINISHED, record_in, template_names
 
 MOST_FILES = 20_000
 
@@ -19,7 +20,16 @@ _NAMES = [
 def histogram_files(folder: Path) -> tuple[list[Path], list[Path]]:
     """Return the files of histograms in and below a folder, in natural order, and those skipped."""
     found: dict[Path, int] = {}
+    is_run = (folder / "params.dat").is_file()
+    templates = (
+        {folder.parent: template_names(record_in(folder.absolute().parent))} if is_run else {}
+    )
     for place, folders, names in os.walk(folder):
+        if record := record_in(Path(place)):
+            templates[Path(place)] = template_names(record)
+            names.remove(RECORD)
+            folders[:] = [name for name in folders if not Path(place, name, UNFINISHED).exists()]
+        names = [name for name in names if name not in templates.get(Path(place).parent, ())]
         folders[:] = [name for name in folders if not name.startswith((".", "__MACOSX"))]
         for path in (Path(place, name) for name in names if not name.startswith(".")):
             if kind := _by_name(path):
@@ -28,8 +38,8 @@ def histogram_files(folder: Path) -> tuple[list[Path], list[Path]]:
             raise HDSenseError(f"{folder} holds more than the limit of {MOST_FILES:,} files.")
     if not found:
         raise HDSenseError(
-            f"{folder} holds no YODA, ROOT, CSV, TSV, XLSX or JSON file, and no Design.dat that "
-            "names its columns in a line `# Parameter A B`."
+            f"{folder} holds no YODA, ROOT, CSV, TSV, XLSX, JSON or HDF5 file, and no "
+            "Design.dat that names its columns in a line `# Parameter A B`."
         )
     highest = max(found.values())
     files = sorted(found, key=lambda path: re.sub(r"\d+", lambda n: n[0].zfill(20), str(path)))

@@ -13,6 +13,7 @@ from hdsense.io.readers.points.manifest import offer_draft
 from hdsense.io.readers.points.placing import points_note
 from hdsense.io.readers.points.runs import runs_without_histograms
 from hdsense.io.readers.points.templates import sort_into_variations
+from hdsense.io.readers.scan_record import add_ranges
 from hdsense.io.readers.scans import from_runs
 from hdsense.io.readers.sheet import NOMINAL
 from hdsense.io.readers.variations import Loaded, from_manifest, from_sheet
@@ -86,6 +87,7 @@ def _from_paths(paths: list[Path]) -> Loaded:
     hset = loaded.hset
     hset.warnings = warnings + hset.warnings
     hset.left_out |= dict.fromkeys(map(str, skipped), "not in the format of the folder's runs")
+    add_ranges(hset, files)
     add_titles(hset, [*beside, files[0].parent, *(path.absolute().parent for path in paths)])
     return loaded
 

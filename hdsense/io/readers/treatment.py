@@ -5,6 +5,7 @@ import numpy as np
 from hdsense.histograms.model import Booleans, Floats, Integers
 from hdsense.io.readers.sheet import Kind
 
+GUESSED = "its errors are those of counts"
 _LEAST_BINS = 3
 # Fewer entries than this may all fall in one bin by chance.
 _LEAST_ENTRIES = 10
@@ -23,7 +24,7 @@ def decide(kind: Kind, values: Floats, variances: Floats, widths: Floats) -> tup
         r: _misfit_as_counts(values * f, variances * f**2) for r, f in readings.items() if known
     }
     if fits and min(fits.values()) < np.inf:
-        return min(fits, key=lambda reading: fits[reading]), "its errors are those of counts"
+        return min(fits, key=lambda reading: fits[reading]), GUESSED
     for reading, factor in reversed(readings.items()):
         if np.allclose(values @ factor, 1, rtol=2e-3):
             return reading, "it has unit area"

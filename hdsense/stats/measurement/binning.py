@@ -56,6 +56,8 @@ def choose_bins(
     used = used_slots(finalised(estimator.hset, observable), selected, partly_filled=partly_filled)
     groups = np.where(used, np.arange(len(used)), -1)
     if observable.kind == "values":
+        if not used.any() and np.isnan(observable.values).any():
+            raise UnrankableError("each of its bins is empty in some run; simulate more events")
         return Bins.from_groups(groups, observable.edges)
     totals = observable.values[:, used].sum(axis=1)
     reference = np.divide(estimator.nearby, totals, out=np.zeros(len(totals)), where=totals > 0)

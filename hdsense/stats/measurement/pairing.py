@@ -31,8 +31,10 @@ class Pairing:
     """(bins, rows): takes the table's values to the contents of `bins`."""
     unpaired: dict[str, list[str]]
     """By reason, the names of the rows that are left out. Those without errors are not here."""
-    assumed: str = ""
-    """How the table's bins were understood, if there was a choice."""
+    remarks: tuple[str, ...] = ()
+    """How the table was understood, where there was a choice or a doubt."""
+    shape_only: bool = False
+    """The table is normalised, and the simulation is not, or not in that way."""
 
 
 def pair_bins(
@@ -63,7 +65,7 @@ def pair_bins(
     wanted = sound & (in_group(~sound, of_theirs) * (of_theirs >= 0) == 0)
     if selected is not None:
         wanted &= in_group(~selected[existing], of_ours) * (of_theirs >= 0) == 0
-    unpaired = {}
+    unpaired: dict[str, list[str]] = {}
     for reason, fails in (
         *_mismatches(ours, theirs, of_theirs < 0),
         (_OTHER_EDGES, stretches > 1),
@@ -72,7 +74,7 @@ def pair_bins(
         (_EMPTY, in_group(~used[existing + 1], of_ours) > 0),
     ):
         if (wanted & fails).any():
-            names = [given.name(row) for row in np.flatnonzero(wanted & fails)]
+            names = [given.name(row) for row in np.flatnonzero(wanted & fails).tolist()]
             unpaired[reason] = unpaired.get(reason, []) + names
         wanted &= ~fails
     if not wanted.any():
@@ -95,7 +97,7 @@ def pair_bins(
         own_widths = bins.merge(np.pad(np.diff(observable.edges), 1))
         factors = widths * (own_widths / np.bincount(of_rows, widths))[of_rows]
     to_bins = csr_array((factors, (of_rows, rows)), shape=(len(bins.low), len(sound)))
-    return Pairing(bins, to_bins, unpaired, assumed)
+    return Pairing(bins, to_bins, unpaired, (assumed,) * bool(assumed))
 
 
 def _mismatches(ours: Places, theirs: Places, alone: Booleans) -> list[tuple[str, Booleans]]:

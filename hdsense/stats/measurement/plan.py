@@ -116,6 +116,7 @@ class ExperimentPlan:
             raise UnrankableError(self.left_out[name])
         observable, bins, table = self.observables[name], self._bins[name], self._tables.get(name)
         rate = yields and _carries_yield(estimator, observable, table)
+        rate = rate and not (table and self.pairings[name].shape_only)
         response, data = estimator.response(observable, bins, rate=rate), None
         if table is None or self.data is None:
             variances = response.event_variances

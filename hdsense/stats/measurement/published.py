@@ -20,6 +20,22 @@ from hdsense.stats.response.estimator import ResponseEstimator
 
 TOTAL = "total"
 
+_ROUNDED_AREA = 0.005
+_SAME_AREA = 0.02
+# The scatter of ln(data / simulation) that no tune could be expected to mend.
+_FAR_OFF = 0.2
+_NORMALISED = (
+    "the values add up to a unit area or probability, and the simulation's do not. Only the shape "
+    "is used"
+)
+_UNDIVIDED = (
+    "the values are taken as divided by the bin widths, but fit far better as contents per bin. "
+    "If they are, give them in a table under the heading `count`"
+)
+_DIVIDED = (
+    "the values are taken as contents per bin, but fit far better as divided by the bin widths. "
+    "If they are, head their column `density`"
+)
 _LUMPED = re.compile(r"(tot(al)?|sys(t(ematics?)?)?|exp|unlisted|err(ors?)?|unc(ertainty)?|[\W_])*")
 
 
@@ -51,7 +67,30 @@ def table_in_bins(
         to_bins = _ones_at(merged, kept, (len(bins.low), len(groups))) @ to_bins
     if not (to_bins @ np.nan_to_num(table.values)).sum() > 0:
         raise UnrankableError("the data have no positive area")
-    return replace(pairing, bins=bins, to_bins=to_bins)
+    pairing = replace(pairing, bins=bins, to_bins=to_bins)
+    return pairing if table.simulated else _with_doubts(pairing, plotted, table)
+
+
+def _with_doubts(pairing: Pairing, plotted: Observable, table: PublishedTable) -> Pairing:
+    """Look for the marks of a table that is scaled otherwise than the simulation."""
+    bins, values, remarks = pairing.bins, np.nan_to_num(table.values), pairing.remarks
+    theirs, ours = pairing.to_bins @ values, bins.merge(plotted.values)
+    noise = np.sqrt(np.nansum(bins.merge(plotted.variances), axis=0))
+    filled = (theirs > 0) & (_FAR_OFF * ours.sum(axis=0) > 2 * noise)
+    if filled.sum() > 3:
+        misfit = np.log(theirs[filled] / ours.sum(axis=0)[filled])
+        widths = np.log(bins.high - bins.low)[filled] * (1 if table.undivided else -1)
+        if misfit.std() > _FAR_OFF and (misfit + widths).std() < misfit.std() / 2:
+            remarks += (_DIVIDED if table.undivided else _UNDIVIDED,)
+    area = np.nansum(values * (table.high - table.low))
+    is_normalised = (
+        len(values) > 1 and np.isclose([area, values.sum()], 1, rtol=_ROUNDED_AREA).any()
+    )
+    is_alike = np.allclose(ours.sum(axis=1), theirs.sum(), rtol=_SAME_AREA, atol=0)
+    shape_only = bool(
+        is_normalised and not is_alike and plotted.finalised and table.sum_weights is None
+    )
+    return replace(pairing, remarks=remarks + (_NORMALISED,) * shape_only, shape_only=shape_only)
 
 
 def _ones_at(rows: Integers, columns: Integers, shape: tuple[int, int]) -> csr_array:
@@ -63,13 +102,14 @@ def pairing_warnings(pairings: Mapping[str, Pairing]) -> list[str]:
     left_out: dict[str, list[str]] = {}
     assumed: dict[str, list[str]] = {}
     for name, pairing in pairings.items():
-        assumed.setdefault(pairing.assumed, []).append(name)
+        for remark in pairing.remarks:
+            assumed.setdefault(remark, []).append(name)
         for reason, rows in pairing.unpaired.items():
             left_out.setdefault(reason, []).append(f"{name} ({listing(rows, 3)})")
     return [
         f"Bins of the data are left out of {listing(names, 4)}, as {reason}."
         for reason, names in left_out.items()
-    ] + [f"In the data for {listing(names, 4)}, {how}." for how, names in assumed.items() if how]
+    ] + [f"In the data for {listing(names, 4)}, {how}." for how, names in assumed.items()]
 
 
 def correlation_of_source(label: str, chosen: Mapping[str, str | float]) -> str | float:

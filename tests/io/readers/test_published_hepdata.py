@@ -151,16 +151,16 @@ def test_csv_blocks_are_the_dependent_variables_and_a_matrix_may_be_another_file
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [
-        ("a.csv", "x,y,stat +,stat -\n1,2,3,-3\n2,2,3", "line 3: there are 3 cells under 4"),
-        ("a.csv", "x,y,stat +,stat -\n1,2,abc,-3", "line 2: 'abc' is not a number"),
+        ("a.csv", "Q,y,stat +,stat -\n1,2,3,-3\n2,2,3", "line 3: there are 3 cells under 4"),
+        ("a.csv", "Q,y,stat +,stat -\n1,2,abc,-3", "line 2: 'abc' is not a number"),
         ("a.csv", "#: name: x\nx,y,stat +,stat -\n", "without rows"),
         ("a.csv", "#: name: x\nx,y,stat +\n1,2,3", "lacks its other side"),
-        ("a.csv", "x,y,stat +,stat -,remark\n1,2,3,-3,4", "'remark' is neither"),
+        ("a.csv", "Q,y,stat +,stat -,remark\n1,2,3,-3,4", "'remark' is neither"),
         ("a.yaml", dump(table([{"value": 1}], bins_of([0, 1, 2]))), "from 1 to 2 values"),
         ("a.yaml", dump(table([{"value": 1, "errors": [{"symerror": "x"}]}], [{}])), "row 1 of y"),
         ("a.yaml", "dependent_variables: 3", "must be a list"),
         ("a.yaml", "a: 1\nb: [\n", "line 3: this is not valid YAML"),
-        ("a.yaml", "a: 1\na: 2\n", "stand only once"),
+        ("a.yaml", "value: 1\nvalue: 2\n", "line 2: the key value stands twice"),
         ("a.yaml", "a: !!python/object/apply:os.getcwd []", "not plain data"),
         ("a.yaml", "[" * 40 + "]" * 40, "deeper than the limit of 30"),
         ("a.yaml", "a: &a [*a]", r"\*a is not defined"),
@@ -356,3 +356,48 @@ def test_hepdata_s_own_exports_agree(shared):
     ]
     assert np.allclose(tables[0], tables[1])
     assert np.allclose(tables[0], tables[2])
+
+
+def test_a_custom_rivet_identifier_wins_over_a_tables_place():
+    custom = spectrum(stat=1)
+    custom["dependent_variables"][0]["qualifiers"] = [
+        {"name": "Custom Rivet identifier", "value": SECOND}
+    ]
+    data = record(custom, spectrum(stat=2))
+    assert {name: t.sources["stat"][0] for name, t in data.tables.items()} == {
+        SECOND: 1,
+        "Table 2:1": 2,
+    }
+    assert "another table has the Rivet identifier" in data.warnings[0]
+
+
+def test_a_column_of_bin_means_is_no_second_axis():
+    content = spectrum()
+    means = {"header": {"name": "<x>"}, "values": [{"value": x} for x in (0.4, 1.4, 2.7)]}
+    content["independent_variables"].insert(0, means)
+    data = record(content | {"description": "A two-particle correlation."})
+    assert data.tables[FIRST].high.tolist() == [1, 2, 4]
+
+
+def test_one_bad_table_does_not_stop_a_record():
+    bad = table([{"value": 1}], bins_of([0, 1, 2]))
+    data = record(bad, spectrum(), {"data_file": "absent.yaml"})
+    assert (list(data.tables), len(data.warnings), len(data.left_out)) == ([SECOND], 2, 2)
+    Path("loose").mkdir()
+    Path("loose/Table1.yaml").write_text("dependent_variables: [")
+    Path("loose/Table2.yaml").write_text(dump(spectrum()) + "comment: a\ncomment: b\n")
+    data = read_published("loose")
+    assert list(data.tables) == [SECOND]
+    assert "not valid YAML" in data.warnings[0]
+    assert "comment stands twice" in data.warnings[1]
+
+
+def test_csv_as_hepdata_and_a_spreadsheet_write_it():
+    data = from_text(
+        "a.csv",
+        '#: name: Table 1\n#: description: One line,\n2 more; "quoted\n\nx,y\n'
+        "#: data_file: a.yaml\n#: Custom Rivet identifier,,,pt_jet\n"
+        ", LOW, HIGH,\n0.5,0,1,7\n#N/A,1,2,5\n#2.5,2,3,4\n",
+    )
+    assert data.tables["pt_jet"].values.tolist() == [7, 5]
+    assert "line 11: a row that starts with #" in data.warnings[0]

@@ -8,12 +8,14 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from hdsense.common.errors import HDSenseError, listing
 from hdsense.common.text import read_text
 from hdsense.histograms.model import Floats
+from hdsense.io.readers.formats.error_headings import UNIT, error_heading
 from hdsense.io.readers.formats.numbers import NUMERIC, NumberReader
 from hdsense.io.readers.formats.workbook import Rows
 from hdsense.io.readers.sheet import Kind, is_nominal
@@ -41,6 +43,7 @@ _ROLES = {
     spelling: role for role, spellings in _SPELLINGS.items() for spelling in spellings.split()
 }
 CONTENTS: tuple[Kind, ...] = ("counts", "density", "values", "tabulated")
+_DERIVATIVE = re.compile(r".{0,20}\bd\S{1,10} ?/ ?d.{1,40}")
 _TEXT = ("observable", "point", "kind", "point_kind", "base")
 _EXPORT_START = ["observable", "kind", "point", "point_kind", "base", "events"]
 _EXPORT_END = ["low", "high", "tabulated", "variance"]
@@ -61,6 +64,9 @@ class Table:
     """By role."""
     others: dict[str, Floats] = field(default_factory=dict)
     """By heading: parameters or, in a wide table, variations."""
+    errors: dict[str, Floats] = field(default_factory=dict)
+    """Only in data: every column of errors, by heading, as absolute numbers."""
+    headings: list[str] = field(default_factory=list)
     blanks: dict[str, list[int]] = field(default_factory=dict)
     """By role or heading: the rows in which a column of numbers has nothing at all."""
     warnings: list[str] = field(default_factory=list)
@@ -75,6 +81,31 @@ class Table:
         """Name the file and the lines of some rows."""
         return _where(self.source, [self.lines[row] for row in rows])
 
+    def contents(self) -> Kind:
+        """Return the role of the one column of contents."""
+        kinds = [kind for kind in CONTENTS if kind in self.numbers]
+        if len(kinds) > 1:
+            raise HDSenseError(f"{self.source} has several columns of contents. Keep one.")
+        return kinds[0] if kinds else "tabulated"
+
+    def kind(self, row: int) -> Any:
+        """Return what a row's contents are, by a column `kind` or by their heading."""
+        kind = self.text["kind"][row].lower() if "kind" in self.text else self.contents()
+        if kind not in CONTENTS:
+            raise HDSenseError(
+                f"{self.where(row)}: kind must be counts, density or values, not {kind!r}."
+            )
+        return kind
+
+    def observables(self, default: str) -> list[str]:
+        """Return each row's observable, and refuse a row that lacks it or its bin."""
+        if (unplaced := np.isnan(self.ranges).any(axis=0)).any():
+            raise HDSenseError(f"{self.where(int(unplaced.argmax()))}: the row lacks its bin.")
+        if "" in (names := self.words("observable", default)):
+            where = self.where(names.index(""))
+            raise HDSenseError(f"{where}: the observable has no name. Give it in every row.")
+        return names
+
     def words(self, role: str, default: str) -> list[str]:
         """Return a column of text, or `default` for each row."""
         return self.text.get(role, [default] * len(self.lines))
@@ -88,15 +119,32 @@ class _Column:
 
     @property
     def is_remark(self) -> bool:
-        return not self.role and not any(re.match(r"[+-]?[.,]?\d", cell) for cell in self.cells)
+        return not self.role and not any(re.match(r"[+±-]? ?[.,]?\d", cell) for cell in self.cells)
+
+    @property
+    def are_labels(self) -> bool:
+        return 2 * sum(map(_is_number, self.cells)) <= len(self.cells)
+
+    def is_error(self, as_data: bool) -> bool:
+        if self.role or self.is_remark:
+            return self.role == "error"
+        return as_data and error_heading(self.heading) is not None
 
 
 def _where(source: str, lines: list[int]) -> str:
     return f"{source}, line{'s' * (len(lines) > 1)} {listing(map(str, lines))}"
 
 
+def spelling(heading: str) -> str:
+    """Return a heading without its case, its spaces and its unit."""
+    return re.sub(r"[\s_#-]", "", UNIT.sub("", heading).lower())
+
+
 def _roles(headings: list[str]) -> list[str | None]:
-    roles = [_ROLES.get(re.sub(r"[\s_#-]", "", heading.lower())) for heading in headings]
+    roles = [_ROLES.get(spelling(heading)) for heading in headings]
+    derivatives = [place for place, each in enumerate(headings) if _DERIVATIVE.fullmatch(each)]
+    if derivatives and not set(roles) & set(CONTENTS):
+        roles[derivatives[0]] = "density"
     if roles[:6] == _EXPORT_START and roles[-4:] == _EXPORT_END:
         # Between these our export has the parameters, which may be called "x" or "mean".
         roles[6:-4] = [None] * len(roles[6:-4])
@@ -105,17 +153,27 @@ def _roles(headings: list[str]) -> list[str | None]:
 
 def parse(path: Path) -> Table:
     """Find the headings and the separator of a text file, and read its columns."""
-    text = read_text(path, MOST_BYTES)
-    separator, start, headings = _find_header(text, path)
-    rows = (row for row in _rows(text, separator, path) if row[0] > start)
-    return _table(str(path), start, headings, rows, separator)
+    if table := parse_text(read_text(path, MOST_BYTES), str(path)):
+        return table
+    raise HDSenseError(
+        f"{path} is not YODA, ROOT or JSON, and has no row of headings such as: {HEADINGS_EXAMPLE}."
+    )
 
 
-def parse_worksheet(source: str, rows: Rows) -> Table | None:
+def parse_text(text: str, source: str, *, as_data: bool = False) -> Table | None:
+    """Read the columns of a text, if it has a row of headings. Data have errors of many kinds."""
+    if not (header := _find_header(text, source)):
+        return None
+    separator, start, headings = header
+    rows = (row for row in _rows(text, separator, source) if row[0] > start)
+    return _table(source, start, headings, rows, separator, as_data)
+
+
+def parse_worksheet(source: str, rows: Rows, *, as_data: bool = False) -> Table | None:
     """Read the columns of a worksheet, if it has a row of headings."""
     for place, (line, cells) in enumerate(rows[:_LINES_SEARCHED_FOR_HEADER]):
         if _are_headings(cells):
-            return _table(source, line, cells, rows[place + 1 :], "")
+            return _table(source, line, cells, rows[place + 1 :], "", as_data)
     return None
 
 
@@ -125,8 +183,11 @@ def _table(
     headings: list[str],
     lines: Iterable[tuple[int, list[str]]],
     separator: str,
+    as_data: bool,
 ) -> Table:
-    table, roles = Table(source), _roles(headings)
+    table, roles = Table(source, headings=headings), _roles(headings)
+    if as_data:
+        roles = [None if role == "error" else role for role in roles]
     rows = _rows_of_bins(table, headings, roles, lines)
     if not rows:
         raise HDSenseError(f"{source} has no rows under its headings.")
@@ -155,15 +216,45 @@ def _table(
                 f"{_where(source, filled)}: a cell without a heading is not used."
             )
     numeric = (cell for each in columns.values() if each.role not in _TEXT for cell in each.cells)
-    reader = NumberReader(numeric, source, comma_is_likely=separator == ";")
+    reader = NumberReader(
+        (cell.strip("%± ") for cell in numeric), source, comma_is_likely=separator == ";"
+    )
     uses = collections.Counter(each.role or (each.heading,) for each in columns.values())
     for column in columns.values():
         if uses[column.role or (column.heading,)] > 1:
             raise HDSenseError(
                 f"{source}, line {start}: the column {column.heading} repeats another."
             )
-        _add_column(table, column, reader)
+    errors = [each for each in columns.values() if each.is_error(as_data)]
+    for column in (each for each in columns.values() if each not in errors):
+        if as_data and column.role == "x" and column.are_labels and "low" not in roles:
+            order = {label: place for place, label in enumerate(dict.fromkeys(column.cells))}
+            table.text["x"] = column.cells
+            table.numbers["x"] = np.array([order[c] if c else np.nan for c in column.cells], float)
+        else:
+            _add_column(table, column, reader)
+    values = next((each for each in columns.values() if each.role == table.contents()), None)
+    for column in errors:
+        _add_errors(table, column, values, reader)
     return table
+
+
+def _add_errors(
+    table: Table, column: _Column, values: _Column | None, reader: NumberReader
+) -> None:
+    """A percentage is one of the row's value, unless that is a percentage itself."""
+    said = error_heading(column.heading)
+    numbers = _numbers(table, column, reader)
+    in_percent = np.array([cell.endswith("%") for cell in column.cells])
+    shares = np.where(in_percent, 1.0, said.relative if said else 0.0)
+    if values is None and shares.any():
+        where = table.where(int(shares.argmax()))
+        raise HDSenseError(f"{where}: beside several columns of values, errors must be absolute.")
+    if values is not None:
+        if not (said and said.relative):
+            shares[[cell.endswith("%") for cell in values.cells]] = 0
+        numbers *= np.where(shares > 0, shares * abs(table.numbers[table.contents()]), 1)
+    (table.numbers if column.role else table.errors)[column.role or column.heading] = numbers
 
 
 def _rows_of_bins(
@@ -231,13 +322,18 @@ def _add_column(table: Table, column: _Column, reader: NumberReader) -> None:
             f"{table.source}: the column {heading} holds no numbers and is not used."
         )
     else:
-        places = (f"line {line}, column {heading}" for line in table.lines)
-        numbers = np.array(list(map(reader.read, cells, places)))
-        (table.numbers if role else table.others)[role or heading] = numbers
-        table.blanks[role or heading] = [row for row, cell in enumerate(cells) if not cell]
+        (table.numbers if role else table.others)[role or heading] = _numbers(table, column, reader)
 
 
-def _rows(text: str, separator: str, path: Path) -> Iterator[tuple[int, list[str]]]:
+def _numbers(table: Table, column: _Column, reader: NumberReader) -> Floats:
+    heading, cells = column.heading, column.cells
+    table.blanks[column.role or heading] = [row for row, cell in enumerate(cells) if not cell]
+    places = (f"line {line}, column {heading}" for line in table.lines)
+    numbers = list(map(reader.read, (cell.strip("%± ") for cell in cells), places))
+    return np.array(numbers) / [100 if cell.endswith("%") else 1 for cell in cells]
+
+
+def _rows(text: str, separator: str, source: str) -> Iterator[tuple[int, list[str]]]:
     if separator == " ":
         yield from ((number, line.split()) for number, line in enumerate(text.split("\n"), start=1))
         return
@@ -248,19 +344,19 @@ def _rows(text: str, separator: str, path: Path) -> Iterator[tuple[int, list[str
         for cells in reader:
             yield reader.line_num, [cell.strip() for cell in cells]
     except csv.Error as error:
-        raise HDSenseError(f"{path}, line {reader.line_num}: {error}.") from error
+        raise HDSenseError(f"{source}, line {reader.line_num}: {error}.") from error
 
 
-def _find_header(text: str, path: Path) -> tuple[str, int, list[str]]:
+def _find_header(text: str, source: str) -> tuple[str, int, list[str]] | None:
     """Find the first line that names the bins and the contents, and with it the separator."""
     for number, line in enumerate(text.split("\n", _LINES_SEARCHED_FOR_HEADER)[:-1], start=1):
-        for separator in "\t;,| ":
-            ((_, headings), *_) = [*_rows(line[:100_000].lstrip("# "), separator, path), (0, [])]
+        # JETSCAPE's headings follow this word, and hold commas.
+        line, is_labelled = re.subn(r"^#\s*Label\s", "", line)
+        for separator in " " if is_labelled else "\t;,| ":
+            ((_, headings), *_) = [*_rows(line[:100_000].lstrip("# "), separator, source), (0, [])]
             if _are_headings(headings):
                 return separator, number, headings
-    raise HDSenseError(
-        f"{path} is not YODA, ROOT or JSON, and has no row of headings such as: {HEADINGS_EXAMPLE}."
-    )
+    return None
 
 
 def _are_headings(cells: list[str]) -> bool:

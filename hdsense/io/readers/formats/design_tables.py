@@ -15,10 +15,13 @@ from hdsense.common.text import read_text
 from hdsense.histograms.model import Floats
 from hdsense.io.readers.formats.cells import MOST_BYTES
 from hdsense.io.readers.formats.numbers import NUMERIC, NumberReader
-from hdsense.io.readers.sheet import Binned, Sheet, UnusableError
+from hdsense.io.readers.sheet import Binned, Kind, Sheet, UnusableError
 
 _PARAMETERS = re.compile(r"^#[ \t]*Parameters?:?[ \t]+(\S.*)", re.I | re.M)
 _FIRST_CELL = re.compile(r"^[ \t]*([^#\s;]+)", re.M)
+_NO_DISTRIBUTION = re.compile(
+    r"^#[ \t]*XY[ \t]+\S+[ \t]+([RI]_?\{?(AA|pA|CP)|v_?\d|<|\S*(ratio|mean))", re.I | re.M
+)
 _ERRORS = re.compile(r"(_+errors?\.(dat|txt)|\.err)$", re.I)
 
 
@@ -45,13 +48,21 @@ class _Numbers:
     comments: str
     rows: Floats
 
-    def file_named(self, key: str) -> str | None:
-        """Return the file that a line `# KEY file` names."""
-        match = re.search(rf"^#[ \t]*{key}:?[ \t]+(\S+\.\w+)[ \t]*$", self.comments, re.I | re.M)
-        return Path(match[1]).name if match else None
+
+def file_named(comments: str, key: str) -> str | None:
+    """Return the file that a line `# KEY file` names."""
+    match = re.search(rf"^#[ \t]*{key}:?[ \t]+(\S+\.\w+)[ \t]*$", comments, re.I | re.M)
+    return Path(match[1]).name if match else None
 
 
-def _read_numbers(path: Path) -> _Numbers:
+def observable_name(prediction: Path) -> str:
+    """Return the NAME of Prediction_NAME.dat, and of its files of values and errors."""
+    stem = re.sub(r"_+(values?|errors?)$", "", prediction.stem, flags=re.I)
+    return re.sub(r"^predictions?_*", "", stem, flags=re.I) or stem
+
+
+def read_numbers(path: Path) -> _Numbers:
+    """Read a table of bare numbers."""
     lines = [line.strip() for line in read_text(path, MOST_BYTES).split("\n")]
     cells = {}
     for number, line in enumerate(lines, start=1):
@@ -72,7 +83,7 @@ def _read_numbers(path: Path) -> _Numbers:
 
 def read_design(path: Path) -> Sheet:
     """Read a design, with the predictions beside it, below it or in a sister folder."""
-    design, sheet = _read_numbers(path), Sheet(str(path), same_events=False)
+    design, sheet = read_numbers(path), Sheet(str(path), same_events=False)
     named = _PARAMETERS.search(design.comments)
     names = re.split(r"[\s,;]+", named[1].strip()) if named else []
     if not len(set(names)) == len(names) == design.rows.shape[1]:
@@ -87,12 +98,15 @@ def read_design(path: Path) -> Sheet:
         raise HDSenseError(f"{path} has {len(design.rows)} points, and needs one index for each.")
     values = [dict(zip(names, row, strict=True)) for row in design.rows.tolist()]
     sheet.values = {f"design point {i}": each for i, each in zip(indices, values, strict=True)}
-    near = _files_near(path)
+    near = files_near(path.parent)
     for file in near.values():
         if _ERRORS.search(file.name) or not re.search("predict", file.name, re.I):
             continue
-        prediction = _read_numbers(file)
-        if (other := prediction.file_named("Design")) in (None, path.name) or other not in near:
+        prediction = read_numbers(file)
+        if (other := file_named(prediction.comments, "Design")) in (
+            None,
+            path.name,
+        ) or other not in near:
             _add_prediction(sheet, prediction, near)
         else:
             sheet.left_out[str(file)] = f"it belongs to {other}"
@@ -100,21 +114,24 @@ def read_design(path: Path) -> Sheet:
         raise HDSenseError(f"No table named Prediction_NAME.dat stands beside the design {path}.")
     sheet.values = {name: sheet.values[name] for name in sheet.variations}
     objects = next(iter(sheet.variations.values()))
-    if bare := [name for name, binned in objects.items() if np.isnan(binned.variances).any()]:
+    plotted = {name: binned for name, binned in objects.items() if binned.kind == "plotted"}
+    if bare := [name for name, binned in plotted.items() if np.isnan(binned.variances).any()]:
         sheet.warnings.append(
-            f"Without errors, these are read as distributions, of which only the shape counts: "
-            f"{listing(bare)}. For a ratio or a yield, give errors in Prediction_NAME_errors.dat."
+            f"Without errors, these are read as distributions, of which a ranking counts only the "
+            f"shape: {listing(bare)}. For a ratio or a yield, give errors in "
+            "Prediction_NAME_errors.dat."
         )
     return sheet
 
 
-def _files_near(design: Path) -> dict[str, Path]:
-    folders = [design.parent, *sorted(design.parent.glob("*/"))]
-    if design.absolute().parent.name.lower() == "design":
-        folders += sorted(design.absolute().parent.parent.glob("*/"))
+def files_near(home: Path) -> dict[str, Path]:
+    """Return the tables in a folder of a calibration, and in those below and beside it, by name."""
+    folders = [home, *sorted(home.glob("*/"))]
+    if re.match("design|data", home.absolute().name, re.I):
+        folders += sorted(home.absolute().parent.glob("*/"))
     near: dict[str, Path] = {}
     for folder in folders:
-        is_related = folder == design.parent or re.match("data|predict", folder.name, re.I)
+        is_related = folder == home or re.match("data|predict|covar", folder.name, re.I)
         for file in sorted(folder.glob("[!.]*")) if is_related else ():
             if file.suffix.lower() in (".dat", ".txt", ".err") and file.is_file():
                 near.setdefault(file.name, file)
@@ -135,34 +152,35 @@ def _add_prediction(sheet: Sheet, prediction: _Numbers, near: dict[str, Path]) -
     stem = re.sub(r"_+values?$", "", path.stem, flags=re.I)
     errors = np.full(values.shape, np.nan)
     for file in (file for name, file in near.items() if _ERRORS.sub("", name) == stem != name):
-        errors = _read_numbers(file).rows
+        errors = read_numbers(file).rows
         if errors.shape != prediction.rows.shape:
             raise HDSenseError(f"{file} does not have the rows and columns of {path}.")
-    name = re.sub(r"^predictions?_*", "", stem, flags=re.I) or stem
-    low, high = _bins(prediction, len(values), near, sheet.warnings)
+    name = observable_name(path)
+    low, high, kind = _bins(prediction, len(values), near, sheet.warnings)
     try:
         for point, column, error in zip(
             points, values.T, errors.reshape(values.shape).T, strict=True
         ):
-            sheet.add(name, point, Binned.from_ranges(low, high, column, error**2, "plotted"))
+            sheet.add(name, point, Binned.from_ranges(low, high, column, error**2, kind))
     except UnusableError as reason:
         sheet.left_out[name] = str(reason)
 
 
 def _bins(
     prediction: _Numbers, count: int, near: dict[str, Path], warnings: list[str]
-) -> tuple[Floats, Floats]:
-    """Take the bins of the data that a prediction names, or else number the rows."""
-    name = prediction.file_named("Data")
+) -> tuple[Floats, Floats, Kind]:
+    """Take the bins and the quantity of the data that a prediction names, or number the rows."""
+    name = file_named(prediction.comments, "Data")
     if name in near:
-        data = _read_numbers(near[name])
+        data = read_numbers(near[name])
         if len(data.rows) != count:
             raise HDSenseError(
                 f"{prediction.path} has {count} bins, but {data.path} has {len(data.rows)}."
             )
         is_range = re.search(r"\bxmin\s+xmax\b", data.comments) and data.rows.shape[1] > 1
-        return data.rows[:, 0], data.rows[:, 1 if is_range else 0]
+        kind: Kind = "values" if _NO_DISTRIBUTION.search(data.comments) else "plotted"
+        return data.rows[:, 0], data.rows[:, 1 if is_range else 0], kind
     if name:
         warnings.append(f"{name} is not beside {prediction.path}, whose bins are taken as equal.")
     edges = np.arange(count + 1, dtype=np.float64)
-    return edges[:-1], edges[1:]
+    return edges[:-1], edges[1:], "plotted"

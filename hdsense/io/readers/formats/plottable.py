@@ -1,5 +1,6 @@
 """Histograms of hist, boost-histogram, uproot and numpy, and UHI JSON."""
 
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -105,7 +106,13 @@ def read_root(path: Path) -> Sheet:
 
     sheet = Sheet(str(path), free_names=True)
     with opened_root_file(path) as file:
-        for name, kind in file.classnames(cycle=False).items():
+        kinds = file.classnames(cycle=False)
+        if any(re.search(r"/(Hist\dD_y\d+_e\d|Graph\dD_y\d)", name) for name in kinds):
+            raise HDSenseError(
+                f"{path} is HEPData's ROOT export, which is not read: it loses the gaps between "
+                "bins and the record's names. Download the record as YAML, YODA or CSV."
+            )
+        for name, kind in kinds.items():
             if not kind.startswith("TH1") and kind != "TProfile":
                 if not kind.startswith("TDirectory"):
                     sheet.left_out[name] = f"a {kind} is not a histogram with one axis"

@@ -9,6 +9,8 @@ import numpy as np
 
 from hdsense.common.compression import read_bytes
 from hdsense.common.errors import HDSenseError
+from hdsense.common.text import binary_format
+from hdsense.io.readers.formats.apprentice_scan import read_apprentice_scan
 from hdsense.io.readers.formats.design_tables import is_design, is_prediction, read_design
 from hdsense.io.readers.formats.plottable import read_root, read_uhi
 from hdsense.io.readers.formats.table import read_table, read_workbook
@@ -26,6 +28,11 @@ class Head:
     raw: bytes
     text: str
     """Without zero bytes and byte order marks, so that any Unicode encoding shows its ASCII."""
+
+    @property
+    def binary(self) -> str | None:
+        """The name of its format, if that is a known binary one."""
+        return binary_format(self.raw)
 
     def has(self, pattern: str) -> bool:
         """Whether a line starts with this regular expression, in any letter case."""
@@ -48,6 +55,12 @@ class Format:
 
 FORMATS = (
     Format("root", lambda head: head.raw.startswith(b"root\0"), read_root, r".*\.root", 2),
+    Format("hdf5", lambda head: head.binary == "HDF5", read_apprentice_scan, r".*\.(h5|hdf5?)", -1),
+    Format(
+        "binary",
+        lambda head: head.binary not in (None, "zip", "Microsoft Office"),
+        "is in the {} format, which is not read. Give the histograms as YODA, ROOT or CSV.",
+    ),
     Format(
         "xlsx",
         lambda head: head.raw.startswith(b"PK\3\4") and not head.raw[30:].startswith(b"mimetype"),
@@ -110,7 +123,8 @@ def read_sheet(path: Path) -> Sheet:
     """Read a file of histograms."""
     read = _format(path).read
     if isinstance(read, str):
-        raise HDSenseError(f"{path} {read}")
+        name = binary_format(read_bytes(path, _HEAD_BYTES, only_head=True))
+        raise HDSenseError(f"{path} {read.format(name)}")
     try:
         # Bins that come out infinite are set aside, so numpy need not warn of them.
         with np.errstate(over="ignore", invalid="ignore"):

@@ -10,7 +10,7 @@ import numpy as np
 from hdsense.common.errors import HDSenseError, listing
 from hdsense.histograms.model import Floats, Parameter, Point
 from hdsense.io.readers.formats import cells
-from hdsense.io.readers.formats.cells import CONTENTS, Table
+from hdsense.io.readers.formats.cells import Table
 from hdsense.io.readers.formats.table_names import settle_names, warn_of_missing_rows
 from hdsense.io.readers.formats.workbook import worksheets
 from hdsense.io.readers.sheet import NOMINAL, Binned, Counter, Sheet, UnusableError, is_nominal
@@ -45,29 +45,21 @@ def read_workbook(path: Path) -> Sheet:
 
 
 def _add_table(sheet: Sheet, table: Table) -> None:
-    kinds = [kind for kind in CONTENTS if kind in table.numbers]
-    if len(kinds) > 1:
-        raise HDSenseError(f"{table.source} has several columns of contents. Keep one.")
-    if (unplaced := np.isnan(table.ranges).any(axis=0)).any():
-        raise HDSenseError(f"{table.where(int(unplaced.argmax()))}: the row lacks its bin.")
-    observables = table.words("observable", "histogram")
-    if "" in observables:
-        where = table.where(observables.index(""))
-        raise HDSenseError(f"{where}: the observable has no name. Give it in every row.")
+    contents, observables = table.contents(), table.observables("histogram")
     errors = next((role for role in ("variance", "error") if role in table.numbers), None)
     columns: list[tuple[list[str], str, str | None]]
-    if kinds:
+    if contents in table.numbers:
         if "point" in table.text:
             table.text["point"] = settle_names(table, "point", observables)
         points = _point_names(sheet, table)
-        columns = [(points, kinds[0], errors)]
+        columns = [(points, contents, errors)]
     else:
         points = [""] * len(table.lines)
         columns = [([name] * len(points), name, of) for name, of in _wide(table, errors).items()]
     if "observable" in table.text:
         table.text["observable"] = settle_names(table, "observable", points)
-    for names, contents, their_errors in columns:
-        _add_objects(sheet, table, names, contents, their_errors)
+    for names, column, their_errors in columns:
+        _add_objects(sheet, table, names, column, their_errors)
     sheet.warnings += table.warnings
 
 
@@ -186,10 +178,7 @@ def _add_objects(
             raise HDSenseError(
                 f"{where} and below: {name} has a bin twice at the point {point or 'nominal'}."
             )
-        kind: Any = contents if contents in table.numbers else "tabulated"
-        kind = table.text["kind"][listed[0]].lower() if "kind" in table.text else kind
-        if kind not in CONTENTS:
-            raise HDSenseError(f"{where}: kind must be counts, density or values, not {kind!r}.")
+        kind = table.kind(listed[0])
         is_flow = np.isinf(low[rows]) | np.isinf(high[rows])
         inner = rows[~is_flow]
         try:
@@ -209,7 +198,7 @@ def _add_objects(
 def _warn_of_blanks(table: Table, contents: str, errors: str | None, variances: Floats) -> None:
     if empty := table.blanks[contents]:
         table.warnings.append(
-            f"{table.where(*empty)}: the content is blank, so this bin is not used at any point. "
+            f"{table.where(*empty)}: the content is blank, so the bin has no number at that point. "
             "Write 0 for an empty bin."
         )
     if (variances < 0).any():

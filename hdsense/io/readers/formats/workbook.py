@@ -32,12 +32,12 @@ def worksheets(path: Path, limit: int) -> dict[str, Rows]:
             for sheet in openpyxl.load_workbook(content, read_only=True, data_only=True).worksheets:
                 # Some programs state a wrong size, past which rows would be dropped.
                 sheet.reset_dimensions()
-                for line, row in enumerate(sheet.iter_rows(values_only=True), start=1):
+                for line, row in enumerate(sheet.iter_rows(), start=1):
                     if (cells := cells + len(row) + 1) > MOST_CELLS:
                         raise HDSenseError(
                             f"{path} has more than the limit of {MOST_CELLS:,} cells."
                         )
-                    if any(value is not None for value in row):
+                    if any(cell.value is not None for cell in row):
                         found.setdefault(sheet.title, []).append((line, list(map(_as_text, row))))
     except (HDSenseError, MemoryError):
         raise
@@ -53,7 +53,12 @@ def worksheets(path: Path, limit: int) -> dict[str, Rows]:
     }
 
 
-def _as_text(value: Any) -> str:
+def _as_text(cell: Any) -> str:
+    value = cell.value
+    if isinstance(value, int | float) and "%" in cell.number_format:
+        # In quotes or after a backslash, the sign is only shown and does not scale the number.
+        is_scaled = "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format)
+        return f"{value * (100 if is_scaled else 1):.14e}%"
     text = "" if value is None else str(value).strip()
     # As text, 1.234 could be read as thousands where other cells were typed with a comma.
     return f"{text}0" if isinstance(value, float) and re.search(r"\.\d{3}$", text) else text

@@ -6,15 +6,17 @@ from pathlib import Path
 from typing import Any
 
 from hdsense.common.errors import HDSenseError
-from hdsense.common.text import read_json
+from hdsense.common.text import binary_format, read_json
 from hdsense.histograms.published import PublishedData
 from hdsense.io.readers.published import plain_yaml
 from hdsense.io.readers.published.apprentice import read_apprentice
+from hdsense.io.readers.published.calibration import with_covariances
 from hdsense.io.readers.published.documents import Document, in_archive, in_folder, is_archive
 from hdsense.io.readers.published.hepdata_csv import csv_as_table, is_hepdata_csv
 from hdsense.io.readers.published.hepdata_model import HEPDataTable, is_table, parse_table
 from hdsense.io.readers.published.hepdata_records import from_loose_tables, read_record, submission
 from hdsense.io.readers.published.names import stem_of
+from hdsense.io.readers.published.typed import as_records, read_typed
 from hdsense.io.readers.published.yoda import holds_measurements, read_yoda_tables
 
 MOST_ANALYSES_READ_UNASKED = 20
@@ -51,10 +53,13 @@ class Collector:
     wanted: set[str] | None = None
     """The analyses to read from a folder that holds many."""
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     count: int = 0
     """How many files of published data it has met, including those that it need not read."""
     _parts: list[PublishedData] = field(default_factory=list)
     _loose: list[tuple[Path, HEPDataTable]] = field(default_factory=list)
+    _broken: dict[Path, HDSenseError] = field(default_factory=dict)
+    _typed: dict[Path, PublishedData] = field(default_factory=dict)
     _read: set[Path] = field(default_factory=set)
 
     def add(self, path: Path) -> list[Document]:
@@ -63,8 +68,9 @@ class Collector:
         return self._add_all(documents)
 
     def parts(self) -> list[PublishedData]:
-        """Return what each YODA file, Apprentice file and HEPData record holds."""
-        return [*self._parts, *map(read_record, from_loose_tables(self._loose))]
+        """Return what each YODA file, Apprentice file, HEPData record and typed table holds."""
+        records = map(read_record, from_loose_tables(self._loose, self._broken))
+        return [*self._parts, *records, *as_records(with_covariances(self._typed))]
 
     def _thinned(self, documents: list[Document], place: Path) -> list[Document]:
         named = [each for each in documents if _NAMED_LIKE_AN_ANALYSIS.fullmatch(each.path.name)]
@@ -102,14 +108,28 @@ class Collector:
         kind, source = kind_of(document), str(document)
         if kind == "yoda" and holds_measurements(text := document.text()):
             self._parts.append(read_yoda_tables(text, source))
-        elif kind == "csv":
-            text = document.text(plain_yaml.MOST_CHARACTERS)
-            self._add_table(csv_as_table(text, source), document)
-        elif kind in ("yaml", "json"):
-            return self._add_structured(_parsed(document, kind), document, beside)
-        else:
-            return False
-        return True
+            return True
+        if may_be_typed(document, kind) and (typed := read_typed(document)):
+            self._typed[document.path] = typed
+            return True
+        try:
+            if kind in ("yaml", "json"):
+                return self._add_structured(self._parsed(document, kind), document, beside)
+            if kind == "csv":
+                text = document.text(plain_yaml.MOST_CHARACTERS)
+                self._add_table(csv_as_table(text, source, self.warnings), document)
+        except HDSenseError as error:
+            if len(beside) == 1 or _is_submission(document.path):
+                raise
+            self._broken[document.path] = error
+            return True
+        return kind == "csv"
+
+    def _parsed(self, document: Document, kind: str | None) -> list[Any]:
+        if kind == "json" and document.content is None:
+            return [read_json(document.path, plain_yaml.MOST_CHARACTERS)]
+        text = document.text(plain_yaml.MOST_CHARACTERS)
+        return plain_yaml.parse_yaml(text, str(document), self.warnings)
 
     def _add_structured(
         self, contents: list[Any], document: Document, beside: dict[Path, Document]
@@ -120,7 +140,7 @@ class Collector:
             if not (found := beside.get(path) or (Document(path) if on_disk else None)):
                 raise HDSenseError(f"{document} names the table {name}, which is not beside it.")
             self._read.add(_identity(found))
-            return next(filter(None, _parsed(found, kind_of(found))), None)
+            return next(filter(None, self._parsed(found, kind_of(found))), None)
 
         mappings = [each for each in contents if isinstance(each, dict)]
         if len(mappings) == 1 and is_table(mappings[0]):
@@ -150,15 +170,17 @@ def members_of(document: Document) -> list[Document]:
     return in_archive(document.path) if is_open else []
 
 
+def may_be_typed(document: Document, kind: str | None) -> bool:
+    """Whether it is a workbook, or text that has no sure mark of another `kind`."""
+    head = document.head()
+    if kind == "csv":
+        return not re.search(rb"#:| LOW", head.replace(b"\0", b""))
+    return not kind and (not binary_format(head) or document.path.suffix.lower() == ".xlsx")
+
+
 def _identity(document: Document) -> Path:
     return document.path.resolve() if document.content is None else document.path
 
 
 def _is_submission(path: Path) -> bool:
     return path.name.lower() in ("submission.yaml", "submission.yml")
-
-
-def _parsed(document: Document, kind: str | None) -> list[Any]:
-    if kind == "json" and document.content is None:
-        return [read_json(document.path, plain_yaml.MOST_CHARACTERS)]
-    return plain_yaml.parse_yaml(document.text(plain_yaml.MOST_CHARACTERS), str(document))

@@ -6,22 +6,25 @@ from pathlib import Path
 from hdsense.common.columns import aligned, printable
 from hdsense.common.errors import HDSenseError, listing
 from hdsense.histograms.published import PublishedData, PublishedTable
-from hdsense.io.readers.published.collecting import kind_of, members_of
+from hdsense.io.readers.assembly import shortened
+from hdsense.io.readers.published.collecting import kind_of, may_be_typed, members_of
 from hdsense.io.readers.published.documents import Document, in_folder
 from hdsense.io.readers.published.loading import read_published
 from hdsense.io.readers.published.names import NUMBERED_ANALYSIS, search_folders
+from hdsense.io.readers.published.typed import read_typed
 
 
 def describe_published(paths: list[Path]) -> tuple[str, list[str]] | None:
     """Return how the data were read, and the warnings; None if these are no published data."""
     try:
-        if not paths or not all(map(_is_published, paths)):
+        if not paths or not all(_is_published(path, alone=len(paths) == 1) for path in paths):
             return None
     except (HDSenseError, OSError):
         # What cannot even be looked at is for the readers of histograms to report.
         return None
     data = read_published(*paths)
-    return printable(described(data)), data.warnings
+    own = [warning for table in data.tables.values() for warning in table.warnings]
+    return printable(described(data)), data.warnings + shortened(own)
 
 
 def described(data: PublishedData) -> str:
@@ -78,7 +81,7 @@ def _called(table: PublishedTable) -> str:
     return ": ".join(filter(None, [*own, table.title]))
 
 
-def _is_published(path: Path) -> bool:
+def _is_published(path: Path, *, alone: bool) -> bool:
     if not path.exists():
         return bool(NUMBERED_ANALYSIS.fullmatch(str(path))) or any(
             any(folder.glob(f"{path}.yoda*"))
@@ -86,17 +89,23 @@ def _is_published(path: Path) -> bool:
             if str(path).isidentifier()
         )
     if not path.is_dir():
-        return path.is_file() and _holds_data(Document(path))
+        return path.is_file() and _holds_data(Document(path), alone=alone)
     documents = in_folder(path)
     if (path / "submission.yaml").is_file():
         return True
     # A scan may keep its reference data among its runs.
+    if any(path.rglob("[Dd]esign*")):
+        return False
     return bool(documents) and all(map(_holds_data, documents))
 
 
-def _holds_data(document: Document) -> bool:
+def _holds_data(document: Document, *, alone: bool = False) -> bool:
     kind = kind_of(document)
     if kind == "yoda":
         starts = [line for line in document.head().split(b"\n") if b"BEGIN YODA_" in line]
         return bool(starts) and all(b"/REF/" in line for line in starts)
-    return kind is not None or any(map(_holds_data, members_of(document)))
+    if kind is not None or any(map(_holds_data, members_of(document))):
+        return True
+    # A table with one value for each bin may be a run as well, but then it has no kinds of errors.
+    typed = may_be_typed(document, kind) and read_typed(document)
+    return bool(typed and (alone or any(table.sources for table in typed.tables.values())))

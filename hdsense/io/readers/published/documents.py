@@ -22,7 +22,9 @@ MOST_FILE_BYTES = 2**30
 HEAD_BYTES = 2**16
 
 _DATA_ENDING = re.compile(
-    r"\.(yoda1?|ya?ml|json|csv|tsv|root|zip|tar|tgz)(\.(gz|bz2|xz|zst))?$", re.IGNORECASE
+    r"(\.(yoda1?|ya?ml|json|csv|tsv|root|zip|tar|tgz)|^(?!~\$).*\.xlsx|(^|/)data[^/]*\.(dat|txt))"
+    r"(\.(gz|bz2|xz|zst))?$",
+    re.IGNORECASE,
 )
 _ARCHIVE_ERRORS = (*READ_ERRORS, zipfile.BadZipFile, tarfile.TarError, RuntimeError, ValueError)
 

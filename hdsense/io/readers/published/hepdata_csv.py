@@ -9,7 +9,9 @@ from hdsense.common.errors import HDSenseError
 from hdsense.io.readers.formats.numbers import NUMERIC, NumberReader
 from hdsense.io.readers.published.hepdata_model import number_in
 
-_KEYS = "name|table_doi|description|data_file|keyword[^:]*"
+_KEYS = "name|table_doi|description|data_file|data_license|keyword[^:]*"
+_CONTINUED = re.compile(r'^"?#: *description:(.{0,20000}?)\n"?#: *(data_|keyword)', re.M | re.S)
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _DESCRIBES = re.compile(rf"#: *({_KEYS}):(.*)")
 _SIGNS = re.compile(
     rf'^[" ]*#: *({_KEYS}):|\b(stat|sys|err|unc|total)[^+]{{0,99}} \+[" ]*[,;\t].{{1,99}} [-–]',
@@ -31,9 +33,9 @@ def is_hepdata_csv(head: str) -> bool:
     return any(_SIGNS.search(line[:2000]) for line in head.splitlines()[:50])
 
 
-def csv_as_table(text: str, source: str) -> dict[str, Any]:
+def csv_as_table(text: str, source: str, warnings: list[str]) -> dict[str, Any]:
     """Return the table in the shape of HEPData's YAML."""
-    table, blocks = _split(text, source)
+    table, blocks = _split(text, source, warnings)
     if not blocks or not all(block.rows for block in blocks):
         raise HDSenseError(f"{source} has a table without rows. Is the file cut short?")
     cells = (cell.rstrip("% ") for block in blocks for row in block.rows.values() for cell in row)
@@ -57,8 +59,14 @@ def _separator(lines: list[str]) -> str:
     return next((mark for mark in "\t;" if rows and all(mark in row for row in rows)), ",")
 
 
-def _split(text: str, source: str) -> tuple[dict[str, Any], list[_Block]]:
+def _split(text: str, source: str, warnings: list[str]) -> tuple[dict[str, Any], list[_Block]]:
     lines = text.split("\n")
+    # HEPData writes a description as it is, so only its first line is marked.
+    prose = _CONTINUED.search(text)
+    if prose and not re.search(r'(?m)^"?#: *name:', prose[1]):
+        first, count = text.count("\n", 0, prose.start()), prose[1].count("\n")
+        joined = " ".join(lines[first : first + count + 1]).replace('"', "")
+        lines[first : first + count + 1] = [joined] + [""] * count
     separator, described = _separator(lines), {}
     blocks: list[_Block] = []
     qualifiers: list[list[str]] = []
@@ -80,15 +88,21 @@ def _split(text: str, source: str) -> tuple[dict[str, Any], list[_Block]]:
         elif cells[0].startswith("#:"):
             qualifiers.append([cells[0][2:].strip(), *cells[1:]])
             is_open = False
-        elif cells[0].startswith(("#", "```")) or not (is_open or described or any(cells[1:])):
+        elif cells[0].startswith(("#", "```")) and not _SPREADSHEET_ERROR.fullmatch(cells[0]):
+            if is_open and sum(bool(NUMERIC.fullmatch(cell)) for cell in cells) > 1:
+                warnings.append(f"{source}, line {number}: a row that starts with # is not used.")
+        elif not (is_open or described or any(cells[1:])):
             continue
         elif is_open and not _repeats_headings(cells, blocks[-1]):
             blocks[-1].rows[number] = cells
         else:
-            while not cells[-1]:
-                cells.pop()
             blocks.append(_Block(qualifiers, cells))
             qualifiers, is_open = [], True
+    for block in blocks:
+        # Spreadsheets add empty columns, but a variable may also have no name.
+        named = max(place for place, heading in enumerate(block.headings, 1) if heading)
+        is_unnamed = any(any(row[named : named + 1]) for row in block.rows.values())
+        del block.headings[named + (is_unnamed and not block.headings[named - 1].endswith("-")) :]
     return described, blocks
 
 

@@ -41,6 +41,8 @@ class Column:
     has_relative_errors: bool = False
     text: str = ""
     """The first value that is no number."""
+    identifier: str = ""
+    """What Rivet calls it, if that is not dNN-x01-yMM by its place."""
 
 
 @dataclass
@@ -162,7 +164,12 @@ def _column(variable: dict[str, Any], place: str) -> Column:
         " ".join(filter(None, (_text(each.get(key)) for key in ("name", "value", "units"))))
         for each in _entries(variable, "qualifiers", place)
     ]
-    column = Column(_heading(variable), qualifiers, np.full(len(cells), np.nan), {})
+    column = Column(_heading(variable), [], np.full(len(cells), np.nan), {})
+    for qualifier in qualifiers:
+        if custom := re.fullmatch(r"custom rivet identifier:? (.+)", qualifier, re.IGNORECASE):
+            column.identifier = custom[1]
+        else:
+            column.qualifiers.append(qualifier)
     for row, cell in enumerate(cells):
         where = f"{place}, row {row + 1} of {column.heading or 'the values'}"
         if "value" not in cell:

@@ -1,7 +1,8 @@
 """A HEPData record: a submission's tables, or tables that were downloaded one by one."""
 
 import re
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Container
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -31,6 +32,8 @@ class Record:
     tables: list[HEPDataTable] = field(default_factory=list)
     analysis: str = ""
     inspire: str = ""
+    broken: dict[str, HDSenseError] = field(default_factory=dict)
+    """The tables that cannot be read."""
 
 
 def submission(documents: list[Any], path: Path, data_file: Callable[[str], Any]) -> Record:
@@ -38,27 +41,41 @@ def submission(documents: list[Any], path: Path, data_file: Callable[[str], Any]
     is_index = stem_of(path.name).lower() == "submission"
     record = Record(path.parent if is_index else path)
     for document in (document for document in documents if isinstance(document, dict)):
-        if is_table(document):
-            table = parse_table(document, str(path))
-        elif "data_file" in document:
-            name = str(document["data_file"])
-            if not is_table(content := data_file(name)):
-                raise HDSenseError(f"{path.parent / name} has no dependent_variables.")
-            table = parse_table(content | document, str(path.parent / name))
-        elif "independent_variables" in document or "name" in document:
-            raise HDSenseError(
-                f"{path}: the table {document.get('name', len(record.tables) + 1)} has neither "
-                "a data_file nor dependent_variables. Is the file cut short?"
-            )
-        else:
+        if not (is_table(document) or {"data_file", "independent_variables", "name"} & {*document}):
             _identify(record, document)
             continue
-        table.number = table.number or len(record.tables) + 1
-        record.tables.append(table)
+        number = len(record.tables) + len(record.broken) + 1
+        try:
+            table = _submitted_table(document, path, data_file)
+        except HDSenseError as error:
+            record.broken[f"table {number} of {record.place}"] = error
+        else:
+            table.number = table.number or number
+            record.tables.append(table)
+    if record.broken and not record.tables:
+        raise next(iter(record.broken.values()))
     return record
 
 
-def from_loose_tables(tables: list[tuple[Path, HEPDataTable]]) -> list[Record]:
+def _submitted_table(
+    document: dict[str, Any], path: Path, data_file: Callable[[str], Any]
+) -> HEPDataTable:
+    if is_table(document):
+        return parse_table(document, str(path))
+    if "data_file" not in document:
+        raise HDSenseError(
+            f"{path}: the table {document.get('name', '')} has neither a data_file nor "
+            "dependent_variables. Is the file cut short?"
+        )
+    name = str(document["data_file"])
+    if not is_table(content := data_file(name)):
+        raise HDSenseError(f"{path.parent / name} has no dependent_variables.")
+    return parse_table(content | document, str(path.parent / name))
+
+
+def from_loose_tables(
+    tables: list[tuple[Path, HEPDataTable]], broken: dict[Path, HDSenseError]
+) -> list[Record]:
     """Group tables by their record's DOI or INSPIRE number, or else by their folder."""
     groups: dict[object, list[tuple[Path, HEPDataTable]]] = {}
     for path, table in tables:
@@ -73,6 +90,11 @@ def from_loose_tables(tables: list[tuple[Path, HEPDataTable]]) -> list[Record]:
         ordered = sorted((table for _, table in group), key=lambda table: number_of(table) or 0)
         place = first.parent if len(group) > 1 or is_named else first
         records.append(Record(place, ordered, inspire=inspire[1] if inspire else ""))
+    for path, error in broken.items():
+        beside = (r for r in records if Path(r.tables[0].origin).parent == path.parent)
+        if not (record := next(beside, None)):
+            raise error
+        record.broken[str(path)] = error
     return records
 
 
@@ -86,10 +108,20 @@ def read_record(record: Record) -> PublishedData:
     if inspire and (numbered := NUMBERED_ANALYSIS.fullmatch(analysis)) and numbered[2] == "S":
         data.same_analysis[f"{numbered[1]}_I{inspire}"] = analysis
     measured, matrices, unusable_sizes = [], [], set()
+    for name, error in record.broken.items():
+        data.left_out[name] = str(error).rstrip(".")
+        data.warnings.append(f"{error} This table is left out.")
     origins: dict[str, str] = {}
+    custom = Counter(each.identifier for written in record.tables for each in written.columns)
     for written in record.tables:
         for column in range(len(written.columns)):
-            short = short_name(written, column)
+            short = written.columns[column].identifier or short_name(written, column)
+            if custom[short] > bool(written.columns[column].identifier):
+                taken, short = short, f"{written.name or written.file_name}:{column + 1}"
+                data.warnings.append(
+                    f"{written.origin}: another table has the Rivet identifier {taken}, so this "
+                    f"one is called {short}. A data map can pair it."
+                )
             name = f"/{prefix}/{short}" if prefix and not short.startswith("/") else short
             if name in origins:
                 raise HDSenseError(
@@ -107,7 +139,8 @@ def read_record(record: Record) -> PublishedData:
                 data.left_out[name] = str(reason)
                 unusable_sizes.add(len(written.columns[column].values))
     data.tables = {each.table.name: each.table for each in measured}
-    _add_matrices(data, matrices, measured, unusable_sizes)
+    # A table that cannot be read may have any size, and so be the owner of any matrix.
+    _add_matrices(data, matrices, measured, range(2**62) if record.broken else unusable_sizes)
     return data
 
 
@@ -130,7 +163,7 @@ def _add_matrices(
     data: PublishedData,
     matrices: list[tuple[str, HEPDataTable, int]],
     measured: list[Measured],
-    unusable_sizes: set[int],
+    unusable_sizes: Container[int],
 ) -> None:
     tied = {}
     for name, written, column in matrices:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hdsense.common.errors import listing
 from hdsense.histograms.model import Floats, Integers
 from hdsense.histograms.published import PublishedTable
 from hdsense.io.readers.published.error_sources import set_errors
@@ -31,8 +32,14 @@ class Measured:
 
 
 def varying_axes(written: HEPDataTable) -> list[Axis]:
-    """Return the independent variables, without those that only repeat a setting."""
+    """Return the independent variables, without those that repeat a setting or follow the bins."""
     varying = [axis for axis in written.axes if len(set(axis.labels)) > 1]
+    # If one variable alone tells the rows apart, the others are such as each bin's mean.
+    distinct = [axis for axis in varying if len(set(axis.labels)) == len(axis.labels)]
+    if binned := [axis for axis in distinct if np.any(axis.high > axis.low)]:
+        return binned[:1]
+    if varying and all(len(set(np.sign(np.diff(axis.low)))) == 1 for axis in varying):
+        return distinct[:1]
     return (
         varying
         or [axis for axis in written.axes if np.any(axis.high > axis.low)][:1]
@@ -65,6 +72,8 @@ def measurement(written: HEPDataTable, index: int, name: str, warnings: list[str
         raise UnusableError(f"it has {len(axes)} independent variables")
     if len(column.values) > MOST_BINS:
         raise UnusableError(f"it has more than {MOST_BINS:,} bins")
+    if others := [a.heading for a in written.axes if len(set(a.labels)) > 1 and a is not axes[0]]:
+        notes.append(f"its bins are those of {axes[0].heading}, and {listing(others)} is not used")
     nowhere = np.full(len(column.values), np.nan)
     axis = axes[0] if axes else Axis("", nowhere, nowhere, [""] * len(nowhere))
     low, high = axis.low, axis.high
@@ -79,12 +88,11 @@ def measurement(written: HEPDataTable, index: int, name: str, warnings: list[str
     rows = rows[np.argsort((low + high)[rows], kind="stable")]
     if len({axis.labels[row] for row in rows}) < len(rows):
         raise UnusableError("several of its points have the same x")
-    _check_bins(low[rows], high[rows])
+    check_bins(low[rows], high[rows])
     texts = [
         text or label for text, label in zip(axis.texts or axis.labels, axis.labels, strict=True)
     ]
     notes += ["rows without a value are left out"] * (not has_value.all())
-    notes += ["rows without two finite edges are left out"] * (not is_bounded.all())
     notes += ["its points have no width"] * bool(np.any(low[rows] == high[rows]))
     notes += ["percentages are of each value"] * column.has_relative_errors
     if column.text:
@@ -104,12 +112,20 @@ def measurement(written: HEPDataTable, index: int, name: str, warnings: list[str
         origin=written.origin,
         notes=notes,
     )
+    if lost := [
+        axis.labels[row].replace(" ", " to ") for row in np.flatnonzero(has_value & ~is_bounded)
+    ]:
+        table.notes.append("rows without two finite edges are left out")
+        table.warnings.append(
+            f"Bins of {name} without two finite edges are left out: {listing(lost)}."
+        )
     sides = {label: (down[rows], up[rows]) for label, (down, up) in column.sides.items()}
     warnings += set_errors(table, sides)
     return Measured(table, written, index, axis, rows)
 
 
-def _check_bins(low: Floats, high: Floats) -> None:
+def check_bins(low: Floats, high: Floats) -> None:
+    """Refuse bins, in rising order, that repeat or overlap."""
     widths = high - low
     if np.any(np.diff(low + high) == 0):
         raise UnusableError("several of its points have the same x")

@@ -10,6 +10,7 @@ from hdsense.histograms import storage
 from hdsense.histograms.merge import sum_of_jobs
 from hdsense.histograms.model import HistogramSet
 from hdsense.histograms.published import PublishedData
+from hdsense.io.readers.assembly import shortened
 from hdsense.io.readers.formats.plot_files import plot_labels, title_from
 from hdsense.io.readers.formats.registry import read_sheet
 from hdsense.io.readers.published.collecting import Collector, kind_of
@@ -27,8 +28,8 @@ from hdsense.io.readers.published.simulation import from_histogram_set, from_she
 Source = str | PathLike[str] | HistogramSet
 
 _FORMATS = (
-    "Data may be YODA, HEPData's YAML, JSON or CSV, Apprentice's JSON, or a simulation's "
-    "histograms."
+    "Data may be YODA, HEPData's YAML, JSON or CSV, Apprentice's JSON, a table with headings such "
+    'as "observable, low, high, value, stat, sys", or a simulation\'s histograms.'
 )
 
 
@@ -64,6 +65,7 @@ def read_published(*sources: Source, analyses: Iterable[str] | None = None) -> P
     data = joined([*collector.parts(), *simulated, *_pseudo_data(simulation_files)])
     data.left_out |= skipped
     data.notes += collector.notes
+    data.warnings += shortened(collector.warnings)
     if not data.tables:
         raise HDSenseError(_nothing_found(paths.values(), data, wanted))
     for source, path in paths.items():
@@ -124,7 +126,9 @@ def _pseudo_data(files: list[Path]) -> list[PublishedData]:
         try:
             parts.append(from_sheet(read_sheet(file)))
         except HDSenseError as error:
-            is_known = kind_of(Document(file)) == "yoda" or "pseudo-data" in str(error)
+            is_known = kind_of(Document(file)) == "yoda" or re.search(
+                "pseudo-data|ROOT export", str(error)
+            )
             raise HDSenseError(str(error) if is_known else f"{error} {_FORMATS}") from error
     if ours:
         hset = sum_of_jobs(ours) if len(ours) > 1 else storage.read(ours[0])

@@ -11,6 +11,7 @@ from pathlib import Path
 from hdsense.common.errors import HDSenseError, did_you_mean, listing
 from hdsense.common.text import read_text
 from hdsense.histograms.published import PublishedData, PublishedTable
+from hdsense.io.readers.assembly import shortened
 from hdsense.io.readers.published.names import NUMBERED_ANALYSIS, split_path
 
 DataMap = Mapping[str, str] | str | PathLike[str]
@@ -61,6 +62,7 @@ def match_tables(
         warnings,
     )
     warnings += _perhaps_renamed(matches)
+    warnings += shortened([each for table in matches.tables.values() for each in table.warnings])
     return matches
 
 

@@ -1,7 +1,7 @@
 """Tying a matrix to the measurements, and the errors, that it is of. HEPData does not say."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -54,7 +54,7 @@ class _Span:
 
 
 def tie(
-    matrix: Matrix, measured: list[Measured], label: str, unusable_sizes: set[int]
+    matrix: Matrix, measured: list[Measured], label: str, unusable_sizes: Container[int]
 ) -> PublishedMatrix:
     """Return the covariance of the one span of measurements that all evidence allows.
 

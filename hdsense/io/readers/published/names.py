@@ -39,7 +39,7 @@ def spellings(path: str) -> list[str]:
 
 def stem_of(file_name: str) -> str:
     """Return a file's name without the endings of its format and its compression."""
-    endings = r"(\.(yoda1?|ya?ml|json|csv|zip|tar|tgz|gz|bz2|xz|zst))+$"
+    endings = r"(\.(yoda1?|ya?ml|json|[ct]sv|xlsx|dat|txt|zip|tar|tgz|gz|bz2|xz|zst))+$"
     return re.sub(endings, "", file_name, flags=re.IGNORECASE)
 
 
