@@ -11,6 +11,7 @@ from hdsense.histograms.published import PublishedTable
 from hdsense.stats.response.bins import Bins, UnrankableError
 
 _EMPTY = "the simulation has no entries in them at some of its points. Simulate more events"
+_UNFILLED = "the simulation has no number in them. If its events can fill them, simulate more"
 _NO_LABEL = "the simulation has no bins with these labels"
 _NO_EDGES = "they are only labels, and the simulation's bins are numbers. Give their edges"
 _OUTSIDE = "the simulation has no bins there"
@@ -65,13 +66,15 @@ def pair_bins(
     wanted = sound & (in_group(~sound, of_theirs) * (of_theirs >= 0) == 0)
     if selected is not None:
         wanted &= in_group(~selected[existing], of_ours) * (of_theirs >= 0) == 0
+    is_partly_filled = np.isnan(observable.values).any(axis=0)
     unpaired: dict[str, list[str]] = {}
     for reason, fails in (
         *_mismatches(ours, theirs, of_theirs < 0),
         (_OTHER_EDGES, stretches > 1),
         (_POINTS, is_point),
         (_NO_SUM, (members > 2) & (observable.kind == "values")),
-        (_EMPTY, in_group(~used[existing + 1], of_ours) > 0),
+        (_EMPTY, in_group((is_partly_filled & ~used)[existing + 1], of_ours) > 0),
+        (_UNFILLED, in_group(~used[existing + 1], of_ours) > 0),
     ):
         if (wanted & fails).any():
             names = [given.name(row) for row in np.flatnonzero(wanted & fails).tolist()]

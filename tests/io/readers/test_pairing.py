@@ -92,6 +92,12 @@ def test_bins_pair_by_what_they_hold(observable, rows, expected):
         (simulated([0.5, 2.5, 4.5]), [1, 2, 3], "3", "their edges"),
         (simulated([0, 1, 2]), [(0, 1), (2, 3)], "2 to 3", "no bins there"),
         (simulated([90.7, 91.7]), ["91.2", "133.0"], "133.0", "no bins there"),
+        (
+            text_axis("91", "133", usable=EVEN[:4], gaps=~np.ones(4, bool)),
+            [91, 133],
+            "133",
+            "no number",
+        ),
         (text_axis("pi", "K"), ["pi", "p"], "p", "these labels"),
         (simulated([0, 1, 2]), ["0-1", "rest"], "rest", "only labels"),
         (simulated(range(4), kind="values"), [(0, 1), (1, 3)], "1 to 3", "cannot be added"),

@@ -148,7 +148,7 @@ def _measurement(table: Table, name: str, rows: Integers, sides: Sides) -> Publi
     if "x" in table.text:
         made.labels = [table.text["x"][row] for row in rows]
         made.low, made.high = (places := labelled(made.labels)).low, places.high
-    own = {label: np.array(pair)[:, rows] for label, pair in sides.items()}
+    own = {label: np.array([down[rows], up[rows]]) for label, (down, up) in sides.items()}
     own = {label: pair for label, pair in own.items() if not np.isnan(pair).all()}
     blank = np.isnan([*own.values()]).reshape(-1, len(rows))
     if (is_partial := blank.any(axis=0) & ~blank.all(axis=0)).any():
