@@ -79,6 +79,8 @@ def statements(text: str, source: str) -> list[Statement]:
                 if more is None:
                     raise HDSenseError(f"{where}: the list that starts with {{ never ends.")
                 pieces.append(_without_comment(more))
+            # Lists that are copied from Python files end their lines with a backslash.
+            pieces[:-1] = [piece.removesuffix("\\") for piece in pieces[:-1]]
             found.append(_statement(" ".join(pieces), line, where))
     return found
 

@@ -57,7 +57,9 @@ def test_a_card_reads_the_same_however_saved(encoding, line_end):
         ("include = my.cmnd", "includes itself"),
         ("POWHEG:veto = 1", "needs the POWHEG hook"),
         ("POWHEG:MPIveto = 1", "needs the POWHEG hook"),
-        ("Merging:doKTMerging = on", "merged prediction"),
+        ("Merging:doKTMerging = on", "needs Les Houches events"),
+        ("UncertaintyBands:List = {a}\nUncertaintyBands:doVariations on", "NAME KEY=VALUE"),
+        ("VariationFrag:list = {frag:aLund=0.7 frag:bLund=1}", "NAME KEY=VALUE"),
         ("Merging:doUNLOPSTree = on", "merged prediction"),
         ("JetMatching:merge = on", "needs Les Houches events"),
         ("Alpgen:file = events", "Alpgen reader"),
@@ -92,11 +94,23 @@ def test_a_card_without_a_process_or_a_file():
         (["UncertaintyBands:List = {up fsr:muRfac=2}"], "doVariations is off"),
         (["StringZ:aLund = 0.5", "include = tunes/Hoeth2009.cmnd"], "0.5 has no effect"),
         (["Main:numberOfAcceptedEvents = 5"], "line 1: Main:numberOfAcceptedEvents is for another"),
+        (["Tune:ee = 3", "Tune:pp = 14"], "line 1: Tune:ee = 3 has no effect"),
+        (["Tune:ee = 7", "include = tunes/Tune4C.cmnd"], "line 1: Tune:ee = 7 has no effect"),
+        (["include = tunes/Hoeth2009.cmnd", "Tune:pp = 21"], "Hoeth2009.cmnd has no effect"),
+        (["! CMS", "  'Tune:pp 14',"], "line 2: settings in quotes"),
+        (["JetMatching:doFxFx = on"], "since JetMatching:merge is off"),
         (["Beams:eCM = 91.2GeV"], "is read as 91.2"),
     ],
 )
 def test_what_the_author_cannot_have_meant_draws_a_warning(lines, message):
     assert message in " ".join(read_card(card(*lines)).warnings)
+
+
+@pytest.mark.parametrize(
+    "tunes", ["ee 7, pp 21", "pp 14, ee 3", "ee 3, pp 5", "ee 3, pp 0", "ee 3, pp 14, ee 3"]
+)
+def test_tunes_in_a_sound_order_draw_no_warning(tunes):
+    assert not read_card(card(*(f"Tune:{each}" for each in tunes.split(", ")))).warnings
 
 
 def test_subruns_are_chosen_and_never_mixed():

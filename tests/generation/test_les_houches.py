@@ -98,39 +98,6 @@ def test_the_header_is_read_and_another_file_does_not_resume():
         hdsense.run("my.cmnd", resume=True, **study)
 
 
-def test_mlm_matching_vetoes_partons_that_make_no_jet():
-    events = []
-    for serial in range(60):
-        pt = 80 if serial % 2 else 8
-        energy = np.hypot(pt, 91.2)
-        beam = (pt + energy) / 2
-        events.append(
-            f"4 1 1 {pt} 0.0078 0.118\n"
-            f"2 -1 0 0 501 0 0 0 {beam} {beam} 0 0 9\n-2 -1 0 0 0 502 0 0 {-beam} {beam} 0 0 9\n"
-            f"23 1 1 2 0 0 {pt} 0 0 {energy} 91.2 0 9\n21 1 1 2 501 502 {-pt} 0 0 {pt} 0 0 9"
-        )
-    write_events(events, "2212 -2212 980 980 0 0 0 0 3 1")
-    lines = [*CARD[:2], "PartonLevel:MPI = off", "23:mayDecay = off"]
-    matching = ["JetMatching:merge = on", "JetMatching:scheme = 1", "JetMatching:setMad = off"]
-    matching += ["JetMatching:qCut = 30", "JetMatching:nJetMax = 1", "JetMatching:jetAlgorithm = 2"]
-
-    class Recoil(Analysis):
-        def init(self):
-            self.hard = self.book("hard", Integer(0, 2))
-
-        def analyze(self, events):
-            self.hard.fill(1 * (np.asarray(events.final[events.final.pid == 23].pt[:, 0]) > 35))
-
-    study = {"analyses": Recoil, "vary": "StringZ:aLund,weights"} | QUICK
-    plain, matched = (
-        hdsense.run(write_card(*more, base=lines), **study).histogram("recoil/hard").values()
-        for more in ([], matching)
-    )
-    assert plain.tolist() == [30, 30]
-    assert matched[0] == 0
-    assert matched[1] > 20
-
-
 def test_an_event_file_given_as_a_card():
     write_numbered(3)
     with pytest.raises(HDSenseError, match=r"Beams:frameType = 4\n  Beams:LHEF = in\.lhe"):

@@ -10,10 +10,12 @@ from hdsense.common.errors import HDSenseError, did_you_mean, listing
 from hdsense.common.shipped import shipped_folder
 from hdsense.common.text import read_text
 from hdsense.generation.design import ListedVariation
-from hdsense.generation.pythia.hooks import require_no_main_program
+from hdsense.generation.pythia.hooks import main_program_lines, merges
 from hdsense.generation.pythia.includes import INCLUDE, include_line, with_includes
 from hdsense.generation.pythia.les_houches import refuse_les_houches_file
+from hdsense.generation.pythia.pdf_sets import lines_without_lhapdf
 from hdsense.generation.pythia.settings import Settings, read_number
+from hdsense.generation.pythia.translation import translated
 
 OUR_KEYS = ("analysis", "vary", "detector", "by", "design", "subrun")
 _ALIASES = {"analyses": "analysis", "detectors": "detector"}
@@ -92,25 +94,55 @@ def read_card(card: str | Path, extra: Sequence[str] = (), subrun: int | None = 
             continue
         elif statement.key.lower() == INCLUDE:
             result.lines.append(include_line(statement, path))
-            result.settings.read(result.lines[-1], statement.where)
+            result.settings.read(result.lines[-1], statement)
         elif statement.key.lower() in _LISTS:
             _add_to_list(statement, lists, result)
-        else:
-            line = result.settings.apply(statement, result.warnings)
+        elif current := translated(statement, result.warnings):
+            line = result.settings.apply(current, result.warnings)
             result.lines += [] if _NOT_PHYSICS.match(line) else [line]
     result.warnings += result.settings.overridden()
-    result.warnings += require_no_main_program(result.settings)
+    result.warnings += _quoted_settings(text, str(card))
+    added = main_program_lines(result.settings, result.warnings)
+    added += lines_without_lhapdf(result.settings, result.name, result.warnings)
+    for line in added:
+        result.settings.read(line, Statement("", "", result.name))
+    result.lines += added
     if result.settings["PhaseSpace:increaseMaximum"]:
         result.warnings.append(
             "PhaseSpace:increaseMaximum is switched off: events would depend on the workers."
         )
-    if result.settings[_DO_BANDS]:
-        lists.setdefault(_BANDS, _default_list(_BANDS, result))
-    elif unused := [each for each in lists.pop(_BANDS, []) if each.items]:
-        result.warnings.append(f"{unused[-1].where}: not used, since {_DO_BANDS} is off.")
-    for key, parts in lists.items():
-        result.listed += [each for part in parts for each in _listed(part, _LISTS[key], result)]
+    subruns = {each.first_word for each in own if each.key.lower() == "main:subrun"}
+    if len(subruns) > 1 and (merges(result.settings) or result.settings["JetMatching:merge"]):
+        result.warnings.append(
+            "One subrun may be only a part of a merged prediction. Put all multiplicities into "
+            "one Les Houches file."
+        )
+    result.listed = _listed_in_use(lists, result)
     return result
+
+
+def _listed_in_use(lists: dict[str, list[Statement]], card: Card) -> list[ListedVariation]:
+    if card.settings[_DO_BANDS] and merges(card.settings):
+        lists.pop(_BANDS, None)
+        card.warnings.append(
+            "UncertaintyBands:List is not used: with merging its weights are wrong."
+        )
+    elif card.settings[_DO_BANDS]:
+        lists.setdefault(_BANDS, _default_list(_BANDS, card))
+    elif unused := [each for each in lists.pop(_BANDS, []) if each.items]:
+        card.warnings.append(f"{unused[-1].where}: not used, since {_DO_BANDS} is off.")
+    return [
+        each for key in lists for part in lists[key] for each in _listed(part, _LISTS[key], card)
+    ]
+
+
+def _quoted_settings(text: str, source: str) -> list[str]:
+    """Lines that are copied from an experiment's Python files may have kept their quotes."""
+    quoted = re.search(r"""^[ \t]*["']\w+:\w+.*["'][ \t]*[,\])]""", text, re.MULTILINE)
+    if not quoted:
+        return []
+    line = text.count("\n", 0, quoted.start()) + 1
+    return [f"{source}, line {line}: settings in quotes are comments to Pythia. Remove the quotes."]
 
 
 def _add_to_list(statement: Statement, lists: dict[str, list[Statement]], card: Card) -> None:
@@ -174,7 +206,8 @@ def _listed(statement: Statement, keys: dict[str, str], card: Card) -> list[List
         raise HDSenseError(f"{statement.where}: the list has a decimal comma. Write a point.")
     for item in statement.items:
         name, *settings = re.sub(r"\s*=\s*", "=", item).split()
-        if "=" in name or not settings:
+        # ATLAS's names hold "=" too, but are never a single setting that would go unused.
+        if not settings or (NUMBER.fullmatch(name.partition("=")[2]) and name not in settings):
             raise HDSenseError(f"{statement.where}: write {item!r} as NAME KEY=VALUE.")
         if any(":pdf:" in setting.lower() for setting in settings):
             card.warnings.append(

@@ -1,5 +1,6 @@
 """The events of one stream. Each segment has its own seed, so it matters not who makes it."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from hdsense.common.errors import HDSenseError
 from hdsense.common.silence import captured_output
 from hdsense.generation.design import RunDesign
 from hdsense.generation.filling.batches import Batch
+from hdsense.generation.pythia.hooks import CKKW_L, veto_advice
 from hdsense.generation.pythia.instance import (
     Instance,
     Steering,
@@ -28,6 +30,8 @@ _LARGEST_SEED = 900_000_000
 _MOST_WEIGHTS_IN_ONE_PASS = 40
 # A weight this close to the nominal one differs from it by rounding alone.
 _ROUNDING = 1e-11
+# After a veto Pythia asks for the next event, and meets what it takes for the end of the file.
+_ONLY_VETOES = re.compile("it gave no reason|[^;]*reached end of Les Houches Events File")
 
 
 @dataclass(frozen=True)
@@ -76,6 +80,11 @@ class Generator:
             in_shower or recipe.steering.event_file
         )
         self._pythia = self._start(self._weights[:1] if many else self._weights)
+        if in_shower and any(map(self._pythia.flag, CKKW_L)):
+            raise HDSenseError(
+                f"{recipe.steering.source} has CKKW-L merging, with which Pythia's shower weights "
+                "are wrong. Vary a setting, or a scale as in --vary fsr:muRfac,direct."
+            )
         self._weigher: Any = self._start(self._weights) if many else None
         self._particle_table = particle_table(self._pythia)
         self.warnings = list(self._pythia.warnings)
@@ -100,6 +109,8 @@ class Generator:
                 pieces.append(Batch(record, piece.weights[skipped:], piece.numbers[skipped:]))
             self.complaints = complaints(output())
         batch = joined(pieces)
+        if not len(batch.record) and _ONLY_VETOES.fullmatch(self.complaints):
+            self.complaints = veto_advice(self._pythia) or self.complaints
         return replace(batch, record=replace(batch.record, particle_table=self._particle_table))
 
     def _start(self, weights: list[dict[str, float]]) -> Instance:
@@ -202,7 +213,8 @@ def _next_events(pythia: Any, count: int) -> tuple[Booleans, _Particles | None, 
 def _next_event(pythia: Any, count: int) -> tuple[Booleans, _Particles | None, Floats]:
     """As `_next_events` for one event, for which arrays from Pythia would cost milliseconds."""
     assert count == 1
-    if not pythia.next():
+    # Merging vetoes an event by giving it a weight of zero.
+    if not pythia.next() or not (weights := pythia.infoPython().weightValueVector())[0]:
         return np.zeros(1, bool), None, np.zeros(0)
     event = pythia.event
     rows = [
@@ -213,7 +225,7 @@ def _next_event(pythia: Any, count: int) -> tuple[Booleans, _Particles | None, F
     pid, status, mothers = columns[:3].astype(np.int64)
     offsets = np.array([0, len(rows)])
     particles = _Particles(offsets, pid, status, mothers, columns[3], list(columns[4:]))
-    return np.ones(1, bool), particles, np.array([pythia.infoPython().weightValueVector()])
+    return np.ones(1, bool), particles, np.array([weights])
 
 
 def _record(particles: _Particles, keys: Any, history: bool) -> Record:

@@ -37,6 +37,7 @@ _QUIET = (
     "PhaseSpace:increaseMaximum = off",
 )
 _HIGGS = 25
+_PDF_SET = re.compile(r"PDF:\w+SetB? = ")
 _ROUTINE = re.compile("maximum (increased|for cross section violated)")
 
 
@@ -151,8 +152,11 @@ def initialised(steering: Steering, values: Mapping[str, float] | None = None) -
             f"{source} switches no process on. Add one, such as "
             "WeakSingleBoson:ffbar2gmZ = on or SoftQCD:inelastic = on."
         )
-    if "lhapdf" in said.lower():
-        said += ". The Pythia wheel comes without LHAPDF: set PDF:pSet to a built-in number"
+    if "PDF" in said and (named := [line for line in steering.lines if _PDF_SET.match(line)]):
+        said += (
+            f". Check {' and '.join(named)}. The Pythia wheel lacks LHAPDF, so give one of "
+            "Pythia's own numbers, such as PDF:pSet = 13, or LHAGrid1:FILE"
+        )
     raise StartError(f"Pythia cannot start with {source}: {said}.")
 
 

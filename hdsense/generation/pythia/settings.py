@@ -13,6 +13,8 @@ from hdsense.generation.pythia.instance import VERSION, complaints, new_pythia, 
 _ON, _OFF = ("on", "true", "yes", "ok", "1"), ("off", "false", "no", "0")
 _PARTICLE_NUMBERS = {"m0": "m0", "mwidth": "mWidth", "tau0": "tau0"}
 _KINDS = ("Flag", "Mode", "Parm", "Word", "FVec", "MVec", "PVec", "WVec")
+# The lines that load tunes. An e+e- tune after a pp tune is meant to replace a part of it.
+_UNDOES = {"tune:ee": set(), "include": {"tune:ee"}, "tune:pp": {"tune:ee", "include"}}
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,8 @@ class Settings:
         self._pythia = new_pythia()
         self._entries = _entries(self._pythia)
         self._stated: dict[str, tuple[Any, Statement]] = {}
+        self._tunes: dict[str, tuple[dict[str, float], Statement]] = {}
+        self._undone_tunes: dict[str, str] = {}
 
     def apply(self, statement: Statement, warnings: list[str]) -> str:
         """Check a statement, and return it as a clean line that does not depend on others."""
@@ -38,16 +42,35 @@ class Settings:
             line = self._particle_line(statement, warnings)
         else:
             line = self._setting_line(statement, warnings)
-        self.read(line, statement.where)
+        self.read(line, statement)
         if (value := self.value(statement.key)) is not None:
             self._stated[statement.key.lower()] = (value, statement)
         return line
 
-    def read(self, line: str, where: str) -> None:
-        """Pass a line on to Pythia unchecked."""
+    def read(self, line: str, statement: Statement) -> None:
+        """Pass a statement's line on to Pythia unchecked."""
         with captured_output() as output:
             if not read_line(self._pythia, line):
-                raise HDSenseError(f"{where}: Pythia refuses `{line}`: {complaints(output())}.")
+                raise HDSenseError(
+                    f"{statement.where}: Pythia refuses `{line}`: {complaints(output())}."
+                )
+        if statement.key.lower() in _UNDOES and not line.endswith(" = 0"):
+            self._note_tune(statement)
+
+    def _note_tune(self, statement: Statement) -> None:
+        """The number of a tune stays when another undoes it, so go by what it sets."""
+        key = statement.key.lower()
+        strings = {k: e.valNow for k, e in self._pythia.settings.getParmMap("string").items()}
+        for earlier in _UNDOES[key] & self._tunes.keys():
+            values, undone = self._tunes[earlier]
+            if strings != values:
+                self._undone_tunes[earlier] = (
+                    f"{undone.where}: {undone.key} = {undone.first_word} has no effect, since "
+                    f"{statement.key} = {statement.first_word} loads its own e+e- tune. Put that "
+                    "line first."
+                )
+        self._tunes[key] = (strings, statement)
+        self._undone_tunes.pop(key, None)
 
     def value(self, key: str) -> Any:
         """Return the present value of a setting, or None if Pythia has none of that name."""
@@ -69,8 +92,9 @@ class Settings:
         ]
 
     def statement(self, key: str) -> Statement | None:
-        """Return the last line of the card that sets this."""
-        return self._stated.get(key.lower(), (None, None))[1]
+        """Return the line of the card that gave this its value, unless a tune has reset it."""
+        value, statement = self._stated.get(key.lower(), (None, None))
+        return statement if value == self.value(key) else None
 
     def stated_words(self) -> list[str]:
         """Return the card's values that are text, among which are the files that Pythia reads."""
@@ -82,7 +106,7 @@ class Settings:
 
     def overridden(self) -> list[str]:
         """Warn of settings that a later line, such as a tune, has silently reset."""
-        return [
+        return [*self._undone_tunes.values()] + [
             f"{statement.where}: {statement.key} = {statement.first_word} has no effect, since a "
             f"later tune resets it to {self.value(key)}. Put the Tune line first."
             for key, (value, statement) in self._stated.items()
