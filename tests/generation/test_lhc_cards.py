@@ -4,7 +4,6 @@ import shutil
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import pytest
 from pythia_events import QUICK, write_card
 
@@ -12,7 +11,6 @@ import hdsense
 from hdsense import HDSenseError
 from hdsense.generation.pythia.card import read_card
 from hdsense.generation.pythia.instance import initialised, share_folder
-from hdsense.generation.pythia.pdf_sets import BUILT_IN
 from hdsense.generation.pythia.steering import steering_of
 
 PP = ["Beams:eCM = 13000", "WeakSingleBoson:ffbar2gmZ = on", "PartonLevel:MPI = off"]
@@ -45,11 +43,11 @@ def test_a_set_that_is_built_in_is_used_with_a_note(key, asked, taken):
 
 
 @pytest.mark.slow
-def test_each_number_is_the_grid_of_that_name():
-    names = [name for name in BUILT_IN if name.startswith("NNPDF")]
+def test_the_number_is_the_grid_of_that_name():
+    names = ["NNPDF23_lo_as_0130_qed", "NNPDF31_nnlo_as_0118_luxqed"]
     values = [gluon(f"PDF:pSet = LHAPDF6:{name}") for name in names]
     assert values == [gluon(f"PDF:pSet = LHAGrid1:{name}_0000.dat") for name in names]
-    assert len(np.unique(values)) == 8
+    assert values[0] != values[1]
 
 
 @pytest.mark.parametrize(

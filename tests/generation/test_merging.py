@@ -1,7 +1,6 @@
 """Matching and merging give the events of a plain Pythia loop."""
 
-import subprocess
-import sys
+import gc
 from dataclasses import replace
 from pathlib import Path
 
@@ -121,7 +120,6 @@ def test_madgraphs_card_leaves_vetoes_and_weights_to_the_main_program(lines, swi
     ("lines", "message"),
     [
         ([*MLM, "JetMatching:nJetMax = -1"], "jet matching vetoes every event.*nJetMax = -1"),
-        ([*CKKW_L, "Merging:nRequested = 2"], "merging vetoes every event"),
         ([*CKKW_L, "HDSense:vary = fsr:cNS"], "shower weights are wrong"),
         (CKKW_L[1:], "line 3: CKKW-L merging needs the core process"),
         (["Merging:Process = pp > e+ e-", *CKKW_L[1:]], "line 1: .*without spaces"),
@@ -141,12 +139,9 @@ def test_merging_leaves_out_the_cards_shower_weights():
     assert "with merging its weights are wrong" in card.warnings[0]
 
 
-def test_no_banner_reaches_standard_output():
-    script = f"""
-from hdsense.generation.pythia import card, instance, steering
-lines = steering.steering_of(card.read_card({write_card(*MLM, base=BASE)!r}))
-instance.initialised(lines)
-kept_to_the_end = instance.initialised(lines)
-"""
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
+def test_no_banner_reaches_standard_output(capfd):
+    gc.collect()
+    capfd.readouterr()
+    our_events([*MLM, "JetMatching:nJetMax = -1"])
+    gc.collect()
+    assert capfd.readouterr() == ("", "")

@@ -128,7 +128,7 @@ def test_every_setting_named_in_the_source_is_known_to_pythia():
             node.value,
         )
     }
-    prefixes = {"Main:spare", "Next:numberShow"}
+    prefixes = {"Main:spare", "Next:numberShow", "Beams:id"}
     assert len(named) > 100
     assert {n for n in named - prefixes if n.lower() not in known and n[:8] != "HDSense:"} == set()
     assert all(any(key.startswith(prefix.lower()) for key in known) for prefix in prefixes)

@@ -155,7 +155,7 @@ def initialised(steering: Steering, values: Mapping[str, float] | None = None) -
     if "PDF" in said and (named := [line for line in steering.lines if _PDF_SET.match(line)]):
         said += (
             f". Check {' and '.join(named)}. The Pythia wheel lacks LHAPDF, so give one of "
-            "Pythia's own numbers, such as PDF:pSet = 13, or LHAGrid1:FILE"
+            "Pythia's own numbers, such as PDF:pSet = 13"
         )
     raise StartError(f"Pythia cannot start with {source}: {said}.")
 
