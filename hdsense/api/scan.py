@@ -172,8 +172,6 @@ def _extend(
     ]
     if len(record.runs) < least:
         warnings.append(f"{len(record.runs)} runs do not fix a quadratic, which needs {least}.")
-    place = " around the tune" * bool(answer)
-    return (
-        f"Laying out {max(count - have, 0)} new runs{place}. For {dimensions} "
-        f"parameter{'s' * (dimensions > 1)}, {suggested} runs are suggested."
-    )
+    new = f"Laying out {count - have} new runs{' around the tune' * bool(answer)}. "
+    parameters = f"{dimensions} parameter{'s' * (dimensions > 1)}"
+    return new * (count > have) + f"For {parameters}, {suggested} runs are suggested."

@@ -31,8 +31,8 @@ class Scan:
         lines = [f"{self.folder} has {len(self.runs)} runs, {len(self.finished)} with histograms."]
         if self.failed:
             lines.append(f"These failed: {listing(self.failed)}. To try again, add --resume.")
-        elif not self.finished:
-            lines.append("Run the generator in each run's folder, or add --command.")
+        elif len(self.finished) < len(self.runs):
+            lines.append("Run the generator in each folder that has none, or let --command do it.")
         if self.finished:
             lines.append(
                 f"Next: hdsense rank {self.folder}, or hdsense tune {self.folder} --data DATA"

@@ -19,7 +19,7 @@ from hdsense.io.readers.scans import read_job
 from hdsense.io.readers.sheet import NOMINAL
 from hdsense.io.writers.histograms import as_published, yoda_objects
 
-UNFINISHED, PIPE = ".unfinished", ".events.hepmc"
+STARTED, UNFINISHED, PIPE = ".started", ".unfinished", ".events.hepmc"
 _HEPMC = re.compile(r"[^.].*\.hepmc\d?g?(\.(gz|bz2|xz|zst))?", re.IGNORECASE)
 _LOG_END_BYTES, _LOG_END_LINES = 2000, 8
 
@@ -47,8 +47,8 @@ class RunFolder:
 
     @property
     def was_started(self) -> bool:
-        """Whether a scan has tried to run it."""
-        return (self.path / LOG).exists()
+        """Whether a scan has tried to run it. A log may as well be a batch job's."""
+        return (self.path / STARTED).exists()
 
     @property
     def is_finished(self) -> bool:
@@ -57,6 +57,7 @@ class RunFolder:
 
     def begin(self) -> None:
         """Note which events are there already: they are not this attempt's to set aside."""
+        (self.path / STARTED).touch()
         (self.path / UNFINISHED).write_text(json.dumps([path.name for path in self.events()]))
 
     def end(self, *, succeeded: bool) -> None:

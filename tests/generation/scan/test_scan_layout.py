@@ -117,6 +117,7 @@ def test_other_braces_stay_and_a_rounded_value_is_the_runs_value():
 
 def test_other_inputs_and_foreign_folders_are_refused_and_left_alone():
     lay_out(runs=8)
+    Path("scan/0000/run.log").write_text("A batch job is at work.")
     before = contents()
     for change, what in (
         ({"ranges": RANGES.replace("100", "99")}, "ranges"),

@@ -164,7 +164,7 @@ def test_hepmc_is_analysed_from_a_pipe_from_a_file_and_after_a_batch_job():
             hset.histogram("multiplicities/n_ch", point.name)[int(point.values["a"])].value == 1000
         )
     assert {path.name for path in Path("scan/0000").iterdir()} == {
-        "params.dat", "job.sh", "run.log", "hdsense.yoda",
+        "params.dat", "job.sh", "run.log", "hdsense.yoda", ".started",
     }  # fmt: skip
 
 
