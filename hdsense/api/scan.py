@@ -14,6 +14,7 @@ from hdsense.generation.scan.design import Answer, quadratic_terms, suggested_ru
 from hdsense.generation.scan.folder import MOST_RUNS, ScanRecord, lay_out, locked, read_record
 from hdsense.generation.scan.planning import Scan, continued, new_record, run_folders
 from hdsense.generation.scan.ranges import Range, read_ranges
+from hdsense.generation.scan.results import finished_runs
 from hdsense.generation.scan.running import run_all
 from hdsense.generation.scan.templates import Template, check_templates
 
@@ -99,8 +100,8 @@ def scan(
         record = continued(folder, new_record(given, seed, files, filling), size, warnings)
         advice = _extend(record, runs and int(runs), size, answer, texts, warnings)
         lay_out(folder, record, files)
-        folders = run_folders(folder, record)
-        left = {name: run for name, run in folders.items() if not run.is_finished}
+        folders, finished = run_folders(folder, record), finished_runs(folder)
+        left = {name: run for name, run in folders.items() if name not in finished}
         is_proven = len(left) < len(folders)
         if not (shell or card):
             left = {name: run for name, run in left.items() if filling and run.events()}
@@ -111,13 +112,13 @@ def scan(
             tell(line)
         # A run that has failed may lie at a bad point, so it is not the first to be tried.
         names, planned = sorted(left, key=lambda name: left[name].was_started), record.named_runs
-        work = Work(folder.absolute(), token, record.templates, shell, filling, timeout)
+        work = Work(folder.absolute(), token, shell, filling, timeout)
         failed = run_all(
             work, {name: planned[name] for name in names}, workers, scheduler,
             check_first=not is_proven, progress=progress,
         ) if names else {}  # fmt: skip
-    finished = [name for name, run in folders.items() if run.is_finished]
-    return Scan(folder, record.ranges, list(folders), finished, failed, warnings)
+    finished = finished_runs(folder) & folders.keys()
+    return Scan(folder, record.ranges, list(folders), sorted(finished), failed, warnings)
 
 
 def _several(given: _File | Sequence[_File]) -> Sequence[_File]:

@@ -72,7 +72,7 @@ def trial(options: argparse.Namespace, seed: int) -> Floats:
     hdsense.run(
         "lep_data", settings=[f"{n} = {v}" for n, v in zip(names, truth, strict=True)],
         vary="StringZ:aLund,weights", events=options.data_events or options.events,
-        data=options.data, output=sample, **common | {"seed": 1000 + seed},
+        data=options.data, output=sample, seed=1000 + seed, workers=options.workers, progress=False,
     )  # fmt: skip
     write_pseudo_data(data, sample, options.data, random)
 

@@ -24,7 +24,6 @@ class Work:
 
     folder: Path
     token: str
-    templates: list[str]
     command: Template | None
     filling: Any
     """A `Filling`, if our analyses fill the histograms."""
@@ -33,7 +32,7 @@ class Work:
 
 def attempt(work: Work, name: str, run: PlannedRun, idle: list[Analyst] | None = None) -> str:
     """Do a run, and return why it failed, or "". An analyst is taken from `idle`, and put back."""
-    folder = RunFolder(work.folder / name, work.templates)
+    folder = RunFolder(work.folder / name)
     if not _is_wanted(work):
         return f"the worker does not see the scan in {work.folder}. It must be on a shared disk."
     failure = "it was stopped."

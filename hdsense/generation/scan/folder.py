@@ -17,8 +17,9 @@ from hdsense.common.text import read_json
 from hdsense.generation.scan.design import Answer, design_points
 from hdsense.generation.scan.ranges import Range
 from hdsense.generation.scan.templates import PARAMETERS, Template, as_written
+from hdsense.io.readers.scan_record import RECORD
 
-RECORD, LOCK = "scan.json", ".scanning"
+LOCK = ".scanning"
 FORMAT_VERSION = 1
 MOST_RUNS = 10_000
 _MOST_RECORD_BYTES = 2**28

@@ -8,7 +8,7 @@ from typing import Any
 from hdsense.common.errors import HDSenseError, listing
 from hdsense.generation.scan.folder import ScanRecord, fingerprint, read_record, set_scan_aside
 from hdsense.generation.scan.ranges import Range
-from hdsense.generation.scan.results import RunFolder
+from hdsense.generation.scan.results import RunFolder, finished_runs
 from hdsense.generation.scan.templates import Template
 
 _ANALYSES = "the analyses"
@@ -56,7 +56,7 @@ def new_record(
 
 def run_folders(folder: Path, record: ScanRecord) -> dict[str, RunFolder]:
     """Return each run's folder, by its name."""
-    return {name: RunFolder(folder / name, record.templates) for name in record.named_runs}
+    return {name: RunFolder(folder / name) for name in record.named_runs}
 
 
 def continued(folder: Path, asked: ScanRecord, events: int | None, notes: list[str]) -> ScanRecord:
@@ -72,14 +72,15 @@ def continued(folder: Path, asked: ScanRecord, events: int | None, notes: list[s
         analyses = earlier.setup.get(_ANALYSES) or asked.setup[_ANALYSES]
         earlier.setup[_ANALYSES] = asked.setup[_ANALYSES] = analyses
     differing = sorted({what for what, _ in earlier.setup.items() ^ asked.setup.items()})
-    has_failed = any(run.was_started for run in runs) and not any(
-        run.is_finished or run.events() for run in runs
+    has_results = bool(finished_runs(folder))
+    has_failed = any(run.was_started for run in runs) and not (
+        has_results or any(run.events() for run in runs)
     )
     if has_failed and (differing or any(run.events != events for run in earlier.runs)):
         aside = set_scan_aside(folder, earlier)
         notes.append(f"No run had finished, so the scan starts anew. The old runs are in {aside}.")
         return asked
-    if differing == [_ANALYSES] and not any(run.is_finished for run in runs):
+    if differing == [_ANALYSES] and not has_results:
         earlier.setup = asked.setup
     elif differing:
         raise HDSenseError(

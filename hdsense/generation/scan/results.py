@@ -3,9 +3,9 @@
 import json
 import re
 import tempfile
-from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 
 from hdsense.common.errors import HDSenseError
@@ -14,14 +14,30 @@ from hdsense.generation.scan.templates import HISTOGRAMS, LOG
 from hdsense.histograms import storage
 from hdsense.histograms.merge import sum_of_jobs
 from hdsense.histograms.model import HistogramSet
-from hdsense.io.readers.folders import histogram_files
+from hdsense.io.readers.folders import MOST_FILES, histogram_files
+from hdsense.io.readers.scan_record import UNFINISHED
 from hdsense.io.readers.scans import read_job
 from hdsense.io.readers.sheet import NOMINAL
 from hdsense.io.writers.histograms import as_published, yoda_objects
 
-STARTED, UNFINISHED, PIPE = ".started", ".unfinished", ".events.hepmc"
+STARTED, PIPE = ".started", ".events.hepmc"
 _HEPMC = re.compile(r"[^.].*\.hepmc\d?g?(\.(gz|bz2|xz|zst))?", re.IGNORECASE)
 _LOG_END_BYTES, _LOG_END_LINES = 2000, 8
+
+
+def _histograms(folder: Path) -> tuple[list[Path], list[Path]]:
+    """Return the files that `rank` would read, and those in other formats. There may be none."""
+    try:
+        return histogram_files(folder)
+    except HDSenseError as error:
+        if f"limit of {MOST_FILES:,}" in str(error):
+            raise
+        return [], []
+
+
+def finished_runs(folder: Path) -> set[str]:
+    """Return the runs of a scan that have a result, be that from us or from a batch job."""
+    return {path.relative_to(folder).parts[0] for path in chain(*_histograms(folder))}
 
 
 @dataclass(frozen=True)
@@ -29,15 +45,6 @@ class RunFolder:
     """While a run is at work, its folder has the file `UNFINISHED`."""
 
     path: Path
-    templates: Collection[str]
-
-    def histograms(self, *, also_copies: bool = False) -> list[Path]:
-        """Return the files that `rank` would read, perhaps with those in other formats."""
-        try:
-            read, copies = histogram_files(self.path)
-        except HDSenseError:
-            return []
-        return [path for path in read + copies * also_copies if path.name not in self.templates]
 
     def events(self) -> list[Path]:
         """Return the HepMC files."""
@@ -49,11 +56,6 @@ class RunFolder:
     def was_started(self) -> bool:
         """Whether a scan has tried to run it. A log may as well be a batch job's."""
         return (self.path / STARTED).exists()
-
-    @property
-    def is_finished(self) -> bool:
-        """Whether it has a result, be that from a scan or from a batch job."""
-        return not (self.path / UNFINISHED).exists() and bool(self.histograms())
 
     def begin(self) -> None:
         """Note which events are there already: they are not this attempt's to set aside."""
@@ -68,7 +70,7 @@ class RunFolder:
         if not succeeded:
             earlier = marker.read_text()
             written = [path for path in self.events() if json.dumps(path.name) not in earlier]
-            if written := written + self.histograms(also_copies=True):
+            if written := [*written, *chain(*_histograms(self.path))]:
                 aside = Path(tempfile.mkdtemp(prefix=".failed-", dir=self.path))
                 for path in written:
                     place = aside / path.relative_to(self.path)
@@ -80,7 +82,7 @@ class RunFolder:
 
     def require_readable(self) -> None:
         """Refuse what `rank` could not read as this run."""
-        if not (files := self.histograms()):
+        if not (files := _histograms(self.path)[0]):
             remedy = " To analyse its HepMC, add -a." * bool(self.events())
             raise HDSenseError(f"it left no YODA, ROOT, CSV or JSON file in its folder.{remedy}")
         if all(file.suffix == ".root" and storage.is_ours(file) for file in files):

@@ -14,9 +14,9 @@ from hdsense.common.progress import progress_bar, say
 from hdsense.generation.scan.attempt import Work, attempt
 from hdsense.generation.scan.folder import LOCK, PlannedRun
 from hdsense.generation.scan.processes import Analyst
-from hdsense.generation.scan.results import UNFINISHED
 from hdsense.generation.workers.stopping import deferred_signals
 from hdsense.io.readers.parallel import usable_cores
+from hdsense.io.readers.scan_record import UNFINISHED
 
 _POLL_SECONDS = 0.1
 _STOP_SECONDS = 10

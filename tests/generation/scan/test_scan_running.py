@@ -68,7 +68,9 @@ def test_failed_runs_are_reported_never_read_and_done_again_on_resume():
         in_run("0002", HANG),
         in_run("0003", "echo nonsense > out.csv"),
     ]
-    result = scan("; ".join(steps), timeout=1.5)
+    Path("input.csv").write_text("A template, which is no result.")
+    result = scan("; ".join(steps), timeout=1.5, templates="input.csv")
+    assert Path("scan/0001/input.csv").exists()
     assert list(result.failed) == ["0001", "0002", "0003"]
     assert "exit code 3" in result.failed["0001"]
     assert "out of memory" in result.failed["0001"]
@@ -77,9 +79,9 @@ def test_failed_runs_are_reported_never_read_and_done_again_on_resume():
     assert loaded_runs() == result.finished == ["0000", "0004", "0005"]
     assert len(list(Path("scan/0001").glob(".failed-*/out.csv"))) == 1
     Path("started").unlink()
-    command = "; ".join(steps[:2])
-    assert "0001, 0002, 0003. Add --resume" in scan(command, runs=7).warnings[0]
-    scan(command, runs=7, resume=True, workers=1)
+    command, again = "; ".join(steps[:2]), {"runs": 7, "templates": "input.csv"}
+    assert "0001, 0002, 0003. Add --resume" in scan(command, **again).warnings[0]
+    scan(command, resume=True, workers=1, **again)
     assert Path("started").read_text().split() == ["0006", "0001", "0002", "0003"]
     assert len(loaded_runs()) == 7
     assert "printf" not in Path("scan/scan.json").read_text()
@@ -123,8 +125,7 @@ def test_stopping_leaves_no_process_and_no_partial_result(stop):
         program.send_signal(stop)
     assert program.returncode
     wait_for(lambda: all(map(is_gone, sleepers())))
-    if stop == signal.SIGINT:
-        assert loaded_runs() == ["0000", "0001"]
+    assert loaded_runs() == ["0000", "0001"]
     assert scan(WRITE, runs=4).finished == loaded_runs() == ["0000", "0001", "0003"]
 
 
