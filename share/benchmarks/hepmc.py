@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator
 from graphlib import TopologicalSorter
 from pathlib import Path
 
-import pyhepmc
+import pyhepmc  # type: ignore[import-untyped]
 import pythia8mc
 
 from hdsense.generation.filling.hepmc import HepMCFile
@@ -35,7 +35,9 @@ def converted(record: pythia8mc.Event) -> pyhepmc.GenEvent:
         pyhepmc.GenParticle((p.px(), p.py(), p.pz(), p.e()), p.id(), p.statusHepMC())
         for p in map(record.__getitem__, range(record.size()))
     ]
-    vertices, ends, origins = defaultdict(pyhepmc.GenVertex), {}, {}
+    vertices: dict[int, pyhepmc.GenVertex] = defaultdict(pyhepmc.GenVertex)
+    ends: dict[int, int] = {}
+    origins = {}
     for row in range(3, record.size()):
         mothers = record[row].motherList()
         origins[row] = ends.get(mothers[0], mothers[0])
@@ -44,7 +46,7 @@ def converted(record: pythia8mc.Event) -> pyhepmc.GenEvent:
             vertices[origins[row]].add_particle_in(particles[mother])
         vertices[origins[row]].add_particle_out(particles[row])
     # HepMC3 reads back only events in which mothers come before their daughters.
-    event, descent = pyhepmc.GenEvent(), TopologicalSorter()
+    event, descent = pyhepmc.GenEvent(), TopologicalSorter[int]()
     for row in ends.keys() & origins.keys():
         descent.add(ends[row], origins[row])
     for vertex in descent.static_order():
@@ -55,7 +57,8 @@ def converted(record: pythia8mc.Event) -> pyhepmc.GenEvent:
 def written(folder: Path, copies: int) -> Iterator[Path]:
     """Write each sample. Its events repeat, which saves generation and changes no timing."""
     for name, (settings, count, weights) in SAMPLES.items():
-        pythia, info, events = pythia8mc.Pythia("", False), pyhepmc.GenRunInfo(), []
+        pythia, info = pythia8mc.Pythia("", False), pyhepmc.GenRunInfo()
+        events: list[pyhepmc.GenEvent] = []
         for line in ("Print:quiet on", *settings.split("; ")):
             pythia.readString(line)
         pythia.init()

@@ -3,6 +3,8 @@
 The kernels take the event's bytes, which must end with a line end: that stops every scan.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -16,7 +18,7 @@ _PARTICLE, _VERTEX, _OPEN, _CLOSE, _E = b"PV[]e"
 _BLANKS = tuple(b" \t\r")
 _LOWER_CASE = 0x20
 _NAN, _INF = int.from_bytes(b"nan"), int.from_bytes(b"inf")
-_NONE_YET = np.int64(0)
+_NONE_YET: Any = np.int64(0)
 """For a plain 0 as an argument, numba would compile a kernel once more."""
 _FULL = 10**17
 """An integer this large has no room for another digit."""

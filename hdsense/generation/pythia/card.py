@@ -94,7 +94,7 @@ def read_card(card: str | Path, extra: Sequence[str] = (), subrun: int | None = 
             continue
         elif statement.key.lower() == INCLUDE:
             result.lines.append(include_line(statement, path))
-            result.settings.read(result.lines[-1], statement)
+            result.settings.read(result.lines[-1], statement.where)
         elif statement.key.lower() in _LISTS:
             _add_to_list(statement, lists, result)
         elif current := translated(statement, result.warnings):
@@ -105,7 +105,7 @@ def read_card(card: str | Path, extra: Sequence[str] = (), subrun: int | None = 
     added = main_program_lines(result.settings, result.warnings)
     added += lines_without_lhapdf(result.settings, result.name, result.warnings)
     for line in added:
-        result.settings.read(line, Statement("", "", result.name))
+        result.settings.read(line, result.name)
     result.lines += added
     if result.settings["PhaseSpace:increaseMaximum"]:
         result.warnings.append(

@@ -14,7 +14,7 @@ _ON, _OFF = ("on", "true", "yes", "ok", "1"), ("off", "false", "no", "0")
 _PARTICLE_NUMBERS = {"m0": "m0", "mwidth": "mWidth", "tau0": "tau0"}
 _KINDS = ("Flag", "Mode", "Parm", "Word", "FVec", "MVec", "PVec", "WVec")
 # The lines that load tunes. An e+e- tune after a pp tune is meant to replace a part of it.
-_UNDOES = {"tune:ee": set(), "include": {"tune:ee"}, "tune:pp": {"tune:ee", "include"}}
+_UNDOES = {"Tune:ee": set(), "include": {"Tune:ee"}, "Tune:pp": {"Tune:ee", "include"}}
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Settings:
         self._pythia = new_pythia()
         self._entries = _entries(self._pythia)
         self._stated: dict[str, tuple[Any, Statement]] = {}
-        self._tunes: dict[str, tuple[dict[str, float], Statement]] = {}
+        self._tunes: dict[str, tuple[dict[str, float], str]] = {}
         self._undone_tunes: dict[str, str] = {}
 
     def apply(self, statement: Statement, warnings: list[str]) -> str:
@@ -42,34 +42,30 @@ class Settings:
             line = self._particle_line(statement, warnings)
         else:
             line = self._setting_line(statement, warnings)
-        self.read(line, statement)
+        self.read(line, statement.where)
         if (value := self.value(statement.key)) is not None:
             self._stated[statement.key.lower()] = (value, statement)
         return line
 
-    def read(self, line: str, statement: Statement) -> None:
-        """Pass a statement's line on to Pythia unchecked."""
+    def read(self, line: str, where: str) -> None:
+        """Pass a line on to Pythia unchecked."""
         with captured_output() as output:
             if not read_line(self._pythia, line):
-                raise HDSenseError(
-                    f"{statement.where}: Pythia refuses `{line}`: {complaints(output())}."
-                )
-        if statement.key.lower() in _UNDOES and not line.endswith(" = 0"):
-            self._note_tune(statement)
+                raise HDSenseError(f"{where}: Pythia refuses `{line}`: {complaints(output())}.")
+        key, _, value = line.partition(" = ")
+        if key in _UNDOES and value != "0":
+            self._note_tune(key, line, where)
 
-    def _note_tune(self, statement: Statement) -> None:
+    def _note_tune(self, key: str, line: str, where: str) -> None:
         """The number of a tune stays when another undoes it, so go by what it sets."""
-        key = statement.key.lower()
         strings = {k: e.valNow for k, e in self._pythia.settings.getParmMap("string").items()}
         for earlier in _UNDOES[key] & self._tunes.keys():
-            values, undone = self._tunes[earlier]
+            values, said = self._tunes[earlier]
             if strings != values:
                 self._undone_tunes[earlier] = (
-                    f"{undone.where}: {undone.key} = {undone.first_word} has no effect, since "
-                    f"{statement.key} = {statement.first_word} loads its own e+e- tune. Put that "
-                    "line first."
+                    f"{said} has no effect, since {line} loads its own e+e- tune. Swap the lines."
                 )
-        self._tunes[key] = (strings, statement)
+        self._tunes[key] = (strings, f"{where}: {line}")
         self._undone_tunes.pop(key, None)
 
     def value(self, key: str) -> Any:
