@@ -49,10 +49,12 @@ def run(
         card: A Pythia card, or the name of a shipped one. Arguments win over its lines.
         events: In all, over every point that is generated. With `precision`, the most.
         analyses: Names such as "jets:R=0.7", files, classes or instances.
-        vary: Settings, each perhaps followed by ",direct", ",weights", ",linear" or ",step=0.1".
+        vary: Settings, each perhaps followed by ",direct", ",weights", ",linear", ",step=0.1",
+            or ",up" or ",down" to step to that side only.
         by: "weights" or "direct", to force one method on all.
         design: "steps", which a pilot chooses; "narrow", small fixed steps with less bias and
-            more noise; or "sphere", the paper's 150 weights.
+            more noise; "sphere", the paper's 150 weights; or the ".root" file of a run that
+                this one is to be merged with.
         detectors: Names, files, classes or instances; "truth" is no detector.
         settings: Lines to add to the card.
         subrun: Which `Main:subrun` of the card to take.

@@ -6,96 +6,91 @@ gradients of both the cut-off and α_s.
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 
-from hdsense.generation.design import Variation, make_design, rounded_step
+from hdsense.common.errors import HDSenseError
+from hdsense.generation.design import (
+    LEAST_STEP,
+    Variation,
+    corner_sides,
+    rounded_step,
+    shrunk_together,
+)
 
 Objections = Callable[[dict[str, float]], list[str]]
 """What Pythia warns of when it starts at some values, but not at the reference."""
 
-_SHRINK = 0.9
-_REGROWTHS = (1.085, 1.06, 1.03)
-# Under this share of its widest step, a step both ways has 3 times the variance of one way.
-_LEAST_SHRUNK = 0.3
-_MOST_SHRINKS = 60
-_MOST_PASSES = 4
+# Pythia must take steps this many times as wide. It corrects a setting only just before the
+# response diverges: going all the way makes the traces of α_s over 10% high (docs/running.md).
+_CLEARANCE = 2
 
 
-def accepted_by_pythia(
-    direct: list[Variation], objections: Objections, strengths: Mapping[str, float]
-) -> list[Variation]:
-    """Change steps until Pythia objects at no corner. Those that the user asked for stay.
+def accepted_by_pythia(direct: list[Variation], objections: Objections) -> list[Variation]:
+    """Shrink steps until all corners are well clear of objections.
 
-    The parameter of least strength gives way first, but not without end. If that is not enough,
-    the obstacle counts as the end of the parameters' ranges.
+    Those that the user asked for stay. A parameter that has no room at all on one side is stepped
+    to the other.
     """
-    steps = _Steps(direct, objections, strengths)
-    # A changed step can move its parameter to another column, and so make other corners.
-    for _ in range(_MOST_PASSES):
-        before = dict(steps.current)
-        for corner in range(1, len(make_design(direct, [], "steps").streams)):
-            steps.clear(
-                make_design(list(steps.current.values()), [], "steps").streams[corner].values
-            )
-        if steps.current == before:
-            break
+    steps = _Steps(direct, objections)
+    # The corners hold every combination of any three parameters' levels, in whichever columns
+    # these end up. So one pass will do.
+    central = [each.name for each in direct if not each.is_one_sided]
+    for corner in corner_sides(list(range(len(central)))):
+        steps.clear(dict(zip(central, corner, strict=True)))
+    for name, each in steps.current.items():
+        for side in (0, 1) if each.is_one_sided else ():
+            steps.clear({name: side})
     return list(steps.current.values())
 
 
 class _Steps:
-    def __init__(
-        self, direct: list[Variation], objections: Objections, strengths: Mapping[str, float]
-    ) -> None:
-        self._widest = {each.name: each for each in direct}
-        self.current = dict(self._widest)
-        self._objections, self._strengths = objections, strengths
+    """A place is given by its `sides`: 0 for a parameter's lower level, and 1 for its higher."""
 
-    def clear(self, corner: dict[str, float]) -> None:
-        """Remove one of Pythia's objections to a corner, if it has any."""
-        sides = {
-            name: (self.current[name].levels or ()).index(corner[name])
-            for name in self._culprits(corner)
-        }
-        free = [name for name in sides if not self.current[name].asked_step]
-        for _ in range(_MOST_SHRINKS if free else 0):
-            if not (roomy := [name for name in free if self._may_shrink(name)]):
-                for name in free:
-                    self.current[name] = _turned_away(self._widest[name], corner[name])
-                return
-            weakest = min(roomy, key=self._strengths.__getitem__)
-            self.current[weakest] = shrunk = _scaled(self.current[weakest], _SHRINK)
-            if self._passes(sides):
-                # The last cut may have gone too far, and the noise goes as its square.
-                for growth in (*_REGROWTHS, 1.0):
-                    self.current[weakest] = _scaled(shrunk, growth)
-                    if self._passes(sides):
-                        return
+    def __init__(self, direct: list[Variation], objections: Objections) -> None:
+        self.current = {each.name: each for each in direct}
+        self._objections = objections
 
-    def _may_shrink(self, name: str) -> bool:
-        own = self.current[name]
-        both_ways = own.reference not in (own.levels or ())
-        return both_ways and own.step * _SHRINK > _LEAST_SHRUNK * self._widest[name].step
+    def clear(self, sides: dict[str, int]) -> None:
+        """Change steps until Pythia accepts a place, or objects only to steps that must stay."""
+        while culprits := self._culprits(sides):
+            found = [self.current[name] for name in culprits]
+            free = {
+                v.name: rounded_step(v.step) for v in found if not (v.asked_step or v.is_settled)
+            }
+            passes = partial(self._passes, culprits)
+            if free and passes(dict.fromkeys(free, LEAST_STEP)):
+                for name, step in shrunk_together(free, free, passes).items():
+                    self.current[name] = self.current[name].stepped(step)
+                continue
+            if free and len(culprits) == 1:
+                ((name, side),) = culprits.items()
+                self.current[name] = _turned_away(self.current[name], side)
+            # Others may still be mended. The run reports what Pythia says of these.
+            sides = {name: side for name, side in sides.items() if name not in culprits}
 
-    def _passes(self, sides: dict[str, int]) -> bool:
-        values = {name: (self.current[name].levels or ())[side] for name, side in sides.items()}
-        return not self._objections(values)
+    def _passes(self, sides: dict[str, int], steps: Mapping[str, float]) -> bool:
+        # Rounded, so that a step that has passed is the very same when it is tried again.
+        steps = {name: rounded_step(steps.get(name, self.current[name].step)) for name in sides}
+        tried = {name: self.current[name].stepped(_CLEARANCE * steps[name]) for name in sides}
+        return not self._objections({n: (tried[n].levels or ())[up] for n, up in sides.items()})
 
-    def _culprits(self, values: dict[str, float]) -> list[str]:
-        """Return a smallest set of parameters whose `values` make Pythia object."""
-        needed = dict(values) if self._objections(values) else {}
+    def _culprits(self, sides: dict[str, int]) -> dict[str, int]:
+        """Return a smallest part of `sides` that makes Pythia object."""
+        if len(sides) > 1:
+            sides = {n: side for n, side in sides.items() if not self.current[n].is_one_sided}
+        needed = {} if self._passes(sides, {}) else sides
         for name in list(needed):
-            fewer = {other: value for other, value in needed.items() if other != name}
-            needed = fewer if self._objections(fewer) else needed
-        return list(needed)
+            fewer = {other: side for other, side in needed.items() if other != name}
+            needed = needed if self._passes(fewer, {}) else fewer
+        return needed
 
 
-def _scaled(variation: Variation, factor: float) -> Variation:
-    return variation.stepped(rounded_step(variation.step * factor))
-
-
-def _turned_away(variation: Variation, value: float) -> Variation:
-    """Step only to the side of the reference where `value` is not; without room there, by half."""
+def _turned_away(variation: Variation, side: int) -> Variation:
     (low, high), reference = variation.limits, variation.reference
-    limits = (low, reference) if value > reference else (reference, high)
-    if limits[0] == limits[1]:
-        return variation.stepped(rounded_step(variation.step))
+    if variation.is_one_sided:
+        raise HDSenseError(
+            f"Pythia objects to {variation.name} on each side that is open, however close to the "
+            f"card's {reference:g}. Move the card's value."
+        )
+    limits = (low, reference) if side else (reference, high)
     return replace(variation, limits=limits).stepped(variation.step)

@@ -2,10 +2,12 @@
 
 Directly varied parameters share one two-level factorial design, so each event informs all their
 gradients. Some events stay at the centre, for the bin fractions. All carry the weights.
+A parameter with room on one side only has two samples of its own there, with all others at rest.
 """
 
 import math
 import re
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,10 +23,13 @@ NO_EFFECT = "none"
 # The noise of a weight's gradient does not grow as the step shrinks. So one small step will do,
 # which is a tenth of an event's cost cheaper than two for each parameter.
 WEIGHT_STEP = 0.002
-NARROW_STEP = 0.2
+LEAST_STEP = 1e-5
+"""Less room than this is none: it is the rounding of a card's value."""
 CORNERS_PER_CENTRE = {"steps": 4, "narrow": 2, "sphere": 2}
 """Events at the corners for each one at the centre."""
 
+# Levels at h/√3 and h√3 on one side have the bias of ±h, with the least noise that allows.
+_ONE_SIDED_SPREAD = math.sqrt(3)
 _SPHERE_POINTS = 150
 _SPHERE_RADIUS = 0.05
 
@@ -41,7 +46,7 @@ class ListedVariation:
 
 @dataclass(frozen=True)
 class Variation:
-    """One parameter and the two values between which its gradient is taken.
+    """One parameter and the two values from which its gradient is taken.
 
     Steps are in ln θ, or for a linear parameter in multiples of `unit`.
     """
@@ -80,10 +85,15 @@ class Variation:
         return -self.step_to(low), self.step_to(high)
 
     @property
+    def is_one_sided(self) -> bool:
+        """Whether both levels lie on one side, so that the reference is the formula's third."""
+        return self.levels is not None and not self.levels[0] <= self.reference <= self.levels[1]
+
+    @property
     def step(self) -> float:
-        """Half the distance between the levels."""
-        assert self.levels
-        return (self.step_to(self.levels[1]) - self.step_to(self.levels[0])) / 2
+        """Half the distance between the levels; if one-sided, the central step of equal bias."""
+        low, high = map(self.step_to, self.levels or ())
+        return math.sqrt(low * high) if self.is_one_sided else (high - low) / 2
 
     def step_to(self, value: float) -> float:
         """Return the signed step from the reference to `value`."""
@@ -102,21 +112,31 @@ class Variation:
         return replace(self, parameter=replace(self.parameter, method=method, reason=reason))
 
     def stepped(self, step: float) -> "Variation":
-        """Step both ways, as far as the limits allow; at a limit, and for a weight, one way."""
+        """Step both ways if there is any room for it, and else twice the same way.
+
+        A weight's default step is so small that one will do.
+        """
         if self.is_settled and self.levels:
             return self
         down, up = self.room
         if self.asked_step:
             step = self.asked_step / self.unit
-        # A step one way is biased in the first order, so it is never wide.
-        one_way = step if self.asked_step else min(step, NARROW_STEP)
         if self.parameter.method != "direct" and not self.asked_step:
-            down, up = (step, 0.0) if down >= step else (0.0, min(up, step))
-        elif min(down, up) >= one_way / 4:
-            down = up = min(down, up, step)
+            steps = (-step, 0.0) if down >= step or down > up else (0.0, step)
+        elif min(down, up) >= LEAST_STEP:
+            steps = (-min(down, up, step), min(down, up, step))
         else:
-            down, up = (0.0, min(up, one_way)) if up > down else (min(down, one_way), 0.0)
-        return replace(self, levels=(self.moved(-down), self.moved(up)))
+            far = math.copysign(min(max(down, up), step * _ONE_SIDED_SPREAD), up - down)
+            steps = (far / _ONE_SIDED_SPREAD**2, far)
+        return replace(self, levels=(self.moved(min(steps)), self.moved(max(steps))))
+
+    @property
+    def named_levels(self) -> list[tuple[str, float]]:
+        """Each level, with the name of its point. The nearer comes first if it is one-sided."""
+        levels, words = list(self.levels or ()), ("down", "up")
+        if self.is_one_sided:
+            levels, words = sorted(levels, key=lambda x: abs(x - self.reference)), ("near", "far")
+        return [(f"{self.name}_{word}", x) for word, x in zip(words, levels, strict=False)]
 
 
 @dataclass(frozen=True)
@@ -163,35 +183,71 @@ def rounded_step(step: float) -> float:
     return float(f"{step:.2g}")
 
 
+def shrunk_together(
+    steps: Mapping[str, float],
+    alone: Mapping[str, float],
+    passes: Callable[[dict[str, float]], bool],
+) -> dict[str, float]:
+    """Return the widest steps, up to `steps`, that pass a limit which they share.
+
+    They go as the root of the step that each could take `alone`. Under a limit on a sum of
+    squares, that gives the least total noise, Σ 1/h².
+    """
+
+    def at(scale: float) -> dict[str, float]:
+        wanted = {name: rounded_step(scale * math.sqrt(alone[name])) for name in steps}
+        return {name: min(steps[name], max(wanted[name], LEAST_STEP)) for name in steps}
+
+    low = LEAST_STEP / math.sqrt(max(alone.values()))
+    high = max(steps[name] / math.sqrt(alone[name]) for name in steps)
+    # To the two digits of a step.
+    while high > 1.01 * low:
+        middle = math.sqrt(low * high)
+        low, high = (middle, high) if passes(at(middle)) else (low, middle)
+    return at(low)
+
+
 def make_design(variations: list[Variation], listed: list[ListedVariation], kind: str) -> RunDesign:
     """Lay out a run of one of the `KINDS`."""
     parameters = [variation.parameter for variation in variations]
-    direct = [v for v in variations if v.parameter.method == "direct"]
+    generated = [v for v in variations if v.parameter.method == "direct"]
+    direct = [v for v in generated if not v.is_one_sided]
+    one_sided = [v for v in generated if v.is_one_sided]
     stepped = [v for v in variations if v.parameter.method != "direct" and v.levels]
     weights = [(each.name, each.values) for each in listed]
     weights += _on_sphere(stepped) if kind == "sphere" else _steps(stepped)
     middle = {v.name: _middle(v) for v in direct if _middle(v) != v.parameter.reference}
     pooled = {v.name: _middle(v, 2 / 3) for v in direct if v.name in middle}
-    points = [Point("nominal", {}), *([Point("pool", pooled, "pool")] if direct else [])]
+    points = [Point("nominal", {}), *([Point("pool", pooled, "pool")] if generated else [])]
+    everywhere = [(0, len(points) - 1)]
+    if one_sided and weights:
+        # Events that lie to one side would bias the weights' gradients in the first order.
+        points.append(Point("balanced", pooled, "pool"))
     base = points[-1]
     common = [(column, len(points) - 1 + column) for column in range(1 + len(weights))]
+    common = sorted({*everywhere, *common})
     for name, values in weights:
-        points.append(Point(_free_name(name, points), pooled | values, "weight", base.name))
+        points.append(Point(free_name(name, points), pooled | values, "weight", base.name))
     streams = [Stream({}, sorted({(0, 0), *common}))]
     first_half = len(points)
     for variation in direct:
-        name = variation.name
-        for side, level in zip(("down", "up"), variation.levels or (), strict=True):
-            points.append(
-                Point(_free_name(f"{name}_{side}", points), middle | {name: level}, "half")
-            )
-    for corner in _corners(_columns(direct, kind)):
+        for name, level in variation.named_levels:
+            points.append(Point(free_name(name, points), middle | {variation.name: level}, "half"))
+    for corner in corner_sides(_columns(direct, kind)):
         values = {v.name: (v.levels or ())[up] for v, up in zip(direct, corner, strict=True)}
         halves = [(0, first_half + 2 * index + up) for index, up in enumerate(corner)]
         streams.append(Stream(values, common + halves))
+    dealing = _dealing(len(streams) - 1, CORNERS_PER_CENTRE[kind])
+    turns = len(dealing)
+    for variation in one_sided:
+        # As many events as the corners have, shared as the formula weighs its three samples.
+        near, far = len(streams), len(streams) + 1
+        dealing += [*[0, near] * 4, far] * math.ceil(turns / 9)
+        for name, level in variation.named_levels:
+            streams.append(Stream({variation.name: level}, [*everywhere, (0, len(points))]))
+            points.append(Point(free_name(name, points), {variation.name: level}))
     inert = {parameter.name for parameter in parameters if parameter.method == NO_EFFECT}
     columns = [{n: v for n, v in values.items() if n not in inert} for _, values in weights]
-    dealing = _dealing(len(streams) - 1, CORNERS_PER_CENTRE[kind])
     return RunDesign(parameters, points, streams, dealing, columns)
 
 
@@ -214,7 +270,7 @@ def _columns(direct: list[Variation], kind: str) -> list[int]:
     return [widest_first.index(each) for each in direct]
 
 
-def _corners(columns: list[int]) -> list[list[int]]:
+def corner_sides(columns: list[int]) -> list[list[int]]:
     """Return a design in which no gradient is mixed up with the interplay of two parameters.
 
     That is resolution IV: the rows of a Hadamard matrix, each followed by its mirror image.
@@ -228,7 +284,10 @@ def _corners(columns: list[int]) -> list[list[int]]:
 
 
 def _middle(variation: Variation, share_of_corners: float = 1.0) -> float:
-    """Return the mean position of events: the reference, unless the step is one-sided."""
+    """Return the mean position of events: the reference, unless that is one of the levels.
+
+    Only the design of a stored run can be like that.
+    """
     reference, (low, high) = variation.parameter.reference or 0.0, variation.levels or (0.0, 0.0)
     if reference not in (low, high):
         return reference
@@ -239,9 +298,9 @@ def _middle(variation: Variation, share_of_corners: float = 1.0) -> float:
 
 def _steps(variations: list[Variation]) -> list[tuple[str, dict[str, float]]]:
     return [
-        (f"{variation.name}_{side}", {variation.name: level})
+        (name, {variation.name: level})
         for variation in variations
-        for side, level in zip(("down", "up"), variation.levels or (), strict=True)
+        for name, level in variation.named_levels
         if level != variation.parameter.reference
     ]
 
@@ -264,7 +323,8 @@ def _on_sphere(variations: list[Variation]) -> list[tuple[str, dict[str, float]]
     ]
 
 
-def _free_name(name: str, points: list[Point]) -> str:
+def free_name(name: str, points: list[Point]) -> str:
+    """Return a name for a point that suits a ROOT file, and that none of `points` has."""
     name = re.sub(r"[^\w.+-]", "_", name, flags=re.ASCII)
     while any(point.name == name for point in points):
         name += "_"

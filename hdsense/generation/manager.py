@@ -238,7 +238,8 @@ class Run:
 def _span(variation: Variation) -> str:
     if variation.parameter.method != "direct" or not variation.levels:
         return ""
-    return f" (at {variation.levels[0]:.4g} and {variation.levels[1]:.4g})"
+    one_sided = ": one side only, to second order" * variation.is_one_sided
+    return f" (at {variation.levels[0]:.4g} and {variation.levels[1]:.4g}{one_sided})"
 
 
 def _card_seed(card: Card) -> int:

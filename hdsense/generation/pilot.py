@@ -3,8 +3,9 @@
 The pilot knows neither the run's seed nor its size, so independent jobs find the same design.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -17,8 +18,9 @@ from hdsense.generation.design import RunDesign
 from hdsense.generation.filling.batches import Batch
 from hdsense.generation.filling.layout import Layout
 from hdsense.generation.pythia.generator import Generator, Recipe, joined
-from hdsense.generation.pythia.instance import Steering, initialised, new_warnings
-from hdsense.histograms.model import TRUTH, Booleans, Floats
+from hdsense.generation.pythia.instance import Steering
+from hdsense.generation.pythia.objections import changed_warnings
+from hdsense.histograms.model import TRUTH, Floats
 
 SEED = "pilot"
 _EVENTS_REPEATED = 8
@@ -27,24 +29,22 @@ _SAMPLE_EVENTS = 256
 _SAMPLE_PARTICLES = 50_000
 _LEAST_SAMPLE_EVENTS = 16
 _MOST_LES_HOUCHES_TRIALS = 2**15
-# In errors. Among dozens of observables, chance alone seldom goes further.
-_CHANCE_STRETCH = 3.5
+# A change counts by what its square has over that of so many errors. Among hundreds of summaries
+# chance seldom goes further, and then adds little.
+_CHANCE = 3.0
 
 
 @dataclass(frozen=True)
 class Response:
     """How a sample at another value differs from the reference."""
 
-    shifts: Floats
-    """Of each summary of the observables, in units of its spread from event to event."""
-    is_continuous: Booleans
-    """Whether a summary is that of a continuous observable."""
-    noise: float
-    """The error on each shift."""
-    cross_section: float
-    """The size of the change in ln σ, beyond its error."""
-    stretch: float
-    """The largest change in the logarithm of an observable's width, where that is clear."""
+    squared_distances: Floats
+    """For each observable, and last for the cross section, less what chance can explain.
+
+    A distance adds in quadrature the shifts of an event's number, position and spread of entries,
+    in standard deviations, and the relative change of the observable's variance, which shows what
+    happens to its tail. For the cross section it is the change in ln σ.
+    """
     changes_events: bool
 
 
@@ -81,14 +81,10 @@ class Pilot:
         """Return the coarse bins and the blocks of a run with so many points."""
         return Layout.from_pilot(self._pipeline.bookings, self._binning_fills, points, warnings)
 
-    def new_warnings(self, values: dict[str, float]) -> list[str]:
-        """Return what Pythia objects to when it starts at `values`, but not at the reference."""
-        return new_warnings(self._objections(values), self._usual_objections)
-
     def response(self, values: dict[str, float]) -> Response | None:
         """Generate a sample at `values`. Return None if Pythia objects or mostly fails there."""
         generator = self._at(values)
-        if new_warnings(generator.warnings, self._generator.warnings):
+        if changed_warnings(generator.warnings, self._generator.warnings):
             return None
         reference, (expected, error), ranks, summaries, usual = self._reference
         batch = generator.events(SEED, 0, self._sample_size, history=True)
@@ -100,19 +96,16 @@ class Pilot:
         after, variances_after, events_after = _moments(moved, batch.weights[:, 0])
         spreads = np.sqrt((variances + variances_after) / 2)
         varies = spreads > 1e-9 * np.abs(before)
-        found, found_error = generator.cross_section
-        change = 0.0
+        shifts = np.divide(after - before, spreads, out=np.zeros(len(spreads)), where=varies)
+        noise = np.sqrt(1 / events_before + 1 / events_after)
+        squares = _beyond_chance(shifts, noise).reshape(len(ranks), -1).sum(axis=1)
+        squares += [_beyond_chance(*_stretch(usual[key], fills[key])) for key in ranks]
+        (found, found_error), of_rate = generator.cross_section, 0.0
         if min(found, expected) > 0:
             uncertainty = np.hypot(found_error / found, error / expected)
-            change = max(abs(np.log(found / expected)) - 2 * uncertainty, 0.0)
-        return Response(
-            np.divide(after - before, spreads, out=np.zeros(len(spreads)), where=varies),
-            np.repeat([not b.discrete for b in self._pipeline.bookings if b.key in ranks], 3),
-            float(np.sqrt(1 / events_before + 1 / events_after)),
-            float(change),
-            max((_stretch(usual[key], fills[key]) for key in ranks), default=0.0),
-            not _same_events(batch, reference, self._sample_size),
-        )
+            of_rate = _beyond_chance(np.log(found / expected), uncertainty)
+        unchanged = _same_events(batch, reference, self._sample_size)
+        return Response(np.append(squares, of_rate), not unchanged)
 
     def events_unchanged(self, values: list[dict[str, float]]) -> int:
         """Return how many events were found to be the same at all `values`; 0 if any differs."""
@@ -127,17 +120,6 @@ class Pilot:
                 return 0
             count += len(reference.record)
         return count
-
-    def _objections(self, values: dict[str, float]) -> list[str]:
-        try:
-            # No event is made, so the Higgs widths do not matter.
-            return list(initialised(replace(self._steering, may_have_higgs=False), values).warnings)
-        except HDSenseError as error:
-            return [str(error)]
-
-    @cached_property
-    def _usual_objections(self) -> list[str]:
-        return self._objections({})
 
     def _at(self, values: dict[str, float]) -> Generator:
         design = RunDesign.of_one_sample(values, self._weights)
@@ -224,26 +206,31 @@ def _summaries(fills: dict[str, Fills], ranks: dict[str, Floats]) -> Floats:
     return np.column_stack(columns)
 
 
-def _stretch(before: Fills, after: Fills) -> float:
-    """Return the size of the change in ln(standard deviation), or 0 if it may be chance."""
-    (first, first_error), (second, second_error) = _variance(before), _variance(after)
-    if not min(first, second) > 0:
-        return 0.0
-    error = np.hypot(first_error / first, second_error / second)
-    change = abs(float(np.log(second / first)))
-    return change / 2 if change > _CHANCE_STRETCH * error else 0.0
+def _beyond_chance(change: Any, error: float) -> Any:
+    return np.maximum(change**2 - (_CHANCE * error) ** 2, 0)
 
 
-def _variance(fills: Fills) -> tuple[float, float]:
-    """Return the variance of the entries' slots, and its error from event to event."""
-    weights = np.abs(fills.weights)
-    if not weights.any():
+def _stretch(before: Fills, after: Fills) -> tuple[float, float]:
+    """Return the relative change of the entries' variance, and its error.
+
+    The error is that of two samples from one distribution, judged from both. A sample's own would
+    be far too small whenever it has missed the tail.
+    """
+    weights = [np.abs(each.weights) for each in (before, after)]
+    if not all(each.any() for each in weights):
         return 0.0, 0.0
-    squares = (fills.slots - np.average(fills.slots, weights=weights)) ** 2
-    variance = np.average(squares, weights=weights)
-    by_event = np.bincount(owners(fills.offsets), weights * (squares - variance))
+    pairs = list(zip((before, after), weights, strict=True))
+    squares = [(f.slots - np.average(f.slots, weights=w)) ** 2 for f, w in pairs]
+    first, second = (np.average(s, weights=w) for s, w in zip(squares, weights, strict=True))
     # Slots are whole numbers, so anything less is rounding.
-    return float(variance * (variance > 1e-12)), float(np.linalg.norm(by_event) / weights.sum())
+    if (mean := (first + second) / 2) < 1e-12:
+        return 0.0, 0.0
+    by_event = [
+        np.bincount(owners(fills.offsets), own * (square - mean))
+        for (fills, own), square in zip(pairs, squares, strict=True)
+    ]
+    error = np.linalg.norm(np.concatenate(by_event)) / np.sqrt(weights[0].sum() * weights[1].sum())
+    return float((second - first) / mean), float(error / mean)
 
 
 def _moments(summaries: Floats, weights: Floats) -> tuple[Floats, Floats, float]:

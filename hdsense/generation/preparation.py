@@ -1,7 +1,9 @@
 """Everything that can be checked or decided before the long work starts."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,23 +15,33 @@ from hdsense.analysis.pipeline import (
     DetectorSpec,
 )
 from hdsense.common.errors import HDSenseError
-from hdsense.generation.design import KINDS, Variation, make_design
+from hdsense.generation.design import (
+    KINDS,
+    NO_EFFECT,
+    Variation,
+    free_name,
+    make_design,
+)
 from hdsense.generation.filling.layout import Layout
 from hdsense.generation.filling.provenance import fingerprint
 from hdsense.generation.pilot import Pilot
 from hdsense.generation.pythia.card import DEFAULT_LIST, Card
 from hdsense.generation.pythia.generator import Recipe
 from hdsense.generation.pythia.instance import VERSION, Steering, initialised
+from hdsense.generation.pythia.objections import objections
 from hdsense.generation.pythia.steering import available_events, settings_by_key, steering_of
 from hdsense.generation.pythia.variations import requested_variations, usable_lists
 from hdsense.generation.pythia.weights import lines_for_weights
-from hdsense.generation.steps import StepChooser
+from hdsense.generation.steps import WIDEST_STEP, StepChooser, with_levels
 from hdsense.generation.weight_trials import judge_weights, trial_weights
+from hdsense.histograms import storage
 from hdsense.histograms.model import HistogramSet
 
 # Events for each seed, and in the pilot: with lepton beams, and with the far slower others.
 _SEGMENT = {True: 512, False: 32}
 _PILOT = {True: 1024, False: 96}
+# A step cut to this share needs 400 times the events, which deserves a warning.
+_CRAMPED = 0.05
 
 
 @dataclass(frozen=True)
@@ -42,6 +54,12 @@ class Study:
     vary: Sequence[str] = ()
     by: str | None = None
     design: str | None = None
+    steps: Mapping[str, float] = field(default_factory=dict)
+    """Steps for direct generation, by full name, in place of the pilot's. Unlike those of `vary`,
+    they shrink to where Pythia takes every corner."""
+    like: "Prepared | None" = None
+    """A run of the same analyses and parameters at other values. Its methods, bins and steps are
+    taken over, and no pilot event is made."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +71,8 @@ class Prepared:
     layout: Layout
     history: bool
     variations: list[Variation]
+    steps: dict[str, float]
+    """Those wanted for direct generation, before Pythia's limits cut them."""
     broken_weights: dict[str, str]
     """What the pilot found wrong, by parameter."""
     without_effect: dict[str, str]
@@ -84,41 +104,46 @@ def prepare(card: Card, study: Study, earlier: HistogramSet | None = None) -> Pr
         study.data,
     )
     card.warnings += plan.warnings
+    if study.design and study.design.endswith(".root"):
+        earlier, study = earlier or storage.read(Path(study.design)), replace(study, design="steps")
     if earlier and not any(p.name.startswith(("fsr:", "isr:")) for p in earlier.parameters):
         card.listed = [each for each in card.listed if each.where != DEFAULT_LIST]
     notes: list[str] = []
     kind = _kind(card, study, earlier)
     variations = requested_variations(card, instance, study.vary, study.by, notes)
     variations = [_as_before(each, earlier, card) for each in variations]
-    tried = [each for each in variations if each.parameter.method == "weights"]
     segment = 1 if available else _SEGMENT[leptons]
-    pilot = Pilot(
-        _for_weights(steering, card, tried),
-        plan,
-        trial_weights(tried),
-        segment=segment,
-        events=_PILOT[leptons and not available],
-        available=available,
-    )
-    card.warnings += pilot.warnings
-    trials = judge_weights(tried, pilot.batch.weights)
-    chooser = StepChooser(pilot, kind, card.warnings, leptons=leptons)
-    in_list = {name for each in card.listed for name in each.values}
-    variations = chooser.with_steps(
-        [
+    if like := study.like:
+        before = {each.name: each for each in like.variations}
+        variations = [_with_method_of(before[each.name], each) for each in variations]
+        steps = {v.name: WIDEST_STEP for v in variations} | like.steps | dict(study.steps)
+        history, found = like.history, (like.broken_weights, like.without_effect)
+    else:
+        tried = [each for each in variations if each.parameter.method == "weights"]
+        pilot = Pilot(
+            _for_weights(steering, card, tried),
+            plan,
+            trial_weights(tried),
+            segment=segment,
+            events=_PILOT[leptons and not available],
+            available=available,
+        )
+        card.warnings += pilot.warnings
+        trials = judge_weights(tried, pilot.batch.weights)
+        chooser = StepChooser(pilot, kind, study.steps, card.warnings)
+        in_list = {name for each in card.listed for name in each.values}
+        variations = [
             chooser.with_method(v, trials.get(v.name), is_listed=v.name in in_list)
             for v in variations
         ]
-    )
+        steps = chooser.widest_steps(variations)
+        history, found = pilot.history, (chooser.broken_weights, chooser.without_effect)
+    objecting = partial(objections, steering, as_step=True)
+    variations = with_levels(variations, steps, objecting if kind == "steps" else None)
     listed = usable_lists(card, variations, notes)
     in_list = {name for each in listed for name in each.values}
     variations = [replace(v, levels=None) if v.name in in_list else v for v in variations]
-    card.warnings += [
-        f"{each.name} = {each.reference:g} is at or near the end of what Pythia allows, so it is "
-        "stepped one way only. Gradients then hold half a step away from it."
-        for each in variations
-        if each.parameter.method == "direct" and each.reference in (each.levels or ())
-    ]
+    card.warnings += _step_warnings(variations, steps)
     design = make_design(variations, listed, kind)
     steering = _for_weights(steering, card, variations)
     setup = plan.description | {
@@ -128,18 +153,48 @@ def prepare(card: Card, study: Study, earlier: HistogramSet | None = None) -> Pr
     }
     if kind == "steps" and len(design.streams) > 1:
         setup["design"] = kind
-    layout = pilot.layout(len(design.points), card.warnings)
+    layout = like.layout if like else pilot.layout(len(design.points), card.warnings)
     recipe = Recipe(steering, design, segment)
-    found = (chooser.broken_weights, chooser.without_effect)
     return Prepared(
-        recipe, plan, layout, pilot.history, variations, *found, setup, notes, available
+        recipe, plan, layout, history, variations, steps, *found, setup, notes, available
     )
+
+
+def _step_warnings(variations: list[Variation], wanted: Mapping[str, float]) -> Iterator[str]:
+    for each in variations:
+        if each.parameter.method != "direct" or each.is_one_sided:
+            continue
+        if each.reference in (each.levels or ()):
+            yield (
+                f"The stored design steps {each.name} one way, with a formula of first order. Its "
+                "gradients hold half a step away, and traces can be far off. A new run mends that."
+            )
+        elif each.step < _CRAMPED * wanted[each.name]:
+            cause = "Pythia would correct a setting not far from there"
+            if min(each.room) < _CRAMPED * wanted[each.name]:
+                side = "down" if each.room[0] > each.room[1] else "up"
+                cause = f"its range ends there. To step one way, give --vary {each.name},{side}"
+            yield (
+                f"{each.name} is stepped by only ±{each.step:.2g}, so its gradients need many "
+                f"events: {cause}."
+            )
+
+
+def _with_method_of(before: Variation, variation: Variation) -> Variation:
+    """Keep what a pilot found, unless the weights are not verified at the new values."""
+    method = before.parameter.method
+    if variation.method_is_asked or method not in ("direct", NO_EFFECT):
+        return variation
+    return variation.by(method, before.parameter.reason)
 
 
 def _kind(card: Card, study: Study, earlier: HistogramSet | None) -> str:
     asked = (study.design or "".join(word.value for word in card.words("design")[-1:])).lower()
     if asked and asked not in KINDS:
-        raise HDSenseError(f"--design and HDSense:design take {', '.join(KINDS)}, not {asked!r}.")
+        raise HDSenseError(
+            f"--design and HDSense:design take {', '.join(KINDS)}, not {asked!r}. "
+            "--design also takes the .root file of a run."
+        )
     if earlier and asked in ("", "steps"):
         # A file that does not name its design has no corners, or the narrow ones.
         return str(earlier.production.setup.get("design", "narrow"))
@@ -164,9 +219,28 @@ def _as_before(variation: Variation, earlier: HistogramSet | None, card: Card) -
         )
     if not variation.method_is_asked:
         variation = variation.by(stored.method, stored.reason)
-    halves = [point for point in earlier.points if point.kind == "half"]
-    direct = [p.name for p in earlier.parameters if p.method == "direct"]
-    if stored.method == variation.parameter.method == "direct" and not variation.asked_step:
-        low, high = (p.values[now.name] for p in halves[2 * direct.index(now.name) :][:2])
-        variation = replace(variation, levels=(low, high))
+    if stored.method == variation.parameter.method:
+        variation = _with_stored_levels(variation, earlier)
     return replace(variation, is_settled=True)
+
+
+def _with_stored_levels(variation: Variation, earlier: HistogramSet) -> Variation:
+    """Take them, unless another step is asked for."""
+    name, reference = variation.name, variation.reference
+    names = [free_name(f"{name}_{word}", []) for word in ("down", "up", "near", "far")]
+    kinds = ("half", "sample") if variation.parameter.method == "direct" else ("weight",)
+    levels = [
+        point.values[name]
+        for point in earlier.points
+        if point.name.rstrip("_") in names and point.kind in kinds and name in point.values
+    ]
+    if not levels or not (variation.parameter.method == "direct" or variation.asked_step):
+        return variation
+    low, high = sorted([*levels, reference][:2])
+    stored = replace(variation, levels=(low, high))
+    if not variation.asked_step:
+        return stored
+    one_way = min(variation.asked_step / variation.unit, max(variation.room))
+    return (
+        stored if reference in (low, high) and math.isclose(2 * stored.step, one_way) else variation
+    )

@@ -1,29 +1,27 @@
 """Choosing each parameter's method and step from the pilot, for the least noise at a small bias.
 
-Direct generation with a step h has a noise per event of 1/h². Its traces are biased in three ways:
-
-- A rate that goes as θ^k comes out high by k²h²/3. `WIDEST_STEP` keeps that to 3% for k = 1.
-- If all steps together shift an observable by a variance of ε times its own, its trace comes out
-  high by 1.5 ε² if it is Gaussian, which `_MOST_VARIANCE` keeps near 2%. A sharp edge is blurred
-  and comes out low in the first order, by 2 to 3% for the event shapes at the Z pole.
-- A step that stretches a distribution by a factor e^s hardly moves its bulk, but multiplies its
-  tail. For an exponential one, the other parameters' traces come out high by s².
+Direct generation with a step h has a noise per event of 1/h², and a bias that grows as h². Two
+limits bound the bias: one on the step, and one on how far all steps together move any observable.
+The ranking then estimates the bias from the finished run (`ranking/step_bias.py`).
 """
 
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from hdsense.common.errors import HDSenseError
-from hdsense.generation.corners import accepted_by_pythia
+from hdsense.generation.corners import Objections, accepted_by_pythia
 from hdsense.generation.design import (
     CORNERS_PER_CENTRE,
+    LEAST_STEP,
     MOST_DIRECT_PARAMETERS,
-    NARROW_STEP,
     NO_EFFECT,
     WEIGHT_STEP,
     Variation,
     rounded_step,
+    shrunk_together,
 )
 from hdsense.generation.pilot import Pilot, Response
 from hdsense.generation.pythia.instance import OverriddenError, StartError
@@ -31,27 +29,21 @@ from hdsense.generation.pythia.variations import can_be_generated, doubtful_weig
 from hdsense.generation.weight_trials import DEAD_WEIGHT, WeightTrial
 from hdsense.histograms.model import Floats
 
+# The trace of a rate that goes as θ comes out high by h²/3, which is 3% here.
 WIDEST_STEP = 0.3
-_MOST_VARIANCE = 0.12
-# One parameter's part of that, in standard deviations. Also the most that ln σ may change.
-_MOST_SHIFT = 0.27
-# A continuous observable may have sharp edges.
-_MOST_CONTINUOUS_SHIFT = 0.2
-# The most that the logarithm of an observable's width may change.
-_MOST_STRETCH = 0.13
-# Their multiplicities have long tails, whose stretch by weaker parameters a small pilot misses.
-_WITH_HADRON_BEAMS = 0.75
+# As `Response` measures it. A Gaussian whose variance changes by this much is 3% high too.
+_MOST_DISTANCE = 0.3
 # The pilot steps further than the run, to see the response with few events.
 _PROBE_STEP = 2 * WIDEST_STEP
-# Past this shift the summaries no longer grow in proportion to the step.
-_MOST_PROBE_SHIFT = 0.6
-_MOST_PROBES = 8
+# Past this, distances no longer grow in proportion to the step.
+_MOST_PROBE_DISTANCE = 1.0
 # A step also blurs every other parameter's gradient, so weights stay unless their noise is larger
 # by this factor.
 _WEIGHT_PREFERENCE = 2.5
 # So many unchanged events show that a parameter touches at most 3 in 1000 (at 95% confidence).
 _EVENTS_TO_SHOW_NO_EFFECT = 1000
 # The fixed steps of the design "narrow", by the end of a setting's name.
+_NARROW_STEP = 0.2
 _NARROWER_STEPS = {
     "stringpt:sigma": 0.12, "alphasvalue": 0.03, "pt0ref": 0.06, "ecmpow": 0.06, ":m0": 0.005,
     "beams:ecm": 0.005, "sin2thetaw": 0.02, "sin2thetawbar": 0.02, "rfactb": 0.1, "murfac": 0.1,
@@ -61,20 +53,30 @@ _NARROWER_STEPS = {
 
 @dataclass(frozen=True)
 class _Sensitivity:
-    widest_step: float
-    variances: Floats
-    """The square of each summary's shift over a step of 1, less the pilot's noise."""
+    squared_distances: Floats
+    """Those of `Response`, for a step of 1."""
     no_effect: str | None = None
     """The evidence that the parameter does nothing, if there is any."""
     is_certain: bool = False
 
+    @property
+    def widest_step(self) -> float:
+        """The step that the parameter could take if it were the only one."""
+        steepest = float(np.sqrt(self.squared_distances.max()))
+        return rounded_step(_MOST_DISTANCE / max(steepest, _MOST_DISTANCE / WIDEST_STEP))
+
 
 class StepChooser:
-    """Settles the methods, and then the steps. Probes each parameter at most once."""
+    """Settles the methods, and finds steps. Probes each parameter at most once.
 
-    def __init__(self, pilot: Pilot, kind: str, warnings: list[str], *, leptons: bool) -> None:
-        self._caution = 1.0 if leptons else _WITH_HADRON_BEAMS
-        self._pilot, self._kind, self._warnings = pilot, kind, warnings
+    One whose step is `given` is not probed.
+    """
+
+    def __init__(
+        self, pilot: Pilot, kind: str, given: Mapping[str, float], warnings: list[str]
+    ) -> None:
+        self._pilot, self._kind = pilot, kind
+        self._given, self._warnings = given, warnings
         self._probed: dict[str, _Sensitivity] = {}
         self.broken_weights: dict[str, str] = {}
         """What is wrong, by parameter."""
@@ -108,21 +110,21 @@ class StepChooser:
             return variation.by(NO_EFFECT, found.no_effect)
         return variation
 
-    def with_steps(self, variations: list[Variation]) -> list[Variation]:
-        """Give each variation its levels."""
+    def widest_steps(self, variations: list[Variation]) -> dict[str, float]:
+        """Return steps for direct generation that together move no observable too far."""
         direct = [each for each in variations if each.parameter.method == "direct"]
-        if len(direct) > MOST_DIRECT_PARAMETERS:
-            raise HDSenseError(
-                f"At most {MOST_DIRECT_PARAMETERS} parameters can be generated directly."
-            )
-        if self._kind == "steps" and not all(each.is_settled for each in direct):
-            direct = self._widest(direct)
-            strengths = {name: float(each.variances.max()) for name, each in self._probed.items()}
-            direct = accepted_by_pythia(direct, self._pilot.new_warnings, strengths)
-        else:
-            direct = [each.stepped(_narrow_step(each.name)) for each in direct]
-        stepped = {each.name: each for each in direct}
-        return [stepped.get(each.name) or each.stepped(WEIGHT_STEP) for each in variations]
+        if self._kind != "steps":
+            return {each.name: _narrow_step(each.name) for each in direct}
+        found = {each.name: self._sensitivity(each) for each in direct}
+        steps = {name: each.widest_step for name, each in found.items()}
+        # A one-sided parameter has samples of its own, and so shares no limit.
+        stepped = (each.stepped(steps[each.name]) for each in direct)
+        shared = {each.name: each.step for each in stepped if not each.is_one_sided}
+        slopes = np.broadcast_arrays(*(found[name].squared_distances for name in shared))
+        for row in sorted(np.transpose(slopes), key=np.sum, reverse=True):
+            shrunk = _within_distance(shared, {n: s for n, s in zip(shared, row, strict=True) if s})
+            steps, shared = steps | shrunk, shared | shrunk
+        return steps | dict(self._given)
 
     def _warn_of_no_effect(self, name: str, evidence: str) -> None:
         self.without_effect[name] = evidence
@@ -153,6 +155,8 @@ class StepChooser:
         return variation.by("direct", f"its weights have {noise / other:.1f} times the variance")
 
     def _sensitivity(self, variation: Variation) -> _Sensitivity:
+        if variation.name in self._given:
+            return _Sensitivity(np.zeros(1))
         if variation.name not in self._probed:
             try:
                 self._probed[variation.name] = self._probe(variation)
@@ -160,65 +164,71 @@ class StepChooser:
                 if variation.method_is_asked and variation.parameter.method == "direct":
                     raise
                 evidence = "Pythia computes it from other settings when it starts"
-                self._probed[variation.name] = _Sensitivity(
-                    WIDEST_STEP, np.zeros(1), evidence, is_certain=True
-                )
+                self._probed[variation.name] = _Sensitivity(np.zeros(1), evidence, is_certain=True)
         return self._probed[variation.name]
 
     def _probe(self, variation: Variation) -> _Sensitivity:
-        """Step far, and then less far while Pythia objects or the response is too large."""
-        down, up = (min(room, _PROBE_STEP) for room in variation.room)
-        step = -down if down >= up else up
-        for _ in range(_MOST_PROBES):
-            response = self._response(variation, step)
-            if response and _largest(response) <= _MOST_PROBE_SHIFT + 2 * response.noise:
-                break
-            step /= 3 if response else 2
-        if response is None:
+        """Each probe errs low, by chance allowed for and by saturation, so the steepest counts."""
+        probes = dict(self._responses(variation, -1)) | dict(self._responses(variation, 1))
+        if not probes:
             raise HDSenseError(
-                f"Pythia does not work at {variation.name} = {variation.moved(step):.6g}, however "
-                f"close to the card's {variation.reference:g}. Move the card's value."
+                f"Pythia does not work at any other {variation.name}, however close to the card's "
+                f"{variation.reference:g}. Move the card's value."
             )
-        # The largest of many noisy shifts errs on the safe side.
-        limits = np.where(response.is_continuous, _MOST_CONTINUOUS_SHIFT, _MOST_SHIFT)
-        others = (response.cross_section / _MOST_SHIFT, response.stretch / _MOST_STRETCH)
-        excess = max(*np.abs(response.shifts) / limits, *others, 1)
-        widest = abs(step) / float(excess)
-        found = _Sensitivity(
-            min(widest, WIDEST_STEP), (response.shifts**2 - response.noise**2) / step**2
-        )
-        if response.changes_events:
+        slopes = [each.squared_distances / step**2 for step, each in probes.items()]
+        found = _Sensitivity(np.max(slopes, axis=0))
+        if any(each.changes_events for each in probes.values()):
             return found
-        both_ways = [{variation.name: variation.moved(each)} for each in (-abs(step), abs(step))]
-        usable = [values for values in both_ways if not self._pilot.new_warnings(values)]
+        usable = [{variation.name: variation.moved(step)} for step in probes]
         if not (count := self._pilot.events_unchanged(usable)):
             return found
         evidence = f"a large step changes none of {count:,} pilot events"
         certain = count >= _EVENTS_TO_SHOW_NO_EFFECT
-        return _Sensitivity(found.widest_step, np.zeros(1), evidence, certain)
+        return _Sensitivity(np.zeros(1), evidence, certain)
 
-    def _response(self, variation: Variation, step: float) -> Response | None:
-        try:
-            return self._pilot.response({variation.name: variation.moved(step)})
-        except StartError:
-            return None
-
-    def _widest(self, direct: list[Variation]) -> list[Variation]:
-        """Take each parameter's widest step, and shrink all if together they shift too much."""
-        widest = [each.stepped(self._sensitivity(each).widest_step) for each in direct]
-        variances = (self._sensitivity(each).variances * each.step**2 for each in widest)
-        factor = np.sqrt(_MOST_VARIANCE / np.max(sum(variances), initial=_MOST_VARIANCE))
-        factor *= self._caution
-        return [
-            each.stepped(rounded_step(factor * self._sensitivity(each).widest_step))
-            for each in direct
-        ]
+    def _responses(self, variation: Variation, sign: int) -> Iterator[tuple[float, Response]]:
+        """Step far to one side, and halve that while Pythia objects or the response is large."""
+        step = sign * min(variation.room[sign > 0], _PROBE_STEP)
+        # Next to a limit, a probe would show only chance, and that divided by a tiny step.
+        if abs(step) < min(max(variation.room), WIDEST_STEP):
+            return
+        while abs(step) >= LEAST_STEP:
+            with suppress(StartError):
+                if response := self._pilot.response({variation.name: variation.moved(step)}):
+                    yield step, response
+                    if response.squared_distances.max() <= _MOST_PROBE_DISTANCE**2:
+                        return
+            step /= 2
 
 
-def _largest(response: Response) -> float:
-    return max(float(np.abs(response.shifts).max()), response.cross_section)
+def with_levels(
+    variations: list[Variation], steps: Mapping[str, float], objections: Objections | None
+) -> list[Variation]:
+    """Give each variation its levels. Direct `steps` shrink to where there are no `objections`."""
+    direct = [v.stepped(steps[v.name]) for v in variations if v.parameter.method == "direct"]
+    if len(direct) > MOST_DIRECT_PARAMETERS:
+        raise HDSenseError(
+            f"At most {MOST_DIRECT_PARAMETERS} parameters can be generated directly."
+        )
+    if objections and not all(each.is_settled or each.asked_step for each in direct):
+        direct = accepted_by_pythia(direct, objections)
+    stepped = {each.name: each for each in direct}
+    return [stepped.get(each.name) or each.stepped(WEIGHT_STEP) for each in variations]
+
+
+def _within_distance(steps: dict[str, float], slopes: dict[str, float]) -> dict[str, float]:
+    """Return the steps that must shrink for an observable with these squared distances at 1."""
+
+    def passes(tried: dict[str, float]) -> bool:
+        distance = np.sqrt(sum(slope * tried[name] ** 2 for name, slope in slopes.items()))
+        return rounded_step(distance) <= _MOST_DISTANCE
+
+    if passes(steps):
+        return {}
+    alone = {name: _MOST_DISTANCE / np.sqrt(slope) for name, slope in slopes.items()}
+    return shrunk_together({name: steps[name] for name in slopes}, alone, passes)
 
 
 def _narrow_step(name: str) -> float:
     ends = (step for end, step in _NARROWER_STEPS.items() if name.lower().endswith(end))
-    return next(ends, NARROW_STEP)
+    return next(ends, _NARROW_STEP)

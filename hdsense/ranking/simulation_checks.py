@@ -1,13 +1,12 @@
 """Reasons to distrust the simulation: its weights, its steps, its axes and its fit."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
-from hdsense.common.diagnostics import Diagnostic, warning
+from hdsense.common.diagnostics import Diagnostic, note, warning
+from hdsense.ranking.step_bias import Bending, bendings
 from hdsense.stats.information.estimate import FisherEstimate
-from hdsense.stats.measurement.covariance import MeasurementCovariance
 from hdsense.stats.measurement.plan import Measured
 from hdsense.stats.response.coordinates import effective_events
 from hdsense.stats.response.differences import Differences
@@ -19,6 +18,8 @@ _LEAST_EFFECTIVE_FRACTION = 0.2
 _LEAST_EFFECTIVE_EVENTS = 1000
 # A second-order change of this share of the first makes a third-order bias of several percent.
 _MOST_CURVATURE = 0.3
+# What the default steps aim at. A warning needs an estimate that is two errors above it.
+_MOST_STEP_BIAS = 0.03
 _MOST_OVERFLOW = 0.05
 # Entries of one event that share a bin raise χ²/ndf, but seldom this far.
 _BAD_FIT = 3.0
@@ -34,8 +35,11 @@ def check_simulation(
     if isinstance(differences := estimator.design.fit, Differences):
         if drifts := _weight_drifts(estimator, differences):
             yield warning("mean_weight", slopes=drifts)
-        if curved := _curvature(estimator, differences, measured):
+        found = bendings(estimator, differences, measured)
+        if curved := _curvature(found):
             yield warning("curvature", ratios=curved)
+        elif any(point.kind != "weight" for point in estimator.hset.points[1:]):
+            yield from _step_bias(found)
     effective = effective_events(estimator.hset)
     diluted = {
         point.name: [float(count), point.events]
@@ -68,32 +72,32 @@ def _weight_drifts(estimator: ResponseEstimator, differences: Differences) -> di
     return found
 
 
-def _curvature(
-    estimator: ResponseEstimator, differences: Differences, measured: list[Measured]
-) -> dict[str, float]:
+def _curvature(found: list[Bending]) -> dict[str, float]:
     """Return the second-order change over the first-order one, for steps where it is large."""
-    if not differences.second_differences:
-        return {}
-    coefficients = np.array([each.coefficients for each in differences.second_differences])
-    stencil = replace(differences.stencil, slopes=coefficients)
-    curving = ResponseEstimator(
-        estimator.hset, estimator.design, rate=estimator.rate, stencil=stencil
-    )
-    firsts, seconds = [], []
-    for each in measured:
-        whitening = MeasurementCovariance([each]).whitening(0, weighted=False)
-        firsts.append(FisherEstimate.of_histogram(each.response, whitening))
-        response = curving.response(each.observable, each.response.bins)
-        seconds.append(FisherEstimate.of_histogram(response, whitening))
-    slopes, curvatures, found = FisherEstimate.total(firsts), FisherEstimate.total(seconds), {}
-    for row, step in zip(np.eye(len(coefficients)), differences.second_differences, strict=True):
-        first, second = slopes.transformed(np.diag(step.steps)), curvatures.transformed(row[None])
+    ratios = {}
+    for name in dict.fromkeys(each.parameters for each in found):
+        first = FisherEstimate.total([each.first for each in found if each.parameters == name])
+        second = FisherEstimate.total([each.second for each in found if each.parameters == name])
         if first.significant and second.significant:
-            ratio = float(np.sqrt(np.trace(second.unbiased) / np.trace(first.unbiased)))
-            moved = zip(estimator.design.parameters, step.steps, strict=True)
-            if ratio > _MOST_CURVATURE:
-                found[" or ".join(parameter.name for parameter, size in moved if size)] = ratio
-    return found
+            ratios[name] = float(np.sqrt(np.trace(second.unbiased) / np.trace(first.unbiased)))
+    return {name: ratio for name, ratio in ratios.items() if ratio > _MOST_CURVATURE}
+
+
+def _step_bias(found: list[Bending]) -> Iterator[Diagnostic]:
+    """Give the mean bias, weighted by information, and warn of any that is clearly too large."""
+    if not (seen := [each for each in found if each.error]):
+        return
+    weights = [np.trace(each.first.unbiased) for each in seen]
+    # The observables share their events, so their errors are taken as fully correlated.
+    bias, error = np.average([(each.bias, each.error) for each in seen], 0, weights)
+    biased = [each for each in seen if each.bias - 2 * each.error > _MOST_STEP_BIAS]
+    yield (warning if biased else note)(
+        "step_bias",
+        bias=float(bias),
+        error=float(error),
+        observables={each.observable: each.bias for each in biased},
+        parameters=list(dict.fromkeys(each.parameters for each in biased)),
+    )
 
 
 def _overflow(measured: Measured) -> float:

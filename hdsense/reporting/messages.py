@@ -204,6 +204,15 @@ WORDING: dict[str, str | Callable[..., str]] = {
         f"{_each(ratios, '{} ({:.0%} of the linear change)', 6)}, so the gradients may be biased. "
         "Take a smaller step."
     ),
+    "step_bias": lambda bias, error, observables, parameters: (
+        f"Judged by the response's curvature, the steps bias the traces by {abs(max(bias, 0)):.1%} "
+        f"± {error:.1%} on average."
+        + (
+            f" It is more for {_each(observables, '{} ({:.0%})', 4)}. Take a smaller step in "
+            f"{listing(parameters)} (--vary NAME,step=X)."
+        )
+        * bool(observables)
+    ),
     "overflow": lambda shares: (
         "Much content lies in the underflow or overflow, where its shape is not seen: "
         f"{_each(shares, '{} ({:.0%})')}. A wider axis may hold more information."

@@ -76,11 +76,10 @@ def traces(file: Path, names: list[str], bins: Any = None) -> tuple[Floats, Floa
 
 
 def doubled(variation: Variation) -> str:
-    """Return the option that doubles a step. Pythia would not take that of the shower's."""
+    """Return the option that doubles a step."""
     if variation.parameter.method != "direct":
         return f"{variation.name},weights"
-    factor = 1 if variation.name.startswith("TimeShower:") else 2
-    return f"{variation.name},direct,step={factor * variation.step * variation.unit:.3g}"
+    return f"{variation.name},direct,step={2 * variation.step * variation.unit:.3g}"
 
 
 def print_excess(

@@ -15,8 +15,16 @@ from pythia_events import QUICK, Z_POLE, write_card
 
 import hdsense
 from hdsense.analysis.booking import Fills
-from hdsense.generation.design import Variation, _corners, _dealing, make_design
-from hdsense.generation.pilot import _stretch
+from hdsense.generation import pilot
+from hdsense.generation.corners import accepted_by_pythia
+from hdsense.generation.design import (
+    Variation,
+    _dealing,
+    corner_sides,
+    make_design,
+    shrunk_together,
+)
+from hdsense.generation.pilot import _beyond_chance, _stretch
 from hdsense.generation.preparation import Study, prepare
 from hdsense.generation.pythia import weights
 from hdsense.generation.pythia.card import read_card
@@ -25,7 +33,8 @@ from hdsense.generation.pythia.instance import initialised
 from hdsense.generation.pythia.steering import steering_of
 from hdsense.generation.pythia.variations import requested_variations, usable_lists
 from hdsense.generation.weight_trials import judge_weights
-from hdsense.histograms.model import Parameter
+from hdsense.histograms.model import HistogramSet, Parameter
+from hdsense.stats.response.design import plan_regression
 
 slow = pytest.mark.slow
 
@@ -91,8 +100,71 @@ def test_coordinates_and_steps_respect_the_ranges():
     variations, _ = requested("StringFlav:popcornRate = 0", vary=names, by="direct")
     near_end, at_end, mass = (each.stepped(0.3) for each in variations)
     assert near_end.levels == pytest.approx((0.915**2, 1))
-    assert (at_end.levels, at_end.parameter.log) == ((0, 0.1), False)
+    assert at_end.is_one_sided and not at_end.parameter.log and at_end.levels[0] > 0
     assert np.diff(mass.levels) == pytest.approx(1)
+
+
+def direct(name, limits=(-9, 9), step=0.3, method="direct"):
+    """A parameter at 0, whose steps are in units of a half."""
+    return Variation(Parameter(name, 0.0, False, method), limits).stepped(step)
+
+
+@given(st.floats(1e-4, 9), st.floats(1e-4, 9))
+def test_any_room_on_both_sides_gives_a_central_step(down, up):
+    low, high = direct("x", (-down, up)).levels
+    assert -down <= low == pytest.approx(-high) and 0 < high <= up
+
+
+@pytest.mark.parametrize("word", ["up", "down"])
+def test_a_side_can_be_asked_for(word):
+    ((variation,), _) = requested(vary=[f"StringPT:sigma,direct,{word}"])
+    assert [level > 0.335 for level in variation.stepped(0.1).levels] == [word == "up"] * 2
+    with pytest.raises(hdsense.HDSenseError, match="cannot go up from 1"):
+        requested("StringFlav:etaSup = 1", vary=["StringFlav:etaSup,up"])
+
+
+@pytest.mark.parametrize("names", ["u", "ud", "ua", "abudw", "uw"])
+def test_every_gradient_of_a_quadratic_response_is_exact(names):
+    """Events go where the design routes them. `u` and `d` have one side, and `w` is a weight."""
+    limits = {"u": (0, 9), "d": (-9, 0)}
+    variations = [
+        direct(n, limits.get(n, (-9, 9))) if n != "w" else direct(n, step=1e-6, method="weights")
+        for n in names
+    ]
+    design, random = make_design(variations, [], "steps"), np.random.default_rng(0)
+    slopes, curvature = random.normal(size=len(names)), random.normal(size=(len(names),) * 2)
+    sums = np.zeros((len(design.points), 2))
+    for stream in (design.streams[index] for index in design.dealing):
+        for column, point in stream.routes:
+            values = stream.values | [{}, *design.weights][column]
+            theta = np.array([values.get(name, 0.0) for name in names])
+            sums[point] += slopes @ theta + theta @ curvature @ theta, 1
+    stencil = plan_regression(HistogramSet(design.parameters, design.points, {})).stencil()
+    assert stencil.slopes @ (sums[:, 0] / sums[:, 1]) == pytest.approx(slopes, abs=1e-5)
+    assert sums[1, 1] == len(design.dealing)
+
+
+def test_steps_that_share_a_limit_have_the_least_noise_that_it_allows():
+    def passes(steps):
+        return 100 * steps["strong"] ** 2 + steps["weak"] ** 2 <= 0.09
+
+    alone = {"strong": 0.03, "weak": 0.3}
+    found = shrunk_together(alone, alone, passes)
+    grid = np.linspace(0.001, 0.0299, 2000)
+    least = (1 / grid**2 + 1 / (0.09 - 100 * grid**2)).min()
+    assert passes(found)
+    assert sum(1 / step**2 for step in found.values()) == pytest.approx(least, rel=0.06)
+
+
+@pytest.mark.parametrize("room", [0.1, 0.001, 0])
+def test_an_obstacle_is_approached_half_way_and_turns_a_step_only_if_it_leaves_no_room(room):
+    def objections(values):
+        return ["too high"] * (values.get("x", 0) > room or values.get("x", 0) < -0.12)
+
+    x, free = accepted_by_pythia([direct("x"), direct("free")], objections)
+    expected = (-room / 2, room / 2) if room else (-0.06, -0.02)
+    assert x.levels == pytest.approx(expected, rel=0.1)
+    assert free == direct("free")
 
 
 def test_a_cards_own_variations_are_used_unless_they_are_wrong():
@@ -109,7 +181,7 @@ def test_a_cards_own_variations_are_used_unless_they_are_wrong():
 
 @pytest.mark.parametrize("count", [1, 2, 3, 5, 9, 16])
 def test_no_gradient_is_confounded_with_another_or_with_a_pair(count):
-    signs = 2 * np.array(_corners(list(range(count)))) - 1
+    signs = 2 * np.array(corner_sides(list(range(count)))) - 1
     assert np.array_equal(signs.T @ signs, len(signs) * np.eye(count))
     assert not np.einsum("ra,rb,rc->abc", signs, signs, signs).any()
 
@@ -175,20 +247,39 @@ def test_the_less_noisy_method_is_taken_and_strong_parameters_get_small_steps():
     assert (methods(found.values()), warnings) == ("wdd", "")
     # The multiplicity moves by 0.7 and 2.8 standard deviations for each unit of ln σ and ln α_s.
     assert 0.2 < found["StringPT:sigma"].step < 0.31
-    assert found["TimeShower:alphaSvalue"].step > 0.04
-    assert objections(found, "TimeShower:alphaSvalue") == []
+    assert found["TimeShower:alphaSvalue"].step == pytest.approx(0.067 / 2, rel=0.05)
     # The peak is 2.5 GeV wide.
     assert 0.1 < piloted(vary=["23:m0"])[0]["23:m0"].step * 91.2 < 1.25
 
 
 @slow
-def test_the_weaker_parameter_gives_way_where_pythia_would_mend_a_corner():
-    found, _ = piloted(vary=["TimeShower:alphaSvalue", "TimeShower:pTmin"])
-    coupling, cut_off = found.values()
-    corner = {coupling.name: coupling.levels[1], cut_off.name: cut_off.levels[0]}
-    assert initialised(steering_of(read_card("my.cmnd")), corner).warnings == []
-    assert coupling.step > 0.04
-    assert cut_off.step > 0.07
+@pytest.mark.parametrize(
+    "lines", [[], ["TimeShower:alphaSvalue = 0.1424", "TimeShower:pTmin = 0.48"]]
+)
+def test_at_low_energy_and_next_to_the_landau_pole_steps_stay_central(lines):
+    names = ["TimeShower:alphaSvalue", "TimeShower:pTmin"]
+    found, warnings = piloted("Beams:eCM = 29", *lines, vary=names)
+    for each in found.values():
+        assert np.prod(each.levels) == pytest.approx(each.reference**2)
+    assert ("would correct a setting not far" in warnings) == bool(lines) == bool(warnings)
+    for factor, accepted in ((2, True), (2.2, False)):
+        wider = {name: each.stepped(factor * each.step) for name, each in found.items()}
+        assert (objections(wider, *names) == []) == accepted
+
+
+@slow
+def test_given_steps_and_an_earlier_run_need_no_pilot(monkeypatch):
+    names = ["TimeShower:alphaSvalue", "StringFlav:probStoUD", "StringZ:aLund"]
+    study = Study(["multiplicities"], vary=names, steps=dict.fromkeys(names[:2], 0.5))
+    monkeypatch.delattr(pilot.Pilot, "response")
+    first = prepare(read_card("zpole"), study)
+    monkeypatch.delattr(pilot.Pilot, "_first_events")
+    moved = read_card("zpole", ["TimeShower:alphaSvalue = 0.12", "StringZ:aLund = 0.2"])
+    second = prepare(moved, replace(study, like=first, steps={names[1]: 0.4}))
+    assert (methods(first.variations), methods(second.variations)) == ("ddw", "ddd")
+    # Pythia raises its cut-off from α_s = 0.146.
+    expected = [np.log(0.146 / 0.12) / 2, 0.4, 0.3]
+    assert [each.step for each in second.variations] == pytest.approx(expected, rel=0.03)
 
 
 def test_a_stretch_is_measured_and_chance_is_not_taken_for_one():
@@ -196,26 +287,33 @@ def test_a_stretch_is_measured_and_chance_is_not_taken_for_one():
         values = np.random.default_rng(seed).exponential(scale, 1000)
         return Fills(np.arange(1001), values.astype(int), *np.ones((2, 1000)), values, values)
 
-    assert _stretch(fills(20, 0), fills(40, 1)) == pytest.approx(np.log(2), abs=0.15)
-    assert [_stretch(fills(20, 0), fills(20, seed)) for seed in range(1, 20)] == [0] * 19
+    assert _stretch(fills(20, 0), fills(25, 1))[0] == pytest.approx(2 * np.log(1.25), abs=0.2)
+    changes, errors = np.transpose(
+        [_stretch(fills(20, -s % 999), fills(20, s)) for s in range(1, 99)]
+    )
+    assert np.std(changes / errors) == pytest.approx(1, abs=0.2)
+
+
+@pytest.mark.parametrize("rate", [0.003, 0.01, 0.03])
+def test_a_rare_observable_does_not_collapse_a_step_by_chance(rate):
+    random = np.random.default_rng(0)
+
+    def fills(events):
+        counts = random.poisson(rate, events)
+        entries = random.exponential(10, counts.sum())
+        offsets, ones = np.append(0, counts.cumsum()), np.ones(len(entries))
+        return Fills(offsets, entries.astype(int), ones, counts, entries, entries)
+
+    distances = [_beyond_chance(*_stretch(fills(1024), fills(256))) ** 0.5 for _ in range(500)]
+    # At a probe of 0.6, a distance under 0.6 leaves the widest step.
+    assert np.mean(np.array(distances) > 0.6) < 0.004
 
 
 @slow
 def test_a_step_that_stretches_the_tails_in_pp_is_kept_small():
     study = Study(vary=["MultipartonInteractions:pT0Ref"])
     # The width of the multiplicity goes as pT0Ref to the power −1.6.
-    assert 0.06 < prepare(read_card("pp"), study).variations[0].step < 0.12
-
-
-@slow
-def test_next_to_the_landau_pole_the_steps_turn_away_and_stay_wide():
-    names = ["TimeShower:alphaSvalue", "TimeShower:pTmin"]
-    found, warnings = piloted(f"{names[0]} = 0.1424", f"{names[1]} = 0.48", vary=names)
-    coupling, cut_off = (found[name].levels for name in names)
-    assert coupling[0] < 0.136 and coupling[1] == 0.1424
-    assert cut_off[1] / cut_off[0] > 1.15
-    assert objections(found, *names) == []
-    assert "alphaSvalue = 0.1424 is at or near the end" in warnings
+    assert 0.06 < prepare(read_card("pp"), study).variations[0].step < 0.14
 
 
 @slow
@@ -270,6 +368,38 @@ def test_a_stored_run_of_the_first_release_goes_on_with_its_own_design():
 
 
 @slow
+def test_a_stored_design_that_steps_one_way_resumes_and_serves_new_jobs(monkeypatch):
+    study = {"analyses": "multiplicities", "vary": "StringFlav:popcornRate frag:aLund"} | QUICK
+    study["settings"] = "StringFlav:popcornRate = 0"
+    stepped = Variation.stepped
+
+    def first_order(self, step):
+        return stepped(self, step) if self.reference else replace(self, levels=(0.0, 0.1))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Variation, "stepped", first_order)
+        before = hdsense.run("zpole", events=50, output="old.root", **study)
+    after = hdsense.run("zpole", events=100, output="old.root", resume=True, **study)
+    assert [p.values for p in after.points] == [p.values for p in before.points]
+    assert "formula of first order" in " ".join(after.warnings)
+    hdsense.run("zpole", events=100, seed=2, design="old.root", output="job.root", **study)
+    assert hdsense.merge("old.root", "job.root").points[1].events == 200
+
+
+@slow
+def test_a_one_sided_run_resumes_as_if_uninterrupted():
+    study = {"analyses": "multiplicities", "vary": "StringFlav:etaSup frag:rho frag:aLund"} | QUICK
+    study["settings"] = "StringFlav:etaSup = 1"
+    hdsense.run("zpole", events=100, output="part.root", **study)
+    resumed = hdsense.run("zpole", events=300, output="part.root", resume=True, **study)
+    assert [p.name for p in resumed.points[-2:]] == [
+        f"StringFlav_etaSup_{w}" for w in ("near", "far")
+    ]
+    assert_same_histograms(resumed, hdsense.run("zpole", events=300, **study))
+    assert hdsense.rank(resumed).simulated_events == 300
+
+
+@slow
 def test_sparing_pythia_the_higgs_widths_changes_no_event():
     assert not any("Higgs" in name for name in weights.VERIFIED_SETTINGS)
     steering = steering_of(read_card("zpole"))
@@ -297,4 +427,5 @@ def test_the_sweep_has_a_card_for_every_verified_setting():
 @slow
 def test_a_setting_that_pythia_mends_everywhere_does_not_stop_the_pilot():
     found, _ = piloted("TimeShower:alphaSorder = 2", vary=["TimeShower:alphaSvalue"])
-    assert found["TimeShower:alphaSvalue"].step > 0.03
+    # The corrected cut-off goes as α_s to the power 5 or so, and Pythia hangs at a step of 0.18.
+    assert 0.03 < found["TimeShower:alphaSvalue"].step < 0.06

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from toys import gaussian_set, histograms_only
+from toys import filled_set, gaussian_set, histograms_only
 
 import hdsense
+from hdsense.histograms.model import Parameter, Point
 
 
 def warnings_of(hset, **options):
@@ -46,6 +47,36 @@ def test_few_effective_events():
 
 def test_curvature():
     assert "curved over the step" in warnings_of(gaussian_set(direct=True, step=0.9))
+
+
+@pytest.mark.parametrize(("power", "warns"), [(1.8, True), (0.6, False)])
+def test_the_bias_that_a_run_quotes_is_that_of_its_steps(power, warns):
+    """A rare rate goes as θ to a `power`. Its bias is (sinh(kh) / kh)² − 1."""
+    events, levels = 32 * 16_000, (-0.3, 0.3)
+    quantiles = np.random.default_rng(0).permuted(
+        np.tile((np.arange(events) + 0.5) / events, (3, 1)), axis=1
+    )
+    rates = 0.02 * np.exp(power * np.array([0, *levels]))
+    x = (quantiles < rates[:, None]).reshape(-1, 1) - 0.5
+    points = [Point("nominal", {}), *(Point(f"at{h}", {"x": h}, "half") for h in levels)]
+    weights = np.repeat(np.eye(3), events, axis=0)
+    hset = filled_set(
+        [Parameter("x", 0.0, log=False)], points, weights, {"toy/n": x}, np.arange(-1.0, 2)
+    )
+    (found,) = [each for each in hdsense.rank(hset).diagnostics if each.code == "step_bias"]
+    expected = (np.sinh(power * 0.3) / (power * 0.3)) ** 2 - 1
+    assert found.facts["bias"] == pytest.approx(expected, abs=0.012)
+    assert (list(found.facts["observables"]), "smaller step" in warnings_of(hset)) == (
+        ["toy/n"] * warns,
+        warns,
+    )
+
+
+def test_a_shifted_gaussian_is_curved_but_not_biased():
+    """The whole of its curvature would suggest 6%."""
+    ranking = hdsense.rank(gaussian_set([(1, 0)], direct=True, step=0.3, events=100_000))
+    (found,) = [each.facts for each in ranking.diagnostics if each.code == "step_bias"]
+    assert abs(found["bias"]) < 3 * found["error"] < 0.02
 
 
 def test_overflow():

@@ -34,6 +34,7 @@ class _Wish:
     method: str = "auto"
     step: float | None = None
     log: bool | None = None
+    side: str = "either way"
 
 
 def requested_variations(
@@ -61,8 +62,11 @@ def requested_variations(
     variations = []
     for name, wish in wishes.items():
         wish = replace(wish, method=by) if wish.method == "auto" else wish
-        limits = allowed_range(card, name)
         parameter = _parameter(wish, card, pythia, wishes)
+        (low, high), reference = allowed_range(card, name), parameter.reference or 0.0
+        limits = {"down": (low, reference), "up": (reference, high)}.get(wish.side, (low, high))
+        if limits[0] == limits[1]:
+            raise HDSenseError(f"{wish.where}: {name} cannot go {wish.side} from {reference:g}.")
         variations.append(Variation(parameter, limits, wish.method != "auto", wish.step))
     return variations
 
@@ -110,11 +114,11 @@ def doubtful_weights_warning(name: str, fault: str) -> str:
 
 
 def _wishes(words: list[Statement], card: Card) -> dict[str, _Wish]:
-    """Read names, each followed by any of: weights, direct, log, linear, step=SIZE."""
+    """Read names, each followed by any of: weights, direct, log, linear, up, down, step=SIZE."""
     wishes: list[_Wish] = []
     for word in words:
         text = word.value.lower()
-        is_modifier = text in (*_METHODS, "log", "linear") or text.startswith("step=")
+        is_modifier = text in (*_METHODS, "log", "linear", "up", "down") or text.startswith("step=")
         if not is_modifier:
             name = SHOWER_KEYS.get(text) or WEIGHT_KEYS.get(text)
             wishes.append(
@@ -126,6 +130,8 @@ def _wishes(words: list[Statement], card: Card) -> dict[str, _Wish]:
             wishes[-1] = replace(wishes[-1], method=text)
         elif text in ("log", "linear"):
             wishes[-1] = replace(wishes[-1], log=text == "log")
+        elif text in ("up", "down"):
+            wishes[-1] = replace(wishes[-1], side=text)
         elif NUMBER.fullmatch(text[5:]) and 0 < float(text[5:]) < math.inf:
             wishes[-1] = replace(wishes[-1], step=float(text[5:]))
         else:

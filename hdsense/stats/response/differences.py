@@ -49,9 +49,8 @@ class Differences:
 def _families(hset: HistogramSet, shifts: Floats) -> list[tuple[list[int], Floats]]:
     """Group the points that share an intercept, each group with its own displacements."""
     kinds = [point.kind for point in hset.points]
-    own_kind = "half" if "half" in kinds else "sample"
-    own = [row for row, kind in enumerate(kinds) if kind == own_kind]
-    families = [(own, shifts[own])]
+    own = ([row for row, found in enumerate(kinds) if found == kind] for kind in ("half", "sample"))
+    families = [(rows, shifts[rows]) for rows in own if rows]
     for base, point in enumerate(hset.points):
         weights = [row for row, other in enumerate(hset.points) if other.base == point.name]
         if weights:
@@ -81,19 +80,22 @@ def _second_differences(
 ) -> list[SecondDifference]:
     unit = np.eye(len(hset.points))
     found = []
-    for index, (members, steps) in enumerate(families):
+    for members, steps in families:
         if hset.points[members[0]].kind == "half":
             if np.allclose(steps.mean(axis=0), 0, atol=1e-6):
                 found.append(
                     SecondDifference(unit[members].mean(axis=0) - value, np.abs(steps).max(axis=0))
                 )
             continue
-        centre = unit[members[0]] if index else value
+        centre = unit[members[0]] if hset.points[members[-1]].kind == "weight" else value
         on_an_axis = (np.abs(steps) > SAME_POSITION).sum(axis=1) == 1
-        for axis, along in enumerate(np.where(on_an_axis[:, None], steps, 0).T):
-            up, down = along.max(), -along.min()
-            if min(up, down) > SAME_POSITION:
-                ends = down * unit[members[along.argmax()]] + up * unit[members[along.argmin()]]
-                step = np.sqrt(up * down) * np.eye(steps.shape[1])[axis]
-                found.append(SecondDifference(ends / (up + down) - centre, step))
+        for axis, along in enumerate(steps.T):
+            moved = np.flatnonzero(on_an_axis & (np.abs(along) > SAME_POSITION))
+            if len(moved) and np.ptp(along[moved]) > SAME_POSITION:
+                ends = moved[[along[moved].argmin(), along[moved].argmax()]]
+                # The slopes of the two chords from the centre differ by f'' (high − low) / 2.
+                (low, high), step = along[ends], np.sqrt(abs(along[ends].prod()))
+                chords = (unit[np.array(members)[ends]] - centre) / along[ends, None]
+                change = (chords[1] - chords[0]) / (high - low) * step**2
+                found.append(SecondDifference(change, step * np.eye(steps.shape[1])[axis]))
     return found
