@@ -52,6 +52,8 @@ ROWS = {
 }  # fmt: skip
 FACTORS = np.array([0.5, 1, 2])
 BINS = 20
+# A ratio with a larger relative error says nothing.
+MOST_SPREAD = 0.4
 
 
 def scaled(variation: Variation, factor: float) -> str:
@@ -86,13 +88,13 @@ def measure(name: str, scale: float, folder: Path) -> None:
     traces, errors = np.array([(each.trace, each.trace_error) for each in found]).T
     (slope, limit), covariance = np.polyfit(FACTORS**2, traces, 1, w=1 / errors, cov="unscaled")
     gradient = np.array([1, -slope / limit]) / limit
-    ratio = traces[1] / traces[0]
+    ratio, spread = traces[1] / traces[0], np.hypot(*(errors / traces)[:2])
     own_check = [d.facts for d in rankings[1].diagnostics if d.code == "step_bias"]
     cells = [
         name,
         ", ".join(f"{v.name.partition(':')[2]} {v.step:.2g}" for v in default.variations),
         f"{leading.partition('/')[2]} {traces[1]:.3g}",
-        percent(ratio - 1, ratio * np.hypot(*(errors / traces)[:2])),
+        percent(ratio - 1, ratio * spread) if spread < MOST_SPREAD else "not resolved",
         percent(slope / limit, np.sqrt(gradient @ covariance @ gradient)),
         *([percent(each["bias"], each["error"]) for each in own_check] or ["warns, or too noisy"]),
     ]
