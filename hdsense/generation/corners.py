@@ -21,7 +21,7 @@ Objections = Callable[[dict[str, float]], list[str]]
 """What Pythia warns of when it starts at some values, but not at the reference."""
 
 # Pythia must take steps this many times as wide. It corrects a setting only just before the
-# response diverges: going all the way makes the traces of α_s over 10% high (docs/running.md).
+# response diverges: docs/steps.md shows how that to α_s steepens on the way.
 _CLEARANCE = 2
 
 

@@ -3,6 +3,7 @@
 Direct generation with a step h has a noise per event of 1/h², and a bias that grows as h². Two
 limits bound the bias: one on the step, and one on how far all steps together move any observable.
 The ranking then estimates the bias from the finished run (`ranking/step_bias.py`).
+docs/steps.md has the reasons and the measurements.
 """
 
 from collections.abc import Iterator, Mapping
