@@ -62,7 +62,7 @@ def loaded_by(code):
 @pytest.mark.slow
 def test_ranking_loads_nothing_of_pythia_fastjet_or_the_analyses(small_run):
     loaded = loaded_by(f"import hdsense; repr(hdsense.rank({str(small_run)!r})); hdsense.report")
-    assert "hdsense.stats.information.correlated_fit" in loaded
+    assert "hdsense.stats.fit.subset_fit" in loaded
     assert not loaded & {"pythia8mc", "fastjet", "numba", "hdsense.analysis", "hdsense.generation"}
 
 

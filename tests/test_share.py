@@ -37,7 +37,7 @@ def test_the_papers_studies():
 
 @pytest.mark.slow
 def test_pseudo_experiments(small_run):
-    assert quick("pseudo_experiments.py", small_run, "out").count("geometric mean") == 2
+    assert quick("pseudo_experiments.py", small_run, "out").count("%") == 20
 
 
 @pytest.mark.slow

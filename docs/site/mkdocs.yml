@@ -87,6 +87,7 @@ nav:
       - The method and its limits: method.md
       - The recommendation: joint.md
       - Pythia's weights: weights.md
+      - steps.md
       - Validation: validation.md
       - Performance: performance.md
   - Reference:

@@ -20,7 +20,6 @@ from hdsense.ranking.results import Ranking
 from hdsense.ranking.study import Names, chosen_names, plan_study, planned_experiments
 from hdsense.stats.information.space import ParameterSpace, parameter_space
 from hdsense.stats.measurement.experiments import DataSource, Experiment
-from hdsense.stats.response.surrogate import Surrogate
 
 Source = str | PathLike[str] | HistogramSet | Mapping[str, Any]
 
@@ -165,13 +164,11 @@ def _ready_matrices(inputs: Sequence[Source]) -> tuple[list[str], dict[str, Any]
 
 
 def _require_correlations(evidence: Evidence, request: Request) -> None:
-    """Refuse an option that needs correlations. A scan or data fall back, with a warning."""
+    """Refuse an option that needs correlations. Data fall back, with a warning."""
     study = evidence.study
-    if evidence.fit.correlated or (request.method != "joint" and request.share is None):
+    if evidence.fit.correlations or (request.method != "joint" and request.share is None):
         return
-    if study and (
-        isinstance(study.estimator.design.fit, Surrogate) or any(p.data for p in study.plans)
-    ):
+    if study and any(plan.data for plan in study.plans):
         return
     held = "histograms" if study else "Fisher matrices"
     raise HDSenseError(

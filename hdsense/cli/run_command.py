@@ -8,7 +8,8 @@ from typer import Option
 from hdsense.cli import options
 from hdsense.cli.arguments import count, fraction
 from hdsense.cli.showing import rank_what_was_made, require_result_path
-from hdsense.common.output import require_apart
+from hdsense.common.errors import HDSenseError
+from hdsense.common.output import look_at, require_apart
 
 
 def command(
@@ -61,9 +62,13 @@ def command(
     """Generate events with Pythia, and rank the observables."""
     from hdsense.analysis.reference import booked_records
     from hdsense.api.run import run
+    from hdsense.histograms import storage
 
     require_result_path(json, overwrite=force)
-    output = output or Path(f"{Path(card).stem}.root")
+    if output is None:
+        output = Path(f"{Path(card).stem}.root")
+        if output.is_file() and not look_at(storage.is_ours, output):
+            raise HDSenseError(f"{output} was not written by hdsense. Name the output with -o.")
     require_apart([output, json], [card, *(analyses or ()), *(detectors or ())])
     hset = run(
         card,

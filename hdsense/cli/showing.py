@@ -1,5 +1,6 @@
 """Printing results on standard output, and warnings on standard error."""
 
+import re
 import sys
 from collections.abc import Collection, Sequence
 from pathlib import Path
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from hdsense.ranking.results import Ranking
 
 _STANDARD_OUTPUT = ("-", "/dev/stdout")
+_OUR_JSON = re.compile(rb'\{\n "format_version": \d+,\n "(hdsense_version|procedure|events)"')
 
 
 def require_result_path(json_path: Path | None, *, overwrite: bool) -> None:
@@ -23,8 +25,8 @@ def require_result_path(json_path: Path | None, *, overwrite: bool) -> None:
         return
     if json_path.is_file():
         with json_path.open("rb") as existing:
-            head = existing.read(40)
-        overwrite = overwrite or not head or head.startswith(b'{\n "format_version"')
+            head = existing.read(200)
+        overwrite = overwrite or not head or bool(_OUR_JSON.match(head))
     require_writable(json_path, overwrite=overwrite)
 
 

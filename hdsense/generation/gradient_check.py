@@ -7,7 +7,7 @@ import numpy as np
 from hdsense.histograms.model import Floats, HistogramSet, Observable
 from hdsense.stats.information.estimate import FisherEstimate
 from hdsense.stats.measurement.binning import choose_bins
-from hdsense.stats.measurement.covariance import without_normalisation
+from hdsense.stats.measurement.whitening import Whitening
 from hdsense.stats.response.bins import UnrankableError
 from hdsense.stats.response.blocks import ratio_deviations
 from hdsense.stats.response.design import plan_regression
@@ -80,10 +80,7 @@ def compare(weighted: HistogramSet, direct: HistogramSet) -> list[Verdict]:
             deviations=noise,
             variance_deviations=np.zeros((blocks, len(ours.values))),
         )
-        errors = np.sqrt(ours.event_variances)
-        whitening = without_normalisation(
-            np.diag(np.divide(1, errors, out=0 * errors, where=errors > 0)), ours
-        )
+        whitening = Whitening(ours.event_variances, free=ours.values if ours.normalised else None)
         gaps.append(FisherEstimate.of_histogram(gap, whitening))
         responses.append(FisherEstimate.of_histogram(theirs, whitening))
     weight_slopes = np.array(mean_weight_slopes(weighted, sides[0].design.stencil().slopes))

@@ -9,7 +9,7 @@ from hdsense.common.errors import HDSenseError
 from hdsense.common.names import by_pattern, matching
 from hdsense.ranking.evidence import Evidence
 from hdsense.ranking.request import Request
-from hdsense.stats.information.correlated_fit import CorrelatedFit
+from hdsense.stats.fit.subset_fit import SubsetFit
 from hdsense.stats.information.estimate import FisherEstimate, bootstrap_draws
 from hdsense.stats.selection.selector import BestSet, Candidates
 
@@ -27,7 +27,6 @@ def informative_names(evidence: Evidence, *, in_fit: bool) -> list[str]:
     """Return the observables whose information stands above the noise, alone or also in the fit."""
 
     def stands_out(estimate: FisherEstimate) -> bool:
-        # In a scan, the choice of polynomial can leave more doubt than the noise does.
         return estimate.significant and bool(np.trace(estimate.unbiased) > estimate.trace_error)
 
     def informative(name: str) -> bool:
@@ -35,11 +34,8 @@ def informative_names(evidence: Evidence, *, in_fit: bool) -> list[str]:
             return evidence.traces[name] > 0
         if stands_out(evidence.alone[name]):
             return True
-        if not (in_fit and name in evidence.fit.names):
-            return False
-        # Other observables may pin down a shared shift that swamps this one alone.
-        fitted = evidence.fitted_alone[name], *evidence.without_shared_shifts(name)
-        return any(stands_out(each.transformed(evidence.to_interest)) for each in fitted)
+        fitted = evidence.fitted_alone.get(name) if in_fit else None
+        return fitted is not None and stands_out(fitted.transformed(evidence.to_interest))
 
     return list(filter(informative, evidence.singles))
 
@@ -53,8 +49,11 @@ def candidates_of(
     useful = {*informative, *required}
     if in_fit:
         # Alone these say nothing, but they can explain others' fluctuations or a nuisance.
-        explains = request.method == "joint"
-        others = evidence.places([name for name in informative if name in fit.names])
+        explains = np.zeros(len(fit.names), bool)
+        if request.method == "joint" and isinstance(fit, SubsetFit):
+            others = evidence.places([name for name in informative if name in fit.names])
+            least = max(8 / np.sqrt(fit.model.samples), 0.05)
+            explains = np.asarray((fit.correlation[:, others] > least).any(axis=1))
         useful = {
             name
             for place, name in enumerate(fit.names)
@@ -63,7 +62,7 @@ def candidates_of(
                 evidence.space.interest < len(evidence.space.fitted)
                 and evidence.singles[name].significant
             )
-            or (explains and isinstance(fit, CorrelatedFit) and fit.correlated_with(place, others))
+            or explains[place]
         }
     names = [name for name in known if name in useful]
     if request.k is not None and request.k < len(required):
@@ -84,7 +83,7 @@ def candidates_of(
         tuple(names.index(name) for name in required),
         costs,
         request.budget,
-        bootstrap_draws(resamples, len(evidence.everything.deviations)),
+        bootstrap_draws(resamples, len(evidence.singles[known[0]].deviations)),
         evidence.study.estimator.simulated_events if evidence.study else 0,
     )
     if names and costs is not None and request.budget is not None:

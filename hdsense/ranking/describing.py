@@ -10,12 +10,8 @@ from hdsense.stats.measurement.plan import Measured
 
 def describe(evidence: Evidence, name: str, informative: bool) -> ObservableResult:
     """Return its Fisher matrix and, for a histogram, its mean, treatment and response."""
-    events, joint_trace = evidence.events, None
-    if evidence.fit.correlated and name in evidence.fitted_alone:
-        fitted = (
-            evidence.to_interest @ evidence.fitted_alone[name].unbiased @ evidence.to_interest.T
-        )
-        joint_trace = max(float(np.trace(fitted)), 0.0) / events
+    events, joint = evidence.events, evidence.joint.get(name)
+    joint_trace = max(float(np.trace(joint.unbiased)), 0.0) / events if joint else None
     fisher, error = evidence.fisher[name] / events, evidence.alone[name].trace_error / events
     if evidence.study is None:
         return ObservableResult(name, fisher, error, informative)
@@ -71,7 +67,10 @@ def _mean_and_integral(
         values = values * (response.bins.of_slot >= 0)
     totals = values.sum(axis=1)
     moments = values @ centres if observable.moments is None else observable.moments
-    mean = float(reference @ (moments / totals))
+    # A run of a scan that has no entries takes the mean of the others.
+    filled = totals != 0
+    totals, usual = np.where(filled, totals, 1), moments.sum() / (totals.sum() or 1)
+    mean = float(reference @ np.where(filled, moments / totals, usual))
     if observable.blocks is None:
         spread = np.nan_to_num(observable.variances) @ ((centres - mean) ** 2 * values.any(axis=0))
         variance = reference**2 @ (spread / totals**2)

@@ -1,6 +1,6 @@
 """Reasons to distrust a ranking, and remarks on how it was made."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -10,8 +10,11 @@ from hdsense.ranking.judge import Judge
 from hdsense.ranking.request import Request
 from hdsense.ranking.results import Recommendation
 from hdsense.ranking.simulation_checks import check_simulation
-from hdsense.stats.fit.data_check import check_data
-from hdsense.stats.information.directions import oriented, resolve, standard_units
+from hdsense.stats.fit.agreement import disagreement
+from hdsense.stats.fit.fitting import first_look
+from hdsense.stats.fit.model import Model
+from hdsense.stats.fit.subset_fit import SubsetFit
+from hdsense.stats.information.directions import oriented
 from hdsense.stats.information.estimate import FisherEstimate
 from hdsense.stats.selection.selector import Candidates
 
@@ -20,8 +23,6 @@ _MISJUDGED_FACTOR = 3.0
 _NOISY_FRACTION = 0.2
 # A forecast with a larger standard error is off by over 15% more than once in 50 times.
 _ROUGH_FORECAST = 0.065
-# With this share of the best information, errors are 12% larger than they need be.
-_NEAR_THE_BEST = 0.8
 
 
 def diagnose(
@@ -45,9 +46,8 @@ def diagnose(
             *study.diagnostics,
             *check_simulation(study.estimator, evidence.measurements.flat),
         ]
-    if study and evidence.fit_input and any(plan.data for plan in study.plans):
-        advice = recommendation.observables if recommendation else ()
-        found += check_data(evidence.fit_input.covariance, study.estimator, evidence.space, advice)
+    if isinstance(evidence.fit, SubsetFit):
+        found += _of_data(evidence.fit.model, recommendation.observables if recommendation else ())
     left_out = evidence.measurements.left_out
     for reason in dict.fromkeys(left_out.values()):
         names = [name for name, why in left_out.items() if why == reason]
@@ -58,7 +58,7 @@ def diagnose(
         *_noise(evidence, {*candidates.names, *informative}, recommendation),
     ]
     if recommendation:
-        found += _of_recommendation(evidence, judge, recommendation)
+        found += _of_recommendation(evidence, recommendation)
     if advised and request.method != "joint":
         found += _of_hdsense(evidence, candidates, fillers, advised)
     return found + evidence.space.diagnostics
@@ -66,19 +66,26 @@ def diagnose(
 
 def _reach(evidence: Evidence) -> Iterator[Diagnostic]:
     """Name the parameters and directions that all observables together do not constrain."""
-    space, everything, alive = evidence.space, evidence.everything, evidence.responding
-    names, noisy = np.array([p.name for p in space.fitted]), bool(everything.noise.any())
+    alive, of_all = evidence.responding, evidence.forecast(evidence.fit.names)
+    names, noisy = np.array([p.name for p in evidence.space.fitted]), evidence.study is not None
     for silent, hidden in ((evidence.inert, False), (~alive & ~evidence.inert, True)):
         if silent.any():
             yield warning("no_response", parameters=names[silent].tolist(), noisy=hidden)
-    if alive.any():
-        units = np.diag(standard_units(everything, space.prior))[alive]
-        blind = resolve(everything.transformed(units), units @ space.prior @ units.T).unresolved
-        if blind.size:
-            vectors = [oriented(vector).tolist() for vector in np.linalg.qr(units.T @ blind)[0].T]
-            yield warning(
-                "blind_directions", parameters=names.tolist(), vectors=vectors, noisy=noisy
-            )
+    # What is left of the open directions without the parameters that were just named.
+    _, lengths, blind = np.linalg.svd(of_all.unresolved * alive[: len(of_all.errors)], False)
+    if vectors := [oriented(vector).tolist() for vector in blind[lengths > 0.5]]:
+        yield warning("blind_directions", parameters=[*of_all.errors], vectors=vectors, noisy=noisy)
+
+
+def _of_data(model: Model, recommended: Sequence[str]) -> Iterator[Diagnostic]:
+    """Tune to all the data, and say before they are recommended what that tune would object to."""
+    places = [place for place, each in enumerate(model.measured) if each.data is not None]
+    if sum(len(model.observed(place)) - 1 / 2 for place in places) <= len(model.region.names):
+        return
+    goodness = first_look(model, places)[1]
+    if named := [name for name in recommended if name in goodness.misfits | goodness.pulling]:
+        yield warning("advised_disagree", observables=named)
+    yield from disagreement(goodness)
 
 
 def _noise(
@@ -99,42 +106,25 @@ def _noise(
         yield note("uninformative", observables=silent)
 
 
-def _of_recommendation(
-    evidence: Evidence, judge: Judge, recommendation: Recommendation
-) -> Iterator[Diagnostic]:
-    names, forecast, given = recommendation.observables, recommendation.forecast, evidence.fit_input
-    if not evidence.fit.correlated:
+def _of_recommendation(evidence: Evidence, recommendation: Recommendation) -> Iterator[Diagnostic]:
+    names, fit = recommendation.observables, evidence.fit
+    if not fit.correlations:
         yield note("correlations_unknown")
-    if given and any(
+    if not isinstance(fit, SubsetFit):
+        return
+    if any(
         evidence.measurements.measured[each.observable.name][0].response.normalised
         and not each.response.normalised
         and each.observable.name in names
-        for each in given.covariance.measured
+        for each in fit.model.measured
     ):
         yield note("yields_in_fits")
-    if judge.duplicates:
-        pairs = sorted(judge.duplicates, key=lambda pair: -len(set(pair[:2]) & set(names)))
-        level = warning if set(pairs[0][:2]) <= set(names) else note
-        yield level("same_measurement", pairs=[list(pair) for pair in pairs])
-    if given and given.freedom:
-        noise = [
-            u for name, u in forecast.uncertainties.items() if name not in forecast.lower_bounds
-        ]
-        uncertainty = float(np.hypot(1 / np.sqrt(2 * given.freedom), max(noise, default=0)))
+    if fit.correlations == "scan":
+        uncertainty = max(recommendation.forecast.uncertainties.values())
         level = warning if uncertainty > _ROUGH_FORECAST else note
-        yield level("scan_correlations", uncertainty=uncertainty, freedom=given.freedom)
-        if misfits := [name for name in given.misfits if name in names]:
-            yield warning("residual_misfit", observables=misfits)
+        yield level("scan_correlations", uncertainty=uncertainty, freedom=int(fit.model.samples))
     if points := recommendation.over_range:
-        poor = [
-            vars(p) | {"best": list(p.best)} for p in points if p.share_of_best < _NEAR_THE_BEST
-        ]
-        least = min(point.share_of_best for point in points)
-        yield (
-            warning("range_limited", points=poor)
-            if poor
-            else note("range_holds", points=len(points), least=least)
-        )
+        yield note("range_holds", points=len(points), least=min(p.share_of_best for p in points))
 
 
 def _of_hdsense(
@@ -149,12 +139,12 @@ def _of_hdsense(
     if len(shares) > 2 and shares.max() >= _MOST_OF_THE_TRACE and np.all(evidence.space.units == 1):
         name = evidence.space.parameters[shares.argmax()].name
         yield warning("ruled_by_units", parameter=name, share=float(shares.max()))
-    if evidence.fit.kind == "correlated":
-        factors = {}
-        for name, fitted in evidence.fitted_alone.items():
-            true = fitted.transformed(evidence.to_interest)
-            if evidence.traces[name] > 0 and _misjudged(true, evidence.alone[name]):
-                factors[name] = float(np.trace(true.unbiased) / evidence.traces[name])
+    if evidence.fit.kind == "correlated" and evidence.fit.correlations == "events":
+        factors = {
+            name: float(np.trace(true.unbiased) / evidence.traces[name])
+            for name, true in evidence.joint.items()
+            if evidence.traces[name] > 0 and _misjudged(true, evidence.alone[name])
+        }
         if factors:
             yield warning("multinomial_misjudges", factors=factors)
 

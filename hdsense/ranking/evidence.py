@@ -1,28 +1,27 @@
 """All that an input says about the parameters: each observable alone, and any set in a fit."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from hdsense.common.diagnostics import Diagnostic, note, warning
+from hdsense.common.diagnostics import Diagnostic, note
 from hdsense.common.errors import HDSenseError, listing
 from hdsense.histograms.model import Booleans, Floats
 from hdsense.ranking.study import Study
-from hdsense.stats.information.correlated_fit import CorrelatedFit
-from hdsense.stats.information.directions import resolve, standard_units
+from hdsense.stats.fit.fitting import doubts_of, model_of
+from hdsense.stats.fit.region import region_of
+from hdsense.stats.fit.subset_fit import ScanSubsetFit, subset_fit
 from hdsense.stats.information.estimate import FisherEstimate
 from hdsense.stats.information.fit import Fit
+from hdsense.stats.information.forecast import Forecast
 from hdsense.stats.information.formulas import nearest_positive, profiling_map, relative_eigensystem
-from hdsense.stats.information.least_squares import IndependentFit, LeastSquaresFit, single_estimate
+from hdsense.stats.information.independent_fit import IndependentFit, single_estimate
 from hdsense.stats.information.space import ParameterSpace
-from hdsense.stats.measurement.covariance import MeasurementCovariance
 from hdsense.stats.measurement.experiments import Experiment
-from hdsense.stats.measurement.fit_input import FitInput, fit_input
 from hdsense.stats.measurement.plan import Measurements, covered, measure, observable_names
-from hdsense.stats.response.bins import UnrankableError
 
 # A fit holds every observable's noise a second time. Past this many observables, it takes those
 # that would matter most if all were independent.
@@ -42,10 +41,10 @@ class Evidence:
     """Whether HDSense gets the paper's plain estimates."""
     study: Study | None = None
     measurements: Measurements = field(default_factory=Measurements)
-    fit_input: FitInput | None = None
+    fitted_alone: dict[str, FisherEstimate] = field(default_factory=dict)
+    """Each observable as the fit takes it, with its yield, and with shared shifts known."""
     diagnostics: list[Diagnostic] = field(default_factory=list)
-    uncompressed: Fit | None = None
-    """The fit to all bins, if `fit` is compressed. Only this gives true lower bounds."""
+    _forecasts: dict[frozenset[str], Forecast] = field(default_factory=dict)
 
     @cached_property
     def to_interest(self) -> Floats:
@@ -70,9 +69,16 @@ class Evidence:
         return {name: float(np.trace(matrix)) for name, matrix in self.fisher.items()}
 
     @cached_property
-    def fitted_alone(self) -> dict[str, FisherEstimate]:
-        """Each observable alone in the fit, on all fitted parameters."""
-        return {name: self.together([name]) for name in self.fit.names}
+    def joint(self) -> dict[str, FisherEstimate]:
+        """Each observable's own information with the true covariance of its bins, if known."""
+        fit = self.fit
+        if isinstance(fit, ScanSubsetFit):
+            found = map(FisherEstimate.exact, fit.alone_at_reference())
+        else:
+            found = map(fit.estimate, [[i] for i in range(len(fit.names)) if fit.correlations])
+        return {
+            n: each.transformed(self.to_interest) for n, each in zip(fit.names, found, strict=False)
+        }
 
     @cached_property
     def everything(self) -> FisherEstimate:
@@ -83,10 +89,11 @@ class Evidence:
     def responding(self) -> Booleans:
         """(fitted,): whether any observable responds to each parameter above the noise."""
         # In a small sample, one clear observable can be lost in the noise of all the others.
-        clear = [each for each in self.singles.values() if each.significant]
+        each_alone = [*(self.fitted_alone or self.singles).values()]
+        clear = [FisherEstimate.total(each_alone), *(e for e in each_alone if e.significant)]
         return np.array(
             [
-                any(each.transformed(axis[None]).significant for each in (self.everything, *clear))
+                any(each.transformed(axis[None]).significant for each in clear)
                 for axis in np.eye(len(self.space.fitted))
             ]
         )
@@ -94,7 +101,15 @@ class Evidence:
     @cached_property
     def inert(self) -> Booleans:
         """(fitted,): whether each parameter changes nothing at all, not even by noise."""
-        inert = np.diag(np.sum([each.with_noise for each in self.singles.values()], axis=0)) <= 0
+        inert = (
+            np.diag(
+                np.sum(
+                    [e.with_noise for e in (*self.singles.values(), *self.fitted_alone.values())],
+                    axis=0,
+                )
+            )
+            <= 0
+        )
         if self.study and inert.any():
             # A tiny sample is merged into one bin, which hides every response.
             for each in self.measurements.flat:
@@ -104,13 +119,6 @@ class Evidence:
                     )
                     inert &= ~moves[self.space.columns]
         return inert
-
-    @property
-    def correlations(self) -> str | None:
-        """Where the fit's correlations come from."""
-        if not self.fit.correlated:
-            return None
-        return self.fit_input.correlations if self.fit_input else "events"
 
     def places(self, names: Sequence[str]) -> list[int]:
         """Return where `names` stand in the fit."""
@@ -122,15 +130,18 @@ class Evidence:
             return FisherEstimate.total([self.singles[name] for name in names])
         return self.fit.estimate(self.places(names))
 
-    def without_shared_shifts(self, name: str) -> list[FisherEstimate]:
-        """Return an observable's information in each experiment in which it shares a shift."""
-        return [
-            single_estimate(
-                MeasurementCovariance([replace(each, errors=replace(each.errors, shared={}))])
-            ).transformed(self.space.from_input)
-            for each in self.measurements.measured.get(name, [])
-            if each.errors.shared
-        ]
+    def forecast(self, names: Iterable[str]) -> Forecast:
+        """Return the errors to expect from a tune to `names`."""
+        if (key := frozenset(names)) not in self._forecasts:
+            inside = key <= set(self.fit.names)
+            fit = (
+                self.fit
+                if inside
+                else IndependentFit({n: self.singles[n] for n in key}, self.space)
+            )
+            members = [place for place, name in enumerate(fit.names) if name in key]
+            self._forecasts[key] = fit.forecast(members, self.responding)
+        return self._forecasts[key]
 
     def about_input(self) -> dict[str, Any]:
         """Return the fields of a `Ranking` that describe its input."""
@@ -173,7 +184,7 @@ def from_matrices(
     }
     _require_some(singles, {})
     total = sum(each.events or 1.0 for each in experiments)
-    return Evidence(singles, IndependentFit(singles), space, total, paper)
+    return Evidence(singles, IndependentFit(singles, space), space, total, paper)
 
 
 def from_histograms(
@@ -186,50 +197,29 @@ def from_histograms(
     estimator, found = study.estimator, []
     measurements = measure(study.plans, estimator, study.names)
     _require_some(measurements.measured, measurements.left_out)
-    singles = {
+    singles = _each_alone(measurements, space, shared=True)
+    best = {*by_leverage(singles, list(singles))[:_MOST_FITTED], *needed}
+    names = [name for name in singles if name in best]
+    if len(names) < len(singles):
+        found.append(note("shortlisted", fitted=len(names), observables=len(singles)))
+    fitted, region = study.for_fit(names), region_of(estimator.design, space)
+    model = model_of(estimator, fitted.flat, region, planning=True, pinned=study.pinned)
+    events = sum(plan.events for plan in study.plans)
+    return Evidence(
+        singles, subset_fit(model, space), space, events, paper, study, measurements,
+        _each_alone(fitted, space, shared=False), [*found, *doubts_of(model)],
+    )  # fmt: skip
+
+
+def _each_alone(
+    measurements: Measurements, space: ParameterSpace, *, shared: bool
+) -> dict[str, FisherEstimate]:
+    return {
         name: FisherEstimate.total(
-            [single_estimate(MeasurementCovariance([each])) for each in parts]
+            [single_estimate(each, shared=shared) for each in parts]
         ).transformed(space.from_input)
         for name, parts in measurements.measured.items()
     }
-    fit: Fit | None = None
-    published = any(plan.data for plan in study.plans)
-    if estimator.hset.covariance is not None and not (published or study.weighted):
-        try:
-            fit = CorrelatedFit(estimator, measurements.flat, space.from_input)
-        except UnrankableError as reason:
-            found.append(note("sparse_folds", reason=str(reason)))
-    given, uncompressed = None, None
-    if fit is None:
-        best = {*by_leverage(singles, list(singles))[:_MOST_FITTED], *needed}
-        names = [name for name in singles if name in best]
-        if len(names) < len(singles):
-            found.append(note("shortlisted", fitted=len(names), observables=len(singles)))
-        given = fit_input(study.plans, estimator, names)
-        covariance = given.covariance
-        if study.weighted:
-            covariance = covariance.subset(range(len(covariance.measured)), diagonal=True)
-        fit = LeastSquaresFit(covariance, space.from_input)
-        if open_directions := _open_directions(fit, space):
-            compressed = LeastSquaresFit(covariance, space.from_input, compressed=True)
-            if _open_directions(compressed, space) < open_directions:
-                fit, uncompressed = compressed, fit
-                found.append(note("compressed"))
-        found += given.diagnostics
-        if singular := covariance.singular:
-            found.append(warning("singular_covariance", observables=singular))
-        if covariance.dropped_nuisances:
-            found.append(warning("many_sources", dropped=covariance.dropped_nuisances))
-    events = sum(plan.events for plan in study.plans)
-    return Evidence(
-        singles, fit, space, events, paper, study, measurements, given, found, uncompressed
-    )
-
-
-def _open_directions(fit: Fit, space: ParameterSpace) -> int:
-    everything = fit.estimate(range(len(fit.names)))
-    units = np.diag(standard_units(everything, space.prior))
-    return resolve(everything.transformed(units), units @ space.prior @ units).unresolved.shape[1]
 
 
 def by_leverage(singles: dict[str, FisherEstimate], names: list[str]) -> list[str]:

@@ -1,5 +1,6 @@
 """From the evidence to a finished ranking: select, recommend, forecast, diagnose."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,15 +16,18 @@ from hdsense.ranking.advice import (
 from hdsense.ranking.describing import describe
 from hdsense.ranking.diagnostics import diagnose
 from hdsense.ranking.evidence import Evidence
-from hdsense.ranking.forecasts import consistent_forecasts, professor_forecast, with_sources
 from hdsense.ranking.judge import Judge
 from hdsense.ranking.recommendation import Pick, against_joint, pick_best
 from hdsense.ranking.request import Request
 from hdsense.ranking.results import Ranking, Recommendation, Selection
+from hdsense.stats.fit.subset_fit import SubsetFit, subset_fit
 from hdsense.stats.selection.by_hdsense import HDSenseSelector
 from hdsense.stats.selection.by_joint import JointSelector
 from hdsense.stats.selection.hdsense_score import alignment
 from hdsense.stats.selection.selector import BestSet, Candidates, Selector
+
+# If noise may hide what would lower an error by this factor, a set's share is only a bound.
+_HIDDEN_GAIN = 1.1
 
 
 def build_ranking(evidence: Evidence, request: Request) -> Ranking:
@@ -34,23 +38,23 @@ def build_ranking(evidence: Evidence, request: Request) -> Ranking:
     judge = Judge(evidence, request.criterion, always_share=joint or request.share is not None)
     informative = informative_names(evidence, in_fit=joint)
     candidates = candidates_of(evidence, request, informative, in_fit=joint)
-    by_fit = JointSelector(evidence.fit, judge.criterion)
     selector: Selector = (
-        by_fit if joint else HDSenseSelector(evidence.alone, request.beta, request.paper)
+        JointSelector(evidence.fit, judge.criterion)
+        if joint
+        else HDSenseSelector(evidence.alone, request.beta, request.paper)
     )
     can_select = candidates.names and (judge.criterion.dimensions or not joint)
     chosen = selector.select(candidates) if can_select else []
     shown = chosen + (_padding(evidence, request, selector, candidates) if chosen else [])
 
     pick = None if request.follows_hdsense else pick_best(evidence, request, judge, chosen)
-    sets = [each.observables for each in shown] + ([pick.names, *pick.searched] if pick else [])
     padded = {
         each.k: [] if joint else fillers(each, candidates, evidence.traces) for each in chosen
     }
     advised, reason = advise_size(
         [each.k for each in chosen],
         [each.score for each in chosen],
-        [judge.share(each.observables, sets) for each in chosen],
+        [judge.share(each.observables) for each in chosen],
         request,
         usual_size(evidence, candidates),
         lambda k: not padded[k],
@@ -65,36 +69,18 @@ def build_ranking(evidence: Evidence, request: Request) -> Ranking:
             candidates.named(candidates.required),
         )
 
-    recommended, optimism = (pick.names, pick.optimism) if pick else ((), 1.0)
-    forecasts = consistent_forecasts(evidence, sets[: len(shown)], recommended, optimism)
     selections = {
         each.k: Selection(
             **vars(replace(each, tie=judge.tie(each))),
-            share=judge.share(each.observables, sets),
+            share=judge.share(each.observables),
             cost=candidates.cost_of(each.observables),
-            forecast=forecasts[frozenset(each.observables)],
-            error_growth=by_fit.error_growth(each.observables) if joint else {},
+            forecast=evidence.forecast(each.observables),
+            error_growth=_error_growth(evidence, each.observables) if joint else {},
         )
         for each in shown
     }
-    recommendation = None
-    if pick:
-        rival = None if joint else selections.get(len(pick.names))
-        recommendation = Recommendation(
-            pick.names,
-            sentence(pick.basis),
-            sentence(pick.reason),
-            with_sources(evidence, pick.names, forecasts[frozenset(pick.names)]),
-            evidence.correlations,
-            judge.share(pick.names, sets),
-            pick.cost,
-            pick.error_growth,
-            pick.alternatives,
-            professor_forecast(evidence, pick.names, forecasts[frozenset(pick.names)]),
-            rival if rival and set(rival.observables) != set(pick.names) else None,
-            pick.over_range,
-            pick.required,
-        )
+    rival = None if joint or not pick else selections.get(len(pick.names))
+    recommendation = _recommendation(evidence, judge, pick, rival) if pick else None
 
     useful = (
         informative
@@ -102,7 +88,7 @@ def build_ranking(evidence: Evidence, request: Request) -> Ranking:
         else informative_names(evidence, in_fit=True)
     )
     found = diagnose(evidence, request, judge, recommendation, candidates, padded, advised, useful)
-    if pick and request.follows_hdsense and evidence.fit.correlated:
+    if pick and request.follows_hdsense and evidence.fit.correlations:
         found[:0] = against_joint(evidence, judge, candidates, pick.names)
     found += [each for each in [pick.reason if pick else reason] if each.level == "warning"]
     entering = [name for each in shown for name in each.observables]
@@ -124,6 +110,55 @@ def build_ranking(evidence: Evidence, request: Request) -> Ranking:
         diagnostics=found,
         **evidence.about_input(),
     )
+
+
+def _recommendation(
+    evidence: Evidence, judge: Judge, pick: Pick, rival: Selection | None
+) -> Recommendation:
+    from hdsense.reporting.messages import sentence
+
+    fit, names, professor, noisy = evidence.fit, pick.names, None, set()
+    if isinstance(fit, SubsetFit) and set(names) <= set(fit.names):
+        if fit.kind != "professor":
+            plain = subset_fit(fit.model, fit.space, plain=True)
+            professor = plain.forecast(evidence.places(names), evidence.responding)
+        hidden = (fit.hidden_gain() > _HIDDEN_GAIN) & evidence.responding
+        noisy = {
+            parameter.name
+            for parameter, is_so in zip(fit.space.fitted, hidden, strict=True)
+            if is_so
+        }
+    rests = {name: evidence.forecast(set(names) - {name}) for name in names if names[1:]}
+    return Recommendation(
+        names,
+        sentence(pick.basis),
+        sentence(pick.reason),
+        evidence.forecast(names),
+        fit.correlations,
+        judge.share(names),
+        pick.cost,
+        _error_growth(evidence, names),
+        pick.alternatives,
+        professor,
+        rival if rival and set(rival.observables) != set(names) else None,
+        pick.over_range,
+        pick.required,
+        share_is_bound=bool(noisy),
+        growth_bounds={
+            name: tuple(p for p in rest.errors if p in noisy or p in rest.lower_bounds)
+            for name, rest in rests.items()
+        },
+    )
+
+
+def _error_growth(evidence: Evidence, names: Sequence[str]) -> dict[str, tuple[float, ...]]:
+    """Return, without each member, the factor on each parameter's error."""
+    whole = evidence.forecast(names).errors
+    return {
+        name: tuple(e / whole[p] for p, e in evidence.forecast(set(names) - {name}).errors.items())
+        for name in names
+        if names[1:]
+    }
 
 
 def _padding(

@@ -6,22 +6,20 @@ import numpy as np
 
 from hdsense.common.diagnostics import Diagnostic, note
 from hdsense.ranking.advice import advise_size, candidates_of, informative_names, usual_size
-from hdsense.ranking.evidence import Evidence, by_leverage
-from hdsense.ranking.forecasts import forecast_of
+from hdsense.ranking.evidence import Evidence
 from hdsense.ranking.judge import EQUALLY_GOOD, Judge
-from hdsense.ranking.over_range import judge_over_range
 from hdsense.ranking.request import Request
 from hdsense.ranking.results import RangePoint
+from hdsense.stats.fit.subset_fit import ScanSubsetFit
 from hdsense.stats.information.fit import Fit
-from hdsense.stats.information.least_squares import LeastSquaresFit
-from hdsense.stats.selection.by_joint import QUICK, JointSearch, JointSelector, without_each
+from hdsense.stats.selection.by_joint import QUICK, JointSearch, without_each
 from hdsense.stats.selection.constraints import Members
 from hdsense.stats.selection.selector import BestSet, Candidates
 
 # A member that adds less to the information lowers the errors by under 0.1%.
 _ADDS_NOTHING = 0.002
 _MOST_ALTERNATIVES = 3
-_FOLDS = 5
+_RANGE_POINTS = 8
 _MOST_RIVALS = 50
 
 
@@ -34,11 +32,6 @@ class Pick:
     reason: Diagnostic
     cost: float | None
     required: tuple[str, ...]
-    searched: list[tuple[str, ...]] = field(default_factory=list)
-    """The best set of each size that was tried."""
-    optimism: float = 1.0
-    """The factor by which its variances look too small, on the runs that chose it."""
-    error_growth: dict[str, tuple[float, ...]] = field(default_factory=dict)
     alternatives: dict[str, tuple[str, ...]] = field(default_factory=dict)
     over_range: tuple[RangePoint, ...] = ()
 
@@ -51,20 +44,19 @@ def pick_best(
     candidates = candidates_of(evidence, request, informative, in_fit=True)
     if not (informative or candidates.required) or not judge.unit_free.dimensions:
         return None
-    pairs = [pair[:2] for pair in judge.duplicates]
-    search = JointSearch(_for_choosing(evidence, evidence.fit), judge.unit_free, candidates, pairs)
+    search = JointSearch(evidence.fit, judge.unit_free, candidates)
     wanted, count = usual_size(evidence, candidates), len(candidates.names)
     has_goal = any(goal is not None for goal in (request.k, request.share, request.budget))
     sets = _best_sets(search, candidates.max_k if has_goal else min(wanted, count), known)
     sizes, searched = [len(each) for each in sets], [candidates.named(each) for each in sets]
     values = [float(search.values([each])[0]) for each in sets]
-    shares = [judge.share(names, searched) for names in searched if request.share]
+    shares = [judge.share(names) for names in searched if request.share]
     size, reason = advise_size(sizes, values, shares, request, wanted)
-    members, of_all = sets[sizes.index(size)], forecast_of(evidence, evidence.fit.names)
+    members, of_all = sets[sizes.index(size)], evidence.forecast(evidence.fit.names)
 
     def left_open(subset: Members) -> int:
         """Count the directions that all observables resolve, and these do not."""
-        found = forecast_of(evidence, candidates.named(subset))
+        found = evidence.forecast(candidates.named(subset))
         return max(len(found.unresolved) - len(of_all.unresolved), 0)
 
     if not has_goal and left_open(members):
@@ -72,7 +64,9 @@ def pick_best(
         members = min([members, *larger], key=left_open)
         reason = note("size_to_constrain") if len(members) > size else reason
     needed, least = members, (1 - _ADDS_NOTHING) * search.values([members])[0]
-    while rests := [r for r in without_each(needed) if r and set(candidates.required) <= set(r)]:
+    while request.k is None and (
+        rests := [r for r in without_each(needed) if r and set(candidates.required) <= set(r)]
+    ):
         left = search.values(rests)
         enough = (tuple(rests[index]) for index in np.argsort(-left) if left[index] > least)
         if not (rest := next((r for r in enough if left_open(r) <= left_open(members)), None)):
@@ -82,15 +76,12 @@ def pick_best(
     members = search.by_importance(needed)
     return Pick(
         candidates.named(members),
-        note("basis_fit", criterion=request.criterion, correlations=evidence.correlations),
+        note("basis_fit", criterion=request.criterion, correlations=evidence.fit.correlations),
         reason,
         candidates.cost(members),
         candidates.named(candidates.required),
-        searched,
-        _optimism(evidence, search, len(members)),
-        JointSelector(evidence.fit, judge.unit_free).error_growth(candidates.named(members)),
         _alternatives(search, members),
-        judge_over_range(evidence, search, members),
+        _over_range(evidence.fit, search, members),
     )
 
 
@@ -105,14 +96,6 @@ def against_joint(
     gain = value / judge.value(names)
     best = list(candidates.named(members)) if gain > 1 + EQUALLY_GOOD else []
     return [note("joint_comparison", size=len(names), best=best, gain=gain)]
-
-
-def _for_choosing(evidence: Evidence, fit: Fit, share_of_runs: float = 1.0) -> Fit:
-    """Return `fit` as a search should see it: with a scan's chance correlations shrunk."""
-    freedom = evidence.fit_input and evidence.fit_input.freedom
-    return (
-        fit.shrunk(freedom * share_of_runs) if freedom and isinstance(fit, LeastSquaresFit) else fit
-    )
 
 
 def _best_sets(search: JointSearch, max_k: int, known: list[BestSet]) -> list[Members]:
@@ -136,24 +119,17 @@ def _alternatives(search: JointSearch, members: Members) -> dict[str, tuple[str,
     return found
 
 
-def _optimism(evidence: Evidence, search: JointSearch, size: int) -> float:
-    """Choose on four fifths of a scan's runs, and take the scatter on the fifth that did not."""
-    fit = evidence.fit
-    if not isinstance(fit, LeastSquaresFit) or evidence.correlations != "scan":
-        return 1.0
-    runs = max(len(each.draws) for each in fit.covariance.fluctuations if each)
-    folds, variances = np.random.default_rng(0).permutation(runs) % _FOLDS, np.zeros(2)
-    # The rivals are picked by their gradients alone, which hardly depend on which runs choose.
-    strongest = by_leverage(evidence.singles, search.candidates.names)[: size + _MOST_RIVALS]
-    kept = sorted({*map(search.candidates.names.index, strongest), *search.candidates.required})
-    for fold in range(_FOLDS):
-        parts = fit.on_runs(folds != fold), fit.on_runs(folds == fold)
-        training = search.with_fit(_for_choosing(evidence, parts[0], 1 - 1 / _FOLDS), kept=kept)
-        members = training.best_sets(size, QUICK / 4 / _FOLDS)[-1][0]
-        places = evidence.places(training.candidates.named(members))
-        usual = fit.score_covariance(places)
-        units = 1 / np.sqrt(np.maximum(np.diag(usual), 1e-100))
-        precision = np.linalg.pinv(usual * np.outer(units, units), 1e-10) * np.outer(units, units)
-        seen = [np.tensordot(precision, part.score_covariance(places)) for part in parts]
-        variances += np.mean(folds == fold) * np.array(seen)
-    return float(max(variances[1] / variances[0], 1.0)) if variances[0] > 0 else 1.0
+def _over_range(fit: Fit, search: JointSearch, members: Members) -> tuple[RangePoint, ...]:
+    """Hold `members` against their nearest rivals at single points of a scan."""
+    rivals = [members, *(rival for rival, _ in search.swaps(members)[:_MOST_RIVALS])]
+    if not isinstance(fit, ScanSubsetFit) or len(rivals) == 1:
+        return ()
+    region, found = fit.model.region, []
+    for point in np.sort(np.unique(fit.model.near, axis=0, return_index=True)[1])[:_RANGE_POINTS]:
+        values = JointSearch(fit.at_point(point), search.criterion, search.candidates).values(
+            rivals
+        )
+        theta = dict(zip(region.names, fit.model.near[point, region.columns].tolist(), strict=True))
+        best = search.candidates.named(rivals[int(values.argmax())])
+        found.append(RangePoint(theta, float(values[0] / values.max()), best))
+    return tuple(found)

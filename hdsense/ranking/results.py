@@ -120,6 +120,10 @@ class Recommendation:
     over_range: tuple[RangePoint, ...] = ()
     required: tuple[str, ...] = ()
     """The members that the user put in every set."""
+    share_is_bound: bool = False
+    """Whether noise hides some of what all observables hold, so that the true share is smaller."""
+    growth_bounds: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """By member, the parameters whose `error_growth` is only a lower bound."""
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ import numpy as np
 
 from hdsense.histograms.model import Floats
 from hdsense.stats.information.estimate import FisherEstimate
-from hdsense.stats.measurement.covariance import MeasurementCovariance
+from hdsense.stats.measurement.covariance import whitening_of
 from hdsense.stats.measurement.plan import Measured
 from hdsense.stats.response.differences import Differences
 from hdsense.stats.response.estimator import ResponseEstimator
@@ -49,7 +49,7 @@ def bendings(
     names, found = np.array([p.name for p in estimator.design.parameters]), []
     unit = np.eye(len(rows))
     for each in measured:
-        whitening = MeasurementCovariance([each]).whitening(0, weighted=False)
+        whitening = whitening_of(each, shared=False)
         response = both.response(each.observable, each.response.bins)
         products = FisherEstimate.of_histogram(response, whitening)
         for row, second in zip(unit[len(names) :], seconds, strict=True):

@@ -8,11 +8,11 @@ from typing import Any
 
 from hdsense.common.diagnostics import Diagnostic, note, warning
 from hdsense.common.errors import HDSenseError
-from hdsense.common.names import as_list, matching
+from hdsense.common.names import as_list, find_parameter, matching
 from hdsense.histograms.model import HistogramSet
 from hdsense.io.readers.professor import read_weight_file
 from hdsense.stats.measurement.experiments import Experiment, read_experiments
-from hdsense.stats.measurement.plan import ExperimentPlan, observable_names
+from hdsense.stats.measurement.plan import ExperimentPlan, Measurements, measure, observable_names
 from hdsense.stats.response.design import plan_regression
 from hdsense.stats.response.estimator import ResponseEstimator
 
@@ -33,11 +33,24 @@ class Study:
     weighted: bool
     """Whether a weight file applies."""
     found: list[Diagnostic]
+    pinned: list[str]
+    """The parameters that the user has placed."""
+
+    def for_fit(self, names: Sequence[str]) -> Measurements:
+        """Measure `names` as a tune takes them: with their yields, and the input's own errors."""
+        known = self.estimator.hset.covariance is not None or self.estimator.design.scan is not None
+        return measure(self.plans, self.estimator, names, yields=True, own_errors=known)
 
     @property
     def diagnostics(self) -> list[Diagnostic]:
         """All that reading, planning and measuring have found so far."""
-        return [*self.found, *(each for plan in self.plans for each in plan.diagnostics)]
+        found = [*self.found, *(each for plan in self.plans for each in plan.diagnostics)]
+        # One cause gives one warning, however many observables it touches.
+        areas = {d.facts["name"]: d.facts for d in found if d.code == "other_normalisation"}
+        found = [each for each in found if each.code != "other_normalisation"]
+        for first in list(areas.values())[:1]:
+            found.append(warning("other_normalisation", **first, others=list(areas)[1:]))
+        return found
 
 
 def plan_study(
@@ -51,11 +64,15 @@ def plan_study(
     order: int | None = None,
     rate: bool = False,
     paper: bool = False,
+    plain: bool = False,
 ) -> Study:
-    """Plan the regression and the bins. The arguments are those of `rank`."""
+    """Plan the regression and the bins. The arguments are those of `rank`.
+
+    With `plain`, a scan gets Professor's polynomial even if no `order` is given.
+    """
     if order is not None and order not in range(1, _HIGHEST_ORDER + 1):
         raise HDSenseError(f"--order must be from 1 to {_HIGHEST_ORDER}, not {order}.")
-    design = plan_regression(hset, at, linear=paper, order=order)
+    design = plan_regression(hset, at, linear=paper, order=order, plain=plain)
     estimator = ResponseEstimator(hset, design, rate=rate)
     names = chosen_names(observable_names(hset), only, exclude)
     found = [warning("input", text=text) for text in hset.warnings] + design.diagnostics
@@ -64,10 +81,19 @@ def plan_study(
     if weights and (lines := weights.unmatched_lines(list(hset.observables.values()))):
         found.append(warning("unmatched_weight_lines", lines=lines))
     plans = [
-        ExperimentPlan(each, estimator, names, paper=paper, weight_file=weights)
+        ExperimentPlan(
+            each,
+            estimator,
+            names,
+            paper=paper,
+            weight_file=weights,
+            partly_filled=design.scan is not None,
+        )
         for each in experiments
     ]
-    return Study(estimator, names, plans, weights is not None, found)
+    known = [parameter.name for parameter in hset.parameters]
+    pinned = [find_parameter(name, known, "--at") for name in at or ()]
+    return Study(estimator, names, plans, weights is not None, found, pinned)
 
 
 def chosen_names(names: list[str], only: Names, exclude: Names) -> list[str]:

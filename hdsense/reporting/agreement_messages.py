@@ -11,17 +11,39 @@ def largest(sizes: dict[str, float], form: str, most: int = 5) -> str:
     return listing((f"{name} ({form.format(abs(sizes[name]))})" for name in order), most)
 
 
-def _not_described(chi2_and_bins: dict[str, list[float]]) -> str:
+def _worst(chi2_and_bins: dict[str, list[float]]) -> str:
     order = sorted(chi2_and_bins.items(), key=lambda item: -item[1][0] / max(item[1][1], 1))
-    worst = listing((f"{name} ({chi2:,.0f} / {bins})" for name, (chi2, bins) in order), 5)
+    return listing((f"{name} ({chi2:,.0f} / {bins})" for name, (chi2, bins) in order), 3)
+
+
+def _bad_chi2(
+    chi2: float,
+    ndf: int,
+    scale: float,
+    uncorrelated: bool,
+    chi2_and_bins: dict[str, list[float]],
+    sigmas: dict[str, float],
+) -> str:
+    effect = (
+        f"Professor's errors ignore that; the full ones take the data's {scale:.2g} times as wide"
+        if uncorrelated
+        else f"A tune takes the data's errors {scale:.2g} times as wide for that"
+    )
+    worst = f" The worst, as χ² / bins: {_worst(chi2_and_bins)}." * bool(chi2_and_bins)
+    pulling = f" These pull against the rest: {largest(sigmas, '{:.1f}σ', 3)}." * bool(sigmas)
     return (
-        f"The model cannot describe {worst}. That is χ² / bins at each one's own best values, in "
-        "the range that the input covers. Vary the parameters that they need, or --exclude them."
+        f"The model does not describe these data: χ² = {chi2:,.0f} for {ndf} degrees of freedom. "
+        f"{effect}, and its values are a compromise that depends on which observables are "
+        f"fitted.{worst}{pulling}"
     )
 
 
 AGREEMENT: dict[str, str | Callable[..., str]] = {
-    "not_described": _not_described,
+    "bad_chi2": _bad_chi2,
+    "not_described": lambda chi2_and_bins: (
+        f"The best fit does not describe {_worst(chi2_and_bins)}, given as χ² / bins. Vary the "
+        "parameters that they need, or --exclude them."
+    ),
     "tension": lambda sigmas: (
         "The observables are in tension: they want different parameters. These pull against the "
         f"rest: {largest(sigmas, '{:.1f}σ')}."

@@ -131,27 +131,6 @@ def _published(sources: dict[str, str | float]) -> str:
     return f"Published errors. {'; '.join(parts)}. `correlations` in --experiments changes this."
 
 
-def _residuals(reason: str, observables: list[str]) -> str:
-    why = {
-        "misfit": "the polynomial does not describe {} well enough (scan a narrower range)",
-        "too_smooth": "{} scatter less than their errors, as runs that share a seed do",
-        "no_errors": "{} have no errors",
-    }[reason].format(listing(observables, 3))
-    return f"The scan's residuals cannot show correlations: {why}. {_INDEPENDENT}"
-
-
-def _range_limited(points: list[dict[str, Any]]) -> str:
-    worst = min(points, key=lambda point: point["share_of_best"])
-    others = f", and at {len(points) - 1} more of the points tried" * (len(points) > 1)
-    return (
-        f"The recommended set stops being near the best at {_point(worst['values'])}{others}. "
-        f"There it holds {int(100 * worst['share_of_best'])}% of the information of "
-        f"{listing(worst['best'], 6)}. If you expect the tune to end there, rank again with --at."
-    )
-
-
-_INDEPENDENT = "The observables are taken as independent, so the expected errors may be too small."
-
 ABOUT_HDSENSE = frozenset({"fillers", "ruled_by_units", "multinomial_misjudges"})
 """Findings about the table, which do not touch a recommendation that a joint fit chose."""
 
@@ -185,7 +164,7 @@ WORDING: dict[str, str | Callable[..., str]] = {
     "outside_scan": "{parameter} = {value:g} is outside the scan, which covers {range[0]:.4g} to "
     "{range[1]:.4g}. The gradients are extrapolated and may be far off.",
     "few_runs": "Too few runs: {runs} cannot show whether the response to the parameters is "
-    "curved. About {wanted} would.",
+    "curved, nor how well it is known. That takes {wanted} or more.",
     # The simulation
     "bad_fit": _bad_fit,
     "mean_weight": lambda slopes: (
@@ -238,37 +217,28 @@ WORDING: dict[str, str | Callable[..., str]] = {
         f"These lines of the weight file match no bin: {listing(lines)}. "
         "Ranges are written PATH#2:5 or PATH@0.1:0.4."
     ),
-    "other_normalisation": "The data for {name} have {ratio:.3g} times the area of the simulation, "
-    "so they are normalised differently. Only the shape is used.",
+    "other_normalisation": lambda name, ratio, others: (
+        f"The data for {name} have {ratio:.3g} times the area of the simulation, so they are "
+        "normalised differently. Only the shape is used."
+        + f" The same goes for {listing(others, 3)}."
+        * bool(others)
+    ),
     "published_correlations": _published,
     "singular_covariance": lambda observables: (
         f"The covariance of {listing(observables, 4)} is singular, as that of a normalised "
         "distribution is. Combinations of bins that it gives no error are not used."
     ),
-    "many_sources": "The {dropped} smallest shared error sources count as correlated only within "
-    "each observable.",
     # Correlations
     "correlations_unknown": "Correlations between observables are unknown here. Joint ranking "
-    "needs events (hdsense run or analyze), or a scan with many runs.",
-    "sparse_folds": "An observable has too few entries for a correlated fit ({reason}), so the "
-    "forecasts are for a plain χ². --exclude it.",
-    "compressed": "The noise of so many bins would hide weak directions, so fits count only the "
-    "patterns of each observable that stand above its noise. More events may lower the errors.",
+    "needs events (hdsense run or analyze), or a scan.",
     "shortlisted": "Joint fits consider the best {fitted} of {observables} observables.",
-    "few_runs_for_correlations": "Too few runs to learn correlations from: {runs}, where this "
-    "polynomial needs {wanted}. " + _INDEPENDENT,
-    "residuals_unusable": _residuals,
+    "residuals_unusable": lambda reason, observables: (
+        f"The runs scatter less than their errors in {listing(observables, 3)}, as runs that share "
+        "a seed do. They cannot show their correlations or the noise that they have in common, so "
+        "the errors may be too small."
+    ),
     "scan_correlations": "Correlations come from the scatter of the runs. The expected errors "
     "are uncertain by {uncertainty:.0%}; more runs would sharpen them.",
-    "residual_misfit": lambda observables: (
-        f"The polynomial does not quite describe {listing(observables, 4)}. That misfit counts as "
-        "noise in the expected errors, and may bias a tune. A narrower scan would help."
-    ),
-    "same_measurement": lambda pairs: (
-        "One measurement twice, so use only one of each pair: "
-        + listing((f"{a} and {b} (correlation {rho:.3f})" for a, b, rho in pairs), 3)
-        + "."
-    ),
     # The information
     "no_response": lambda parameters, noisy: (
         f"No observable responds to {listing(parameters, 12)}"
@@ -326,7 +296,6 @@ WORDING: dict[str, str | Callable[..., str]] = {
     ),
     "yields_in_fits": "The HDSense table counts only the shapes of distributions (--rate adds "
     "their yields). The recommendation and the expected errors count yields too.",
-    "range_limited": _range_limited,
     "basis_fit": _basis,
     "basis_hdsense": "Chosen by the HDSense score, which guesses at correlations.",
     "size_none": "No observable stands above the simulation noise, so none is recommended.",

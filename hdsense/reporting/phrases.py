@@ -27,10 +27,10 @@ BOUND_LEGEND = ">: a lower bound, since the set does not resolve that parameter.
 
 def short_names(parameters: list[Parameter]) -> list[str]:
     """Return each name without its Pythia group, where that leaves it unambiguous."""
-    return _shortened_names([parameter.name for parameter in parameters])
+    return shortened_names([parameter.name for parameter in parameters])
 
 
-def _shortened_names(names: list[str]) -> list[str]:
+def shortened_names(names: list[str]) -> list[str]:
     tails = [name if "+" in name else name.rpartition(":")[2] or name for name in names]
     repeats = Counter(tails)
     return [
@@ -55,11 +55,15 @@ def constrains(result: ObservableResult, parameters: list[Parameter]) -> str:
     return ", ".join(f"{names[index]} {shares[index]:.0%}" for index in named)
 
 
-def _error_growth_in_words(factors: Sequence[float], parameters: list[Parameter]) -> str:
+def _error_growth_in_words(
+    factors: Sequence[float], parameters: list[Parameter], bounds: Sequence[str]
+) -> str:
     """Name up to three parameters whose errors grow most without a member of a set."""
     names, named = short_names(parameters), _leading(np.array(factors), 1 + _WORTH_NAMING)
     return ", ".join(
-        f"{names[i]} needs it" if factors[i] > 10 else f"{names[i]} ×{factors[i]:.1f}"
+        f"{names[i]} needs it"
+        if factors[i] > 10
+        else f"{names[i]} {'>' * (parameters[i].name in bounds)}×{factors[i]:.1f}"
         for i in named
     )
 
@@ -69,7 +73,8 @@ def part_in_set(ranking: Ranking, chosen: Selection | Recommendation, name: str)
     if name not in chosen.error_growth:
         return constrains(ranking.observables[name], ranking.parameters)
     if max(chosen.error_growth[name]) >= _NOTICEABLE_GROWTH:
-        return _error_growth_in_words(chosen.error_growth[name], ranking.parameters)
+        bounds = chosen.growth_bounds.get(name, ()) if isinstance(chosen, Recommendation) else ()
+        return _error_growth_in_words(chosen.error_growth[name], ranking.parameters, bounds)
     if ranking.recommendation and name in ranking.recommendation.required:
         return "about the same (required)"
     # A member can leave every error as it is and still narrow the thin axis of their ellipse.
@@ -150,24 +155,18 @@ def forecast_caveats(forecast: Forecast) -> str:
     caveats = []
     if not forecast.correlated:
         caveats.append("They take the observables as independent, which is usually optimistic.")
-    elif forecast.fit != "correlated":
-        caveats.append(
-            "They are the fit's true scatter, which the errors it quotes may understate."
-        )
     rough = {
         name: uncertainty
         for name, uncertainty in forecast.uncertainties.items()
         if uncertainty > _ROUGH_ERROR and name not in forecast.lower_bounds
     }
     if rough:
-        short = dict(zip(forecast.errors, _shortened_names(list(forecast.errors)), strict=True))
+        short = dict(zip(forecast.errors, shortened_names(list(forecast.errors)), strict=True))
         named = listing((short[name] for name in rough), 3)
         caveats.append(
-            f"Simulation noise leaves the errors on {named} uncertain by up to "
+            f"The finite simulation leaves the errors on {named} uncertain by up to "
             f"{max(rough.values()):.0%}."
         )
-    if forecast.fitted:
-        caveats.append(f"They are for a fit to only {listing(forecast.fitted)}, which does better.")
     return " ".join(caveats)
 
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from itertools import accumulate
 
 from hdsense.common.diagnostics import note
-from hdsense.common.errors import listing
 from hdsense.ranking.results import Forecast, Ranking, Recommendation, Selection
 from hdsense.reporting import phrases
 from hdsense.reporting.messages import ABOUT_HDSENSE, sentence
@@ -18,7 +17,7 @@ _LONGEST_CAUTION = 180
 _MOST_ALTERNATIVES = 3
 _GRAVEST_FIRST = (
     "bad_fit", "mean_weight", "outside_scan", "no_response", "blind_directions", "share_missed",
-    "range_limited", "same_measurement", "wide_weights", "few_events", "no_errors",
+    "wide_weights", "few_events", "no_errors",
 )  # fmt: skip
 _LIMITED_BY = "limited by"
 _PROFESSOR = "in Professor's χ² fit"
@@ -54,7 +53,7 @@ class Summary:
     comparison: str
     """How HDSense's set differs."""
     over_range: str
-    """That the set holds across a scan. Where it does not, that is a warning."""
+    """How the set fares at single points of a scan."""
 
 
 def recommended(ranking: Ranking) -> Recommendation | Selection | None:
@@ -96,8 +95,11 @@ def summarise(ranking: Ranking) -> Summary | None:
     count = len(ranking.observables)
     these = f"these {size}" if size > 1 else "this one"
     basis = [own.basis] if own else []
-    if (chosen.share or 0) > _ALL_OF_IT and forecast and forecast.fit != "correlated":
-        basis.append("All observables together would do no better in this fit.")
+    if chosen.share is not None and own and own.share_is_bound:
+        basis.append(
+            f"The set holds at most {chosen.share:.0%} of the information in all observables, "
+            "some of which is lost in the simulation's noise."
+        )
     elif chosen.share is not None:
         basis.append(f"The set holds {chosen.share:.0%} of the information in all observables.")
     if chosen.cost is not None:
@@ -220,8 +222,4 @@ def _comparison(ranking: Ranking) -> str:
         return ""
     exchange = phrases.exchange_in_words(ranking, own.observables, rival.observables)
     share = "" if rival.share is None else f", and holds {rival.share:.0%} of the information"
-    text = f"HDSense's set has {exchange}{share}."
-    if rival.forecast and rival.forecast.fitted:
-        part = listing(phrases.brief_names(ranking, rival.forecast.fitted), 4)
-        text += f" Its errors are for a fit to only {part}, which does better."
-    return text
+    return f"HDSense's set has {exchange}{share}."

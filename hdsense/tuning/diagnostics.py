@@ -5,137 +5,121 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from hdsense.common.diagnostics import Diagnostic, note, warning
-from hdsense.histograms.model import Floats
 from hdsense.ranking.simulation_checks import check_simulation
-from hdsense.stats.fit.agreement import Goodness, disagreements
-from hdsense.stats.fit.best_fit import BestFit
-from hdsense.stats.fit.region import STEPS_OF_REACH, steps_of
+from hdsense.stats.fit.agreement import Goodness, disagreement
+from hdsense.stats.fit.fitting import doubts_of
+from hdsense.stats.fit.likelihood import RESPONSE, SIMULATION
+from hdsense.stats.fit.model import Model
+from hdsense.stats.fit.posterior import Posterior
+from hdsense.stats.fit.region import LEFT_FREE, STEPS_OF_REACH, steps_of
 from hdsense.stats.information.directions import oriented
 from hdsense.stats.response.coordinates import displacements
-from hdsense.stats.response.surrogate import Surrogate
-from hdsense.tuning.problem import Problem
+from hdsense.stats.response.estimator import ResponseEstimator
+from hdsense.tuning.results import Tune
 
 _PROFESSORS_ORDER = 3
-# A direction is flat if two errors each way would cover the whole range.
-_FLAT_SHARE_OF_RANGE = 0.25
-_LEAST_SIGNAL = 0.3
-_SIGNIFICANT_SHIFT = 3.0
+_GRAVEST_FIRST = (
+    "not_converged", "pythia_objects", "mean_weight", "poor_coverage", "bad_chi2", "tension",
+    "not_described", "bad_chi2_of_all", "choice_matters", "at_limit", "at_edge", "beyond_steps",
+    "order_matters", "second_minimum", "flat_directions", "runs_not_described",
+    "tune_without_correlations", "", "short_runs", "left_out",
+)  # fmt: skip
+
+
+def ranked(found: list[Diagnostic]) -> list[Diagnostic]:
+    """Put first what can make the values wrong, then the errors, then what was left out."""
+    order = {code: place for place, code in enumerate(_GRAVEST_FIRST)}
+    return sorted(found, key=lambda each: order.get(each.code, order[""]))
 
 
 def diagnose(
-    problem: Problem,
-    fit: BestFit,
+    tune: Tune,
+    estimator: ResponseEstimator,
+    model: Model,
+    posterior: Posterior,
     goodness: Goodness,
-    covariance: Floats,
-    by_order: dict[int, Floats],
     limits: Mapping[str, tuple[float, float]],
 ) -> Iterator[Diagnostic]:
-    """Yield all findings. `covariance` is the full one, but not scaled for a bad χ²."""
-    if goodness.error_scale > 1:
-        yield warning(
-            "bad_chi2",
-            chi2=goodness.chi2,
-            ndf=goodness.ndf,
-            scale=goodness.error_scale,
-            uncorrelated=problem.uncorrelated,
+    """Yield all findings. `model` is near the tune's values."""
+    design = estimator.design
+    yield from disagreement(goodness, scale=tune.error_scale, uncorrelated=tune.uncorrelated)
+    yield from _of_edges(tune, posterior, limits, scan=design.scan is not None)
+    yield from _of_shape(tune, posterior)
+    yield from doubts_of(model)
+    if design.scan:
+        yield from _of_scan(tune, design.scan.order, len(design.scan.runs))
+    else:
+        yield note("tuned_linearly", steps=STEPS_OF_REACH)
+        steps = np.abs(displacements(model.near[0], design.parameters)) / steps_of(design)
+        pairs = zip(
+            tune.values, steps[model.region.columns].tolist(), posterior.pressed, strict=True
         )
-    yield from disagreements(goodness)
-    yield from _of_position(problem, fit, limits)
-    yield from _of_directions(fit, covariance)
-    yield from _of_other_minima(fit, covariance, goodness.error_scale)
-    yield from _of_order(problem, fit, goodness, covariance, by_order)
-    if problem.correlations is None and len(fit.chi2.data) > 1:
+        if beyond := {name: step for name, step, side in pairs if step > 1 and not side}:
+            yield warning("beyond_steps", steps=beyond)
+    if tune.correlations is None and sum(each.bins for each in goodness.observables) > 1:
         yield warning("tune_without_correlations")
-    for each in check_simulation(problem.estimator, fit.chi2.covariance.measured):
-        # Curvature is in the errors, and a scan's misfit in the χ² and the order's effect.
-        if each.code == "bad_fit":
+    if short := [each.name for each in tune.eigentunes if each.reached < 1]:
+        yield note("short_eigentunes", names=short)
+    for each in check_simulation(estimator, model.measured):
+        # Curvature and misfit are in the errors, unless those are Professor's.
+        if each.code == "bad_fit" and tune.uncorrelated:
             yield warning("runs_not_described", **each.facts)
-        elif each.code not in ("curvature", "overflow"):
+        elif each.code not in ("bad_fit", "curvature", "overflow", "step_bias"):
             yield each
 
 
-def _of_position(
-    problem: Problem, fit: BestFit, limits: Mapping[str, tuple[float, float]]
+def _of_edges(
+    tune: Tune, posterior: Posterior, limits: Mapping[str, tuple[float, float]], *, scan: bool
 ) -> Iterator[Diagnostic]:
-    region, design = fit.chi2.region, problem.estimator.design
-    edges = {region.names[i]: float(fit.values[i]) for i in region.at_edge(fit.values)}
-    spans = dict(zip(region.names, region.spans, strict=True))
-    bounded = {
-        name: value
-        for name, value in edges.items()
-        if any(abs(value - limit) < 0.01 * spans[name] for limit in limits.get(name, ()))
-    }
-    if bounded:
-        yield warning("at_limit", values=bounded)
-    if free := {name: value for name, value in edges.items() if name not in bounded}:
-        yield warning("at_edge", values=free, scan=isinstance(design.fit, Surrogate))
-    if isinstance(design.fit, Surrogate):
-        polynomial = design.fit.polynomial
-        yield note("tuned_polynomial", order=polynomial.order, runs=len(polynomial.runs))
-        sizes = design.fit.run_sizes
-        # Among the runs, a prediction is more precise than one of them.
-        if fit.chi2.weights(fit.values) ** 2 @ (np.median(sizes) / sizes) > 2 and not edges:
-            yield warning("away_from_runs")
-        return
-    yield note("tuned_linearly", steps=STEPS_OF_REACH)
-    shifts = displacements(region.completed(fit.values), design.parameters)
-    steps = (np.abs(shifts) / steps_of(design))[region.columns]
-    pairs = zip(region.names, steps.tolist(), strict=True)
-    if beyond := {name: step for name, step in pairs if step > 1 and name not in edges}:
-        yield warning("beyond_steps", steps=beyond)
+    """Name the parameters that the data press against a limit, or against the input's range."""
+    found: dict[bool, dict[str, float]] = {True: {}, False: {}}
+    for (name, value), side in zip(tune.values.items(), posterior.pressed, strict=True):
+        if side:
+            found[tune.ranges[name][int(side > 0)] in limits.get(name, ())][name] = value
+    if found[True]:
+        yield warning("at_limit", values=found[True])
+    if found[False]:
+        yield warning("at_edge", values=found[False], scan=scan)
 
 
-def _of_directions(fit: BestFit, covariance: Floats) -> Iterator[Diagnostic]:
-    region = fit.chi2.region
-    variances, axes = np.linalg.eigh(covariance / np.outer(region.spans, region.spans))
-    flat = axes.T[variances > _FLAT_SHARE_OF_RANGE**2][::-1]
-    if len(flat):
-        vectors = [oriented(each).tolist() for each in flat]
-        yield warning("flat_directions", parameters=region.names, vectors=vectors)
-    shares, directions = fit.signal
-    noisy = directions.T[shares < _LEAST_SIGNAL] / region.spans
-    if len(noisy):
-        vectors = [oriented(each / np.linalg.norm(each)).tolist() for each in noisy]
-        yield warning("noisy_directions", parameters=region.names, vectors=vectors)
-
-
-def _of_other_minima(fit: BestFit, covariance: Floats, scale: float) -> Iterator[Diagnostic]:
-    """Name a minimum that lies outside the errors, though its χ² is about as good."""
-    errors = np.sqrt(np.diag(covariance))
-    inflation = float(np.max(errors**2 / np.diag(fit.claimed_covariance))) * scale**2
-    for other in fit.other_minima:
-        if np.max(np.abs(other - fit.values) / errors) > _SIGNIFICANT_SHIFT:
-            other = fit.chi2.minimum_from(other)
-            rise = float(fit.chi2(other) - fit.chi2(fit.values))
-            far = np.max(np.abs(other - fit.values) / errors) > _SIGNIFICANT_SHIFT
-            if far and rise < 4 * inflation:
-                values = dict(zip(fit.chi2.region.names, other.tolist(), strict=True))
-                yield warning("second_minimum", values=values, rise=rise)
-                return
-
-
-def _of_order(
-    problem: Problem,
-    fit: BestFit,
-    goodness: Goodness,
-    covariance: Floats,
-    by_order: dict[int, Floats],
-) -> Iterator[Diagnostic]:
-    """A low order that misses the runs may differ. But where χ² is bad, no order is safe."""
-    scan = problem.estimator.design.fit
-    if not isinstance(scan, Surrogate):
-        return
-    used, is_bad = scan.polynomial.order, goodness.error_scale > 1
-    lowest = min(used, _PROFESSORS_ORDER if is_bad else max(used - 1, _PROFESSORS_ORDER))
-    compared = {order: values for order, values in by_order.items() if order >= lowest}
-    quoted = fit.claimed_covariance if problem.uncorrelated else covariance
-    moves = np.reshape([*compared.values()], (-1, len(fit.values))) - fit.values
-    moves = np.abs(moves).max(axis=0, initial=0) / np.sqrt(np.diag(quoted))
-    if moves.max() > (1 if is_bad and not problem.uncorrelated else 2):
-        worst = int(moves.argmax())
+def _of_shape(tune: Tune, posterior: Posterior) -> Iterator[Diagnostic]:
+    names, free = list(tune.values), posterior.left_free
+    others = np.atleast_2d(np.cov(posterior.units.T)) * np.outer(~free, ~free)
+    variances, axes = np.linalg.eigh(12 * others)
+    vectors = [oriented(each).tolist() for each in axes.T[variances > LEFT_FREE**2][::-1]]
+    if vectors or tune.unconstrained:
+        free_names = list(tune.unconstrained)
         yield warning(
-            "order_matters",
-            parameter=fit.chi2.region.names[worst],
-            value=float(fit.values[worst]),
-            by_order={str(order): float(values[worst]) for order, values in compared.items()},
+            "flat_directions", parameters=names, vectors=vectors, unconstrained=free_names
         )
+    if posterior.is_split:
+        yield warning("second_minimum")
+
+
+def _of_scan(tune: Tune, order: int | None, runs: int) -> Iterator[Diagnostic]:
+    if coverage := tune.coverage:
+        level, code = (note, "coverage") if coverage.holds else (warning, "poor_coverage")
+        yield level(code, runs=coverage.runs, held=coverage.held, pull_rms=coverage.pull_rms)
+    shares = {
+        label: float(np.mean([each.get(label, 0) for each in tune.error_sources.values()]))
+        for label in (SIMULATION, RESPONSE, "range", "priors")
+    }
+    data = max(1 - sum(shares.values()), 0)
+    yield note("what_helps", data=data, noise=shares[SIMULATION], misfit=shares[RESPONSE])
+    if order is None:
+        return
+    yield note("tuned_polynomial", order=order, runs=runs)
+    # A low order that misses the runs may well differ.
+    lowest = min(order, _PROFESSORS_ORDER)
+    compared = {
+        each: values for each, values in tune.by_order.items() if lowest <= each <= order + 1
+    }
+    moves = {
+        name: max((abs(values[name] - value) for values in compared.values()), default=0)
+        / tune.errors[name]
+        for name, value in tune.values.items()
+    }
+    worst = max(moves, key=moves.__getitem__)
+    if moves[worst] > 2:
+        by_order = {str(each): values[worst] for each, values in compared.items() if each != order}
+        yield warning("order_matters", parameter=worst, value=tune.values[worst], by_order=by_order)

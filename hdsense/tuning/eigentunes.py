@@ -10,10 +10,14 @@ from hdsense.tuning.results import Eigentune
 
 
 def eigentunes(
-    values: dict[str, float], covariance: Floats, limits: Mapping[str, tuple[float, float]]
+    values: dict[str, float],
+    covariance: Floats,
+    samples: Floats,
+    limits: Mapping[str, tuple[float, float]],
 ) -> list[Eigentune]:
     """Step one error each way along each principal axis, stopping short at `limits`.
 
+    With `samples` of the posterior, each side has its own length, and bends as they do.
     A prediction's shifts between the tune and these, added in quadrature over the axes, give its
     error from the tune.
     """
@@ -23,7 +27,11 @@ def eigentunes(
     found = []
     for number, place in enumerate(np.argsort(-variances), start=1):
         for side, sign in (("+", 1), ("-", -1)):
-            step = sign * oriented(axes[:, place]) * np.sqrt(max(variances[place], 0))
+            axis = sign * oriented(axes[:, place])
+            step = axis * np.sqrt(max(variances[place], 0))
+            if len(offsets := (samples - centre)[(samples - centre) @ axis > 0]):
+                lengths = offsets @ axis
+                step = lengths @ offsets / np.sqrt(len(lengths) * lengths @ lengths)
             room = np.where(step > 0, high - centre, low - centre)
             reached = float(np.clip((room[step != 0] / step[step != 0]).min(initial=1), 0, 1))
             point = np.clip(centre + reached * step, low, high).tolist()

@@ -8,20 +8,22 @@ import numpy as np
 from hdsense.common.diagnostics import Diagnostic, note, warning
 from hdsense.common.errors import HDSenseError, listing
 from hdsense.histograms.model import Floats
-from hdsense.stats.fit.agreement import goodness_of, independent_bins
-from hdsense.stats.fit.best_fit import best_fit
-from hdsense.stats.fit.patterns import with_clear_patterns
-from hdsense.stats.measurement.covariance import MeasurementCovariance
+from hdsense.stats.fit.agreement import goodness_of
+from hdsense.stats.fit.fitting import fit, moved
+from hdsense.stats.fit.held_out import coverage_of
+from hdsense.stats.fit.model import Model, slopes_of
+from hdsense.stats.fit.posterior import Posterior
+from hdsense.stats.fit.professor import naive_covariance, plain_chi2, values_by_order
+from hdsense.stats.measurement.covariance import whitening_of
 from hdsense.tuning.comparisons import compare
-from hdsense.tuning.diagnostics import diagnose
+from hdsense.tuning.diagnostics import diagnose, ranked
 from hdsense.tuning.eigentunes import eigentunes
 from hdsense.tuning.problem import Problem
-from hdsense.tuning.response_error import RESPONSE, response_covariance, values_by_order
 from hdsense.tuning.results import Tune
+from hdsense.tuning.zoom import zoomed
 
 Limits = Mapping[str, tuple[float, float]]
 
-_LEAST_SHARE_SHOWN = 0.005
 _SIGNIFICANT_DIFFERENCE = 3.0
 
 
@@ -30,115 +32,135 @@ def solve(problem: Problem, chosen: Collection[str] = (), limits: Limits | None 
 
     `limits` are the values that the model allows, where they are known.
     """
-    if limits:
-        problem = replace(problem, region=problem.region.within(limits))
-    measured = problem.covariance.measured
-    of_all = _tune_to(problem, range(len(measured)), limits)
-    if quieter := _with_less_noise(problem, of_all):
-        other = _tune_to(quieter, range(len(measured)), limits)
-        # Comparing the errors themselves would pick whichever fit has them too small by chance.
-        if _is_complete(other) and _flat_directions(other) <= _flat_directions(of_all):
-            problem, of_all = quieter, other
+    of_all = _closest_tune(problem, (), limits or {})
     if not chosen:
         return of_all
-    places = [place for place, each in enumerate(measured) if each.observable.name in chosen]
-    tune = _tune_to(problem, places, limits)
-    found = [note("tuned_to_recommended", size=len(places), observables=len(measured))]
+    tune = _closest_tune(problem, chosen, limits or {})
+    size = sum(each.fitted for each in tune.observables.values())
+    found = [note("tuned_to_recommended", size=size, observables=len(tune.observables))]
     differences = {
         name: (value - of_all.values[name]) / max(tune.errors[name], of_all.errors[name])
         for name, value in tune.values.items()
     }
     if large := {name: d for name, d in differences.items() if abs(d) > _SIGNIFICANT_DIFFERENCE}:
         found.append(warning("choice_matters", differences=large))
-    if of_all.error_scale > 1:
+    if any(each.code == "bad_chi2" for each in of_all.diagnostics):
         found.append(warning("bad_chi2_of_all", chi2=of_all.chi2, ndf=of_all.ndf))
     return with_diagnostics(replace(tune, of_all=of_all), found + tune.diagnostics)
 
 
 def with_diagnostics(tune: Tune, found: list[Diagnostic]) -> Tune:
-    """Return `tune` with these findings, worded."""
+    """Return `tune` with these findings, ranked and worded."""
     from hdsense.reporting.tune.messages import worded
 
-    return worded(replace(tune, diagnostics=found))
+    return worded(replace(tune, diagnostics=ranked(found)))
 
 
-def _with_less_noise(problem: Problem, plain: Tune) -> Problem | None:
-    """Return a run's problem without the patterns that are noise, if they spoilt `plain`."""
-    is_run = all(each.observable.blocks is not None for each in problem.covariance.measured)
-    is_noisy = any(each.code == "noisy_directions" for each in plain.diagnostics)
-    if problem.uncorrelated or not (is_run and is_noisy):
-        return None
-    covariance = with_clear_patterns(problem.covariance, problem.estimator, problem.region)
-    found = [*problem.diagnostics, note("clear_patterns")]
-    return replace(problem, covariance=covariance, diagnostics=found)
+def _closest_tune(problem: Problem, chosen: Collection[str], limits: Limits) -> Tune:
+    """Tune, and tune again to the runs that crowd around the answer, while there are such."""
+    tune = _tune_to(problem, chosen, limits)
+    if (part := zoomed(problem, tune.samples)) is None:
+        return tune
+    closer = _closest_tune(part, chosen, limits)
+    edges = [
+        {n for d in each.diagnostics if d.code == "at_edge" for n in d.facts["values"]}
+        for each in (closer, tune)
+    ]
+    if edges[0] - edges[1]:
+        return tune
+    found = [each for each in closer.diagnostics if each.code != "input"]
+    found += [each for each in tune.diagnostics if each.code in ("input", "outlying_runs")]
+    found.append(note("zoomed", runs=len(part.estimator.hset.points)))
+    free = tuple(name for name in closer.unconstrained if name in tune.unconstrained)
+    return with_diagnostics(replace(closer, ranges=tune.ranges, unconstrained=free), found)
 
 
-def _is_complete(tune: Tune) -> bool:
-    """Whether the χ² depends on every parameter within its range."""
-    return all(tune.naive_errors[name] < np.ptp(tune.ranges[name]) for name in tune.values)
+def _tune_to(problem: Problem, chosen: Collection[str], limits: Limits) -> Tune:
+    model = problem.model(limits)
+    places = [
+        i for i, each in enumerate(model.measured) if not chosen or each.observable.name in chosen
+    ]
+    region, design, uncorrelated = model.region, problem.estimator.design, problem.uncorrelated
+    if uncorrelated:
+        _require_enough_bins(model, places)
+    plain = plain_chi2(model, places, design) if uncorrelated else None
+    posterior = fit(model, places, plain=uncorrelated)
+    values = plain.minimum() if plain else posterior.values
+    there = moved(model, values[None], own_errors=uncorrelated)
+    goodness = goodness_of(there, places, there.near[0], uncorrelated=uncorrelated)
+    full = posterior.covariance_about(values)
+    naive = plain.covariance(values) if plain else naive_covariance(goodness.curvature, region)
+    quoted, samples, intervals = full, posterior.samples, posterior.intervals
+    if uncorrelated:
+        quoted, samples = naive, samples[:0]
+        ends = values + np.outer([-1, 1], np.sqrt(np.diag(naive)))
+        intervals = ends.clip(region.low, region.high).T
 
-
-def _flat_directions(tune: Tune) -> int:
-    return sum(len(d.facts["vectors"]) for d in tune.diagnostics if d.code == "flat_directions")
-
-
-def _tune_to(problem: Problem, places: Sequence[int], limits: Limits | None) -> Tune:
-    region, design = problem.region, problem.estimator.design
-    covariance = problem.covariance.subset(places, diagonal=problem.covariance.diagonal)
-    _require_enough_bins(covariance, problem)
-    fit = best_fit(covariance, problem.estimator, region, data_errors_only=problem.uncorrelated)
-    goodness, by_order = goodness_of(fit), values_by_order(fit, design)
-    sources = fit.sources | {RESPONSE: response_covariance(fit, design)}
-    unscaled = np.sum(list(sources.values()), axis=0)
-    full = (unscaled + unscaled.T) / 2 * goodness.error_scale**2
-    quoted = fit.claimed_covariance if problem.uncorrelated else full
-
-    def named(numbers: Floats) -> dict[str, float]:
+    def named(numbers: Floats) -> dict:
         return dict(zip(region.names, numbers.tolist(), strict=True))
 
-    ranges = {n: (float(region.low[i]), float(region.high[i])) for i, n in enumerate(region.names)}
-    shares = {label: np.diag(each) / np.diag(unscaled) for label, each in sources.items()}
-    agreements = dict(zip(places, goodness.observables, strict=True))
+    def pairs(limits: Floats) -> dict[str, tuple[float, float]]:
+        return {name: (low, high) for name, (low, high) in named(limits).items()}
+
+    ranges = pairs(np.transpose([region.low, region.high]))
+    by_order = values_by_order(model, places, design.scan, values) if design.scan else {}
     tune = Tune(
-        values=named(fit.values),
+        values=named(values),
         errors=named(np.sqrt(np.diag(quoted))),
         covariance=quoted,
-        chi2=float(fit.chi2(fit.values)),
+        chi2=_weighted_chi2(there, places, uncorrelated) if model.weighted else goodness.chi2,
         ndf=goodness.ndf,
         probability=goodness.probability,
-        error_scale=goodness.error_scale,
-        naive_errors=named(np.sqrt(np.diag(fit.claimed_covariance))),
+        error_scale=posterior.scale,
+        naive_errors=named(np.sqrt(np.diag(naive))),
         full_errors=named(np.sqrt(np.diag(full))),
-        error_sources={
-            name: {k: float(s[i]) for k, s in shares.items() if s[i] > _LEAST_SHARE_SHOWN}
-            for i, name in enumerate(region.names)
-        },
-        lag=named(fit.lag),
+        error_sources=dict(zip(region.names, _variance_shares(posterior), strict=True)),
+        lag=named(0 * values),
         start=named(region.prior_centres),
         fixed={p.name: p.reference or 0.0 for p in design.parameters if p.name not in region.names},
         ranges=ranges,
-        observables=compare(problem, region.completed(fit.values), agreements),
-        eigentunes=eigentunes(named(fit.values), quoted, ranges | dict(limits or {})),
-        uncorrelated=problem.uncorrelated,
-        correlations=problem.correlations,
-        by_order={order: named(values) for order, values in by_order.items()},
+        observables=compare(problem, there, dict(zip(places, goodness.observables, strict=True))),
+        eigentunes=eigentunes(named(values), quoted, samples, ranges | dict(limits)),
+        uncorrelated=uncorrelated,
+        correlations=model.correlations,
+        by_order={order: named(each) for order, each in by_order.items()},
+        intervals=pairs(intervals),
+        unconstrained=tuple(np.array(region.names)[posterior.left_free].tolist()),
+        samples=samples,
+        coverage=None if uncorrelated else coverage_of(posterior.likelihood, problem.whole(region)),
     )
-    found = [
-        *diagnose(problem, fit, goodness, unscaled, by_order, limits or {}),
-        *problem.diagnostics,
-    ]
-    if short := [each.name for each in tune.eigentunes if each.reached < 1]:
-        found.append(note("short_eigentunes", names=short))
-    return with_diagnostics(tune, found)
+    found = diagnose(tune, problem.estimator, there, posterior, goodness, limits)
+    return with_diagnostics(tune, [*found, *problem.diagnostics])
 
 
-def _require_enough_bins(covariance: MeasurementCovariance, problem: Problem) -> None:
-    bins = [independent_bins(covariance, place) for place in range(len(covariance.measured))]
-    free = int((problem.region.prior_precisions == 0).sum())
-    if sum(bins) < max(free, 1):
-        pairs = zip(covariance.measured, bins, strict=True)
+def _weighted_chi2(model: Model, places: Sequence[int], uncorrelated: bool) -> float:
+    """Return the χ² with a weight file's factors, at the point that `model` is near."""
+    theta, total = model.near[0], 0.0
+    for place in places:
+        added = model.simulation_variances(place) * (not uncorrelated)
+        whitening = whitening_of(model.measured[place], added, diagonal=True, weighted=True)
+        total += (((model.observed(place) - model.predict(place, theta)) @ whitening) ** 2).sum()
+    return float(total + model.region.prior_term(theta[model.region.columns]))
+
+
+def _variance_shares(posterior: Posterior) -> list[dict[str, float]]:
+    """Split each parameter's variance by source, as if the response were linear at the values."""
+    region, likelihood = posterior.region, posterior.likelihood
+    slopes = slopes_of(likelihood.predict, region, region.completed(posterior.values[None]))
+    priors = {"priors": region.prior_precisions, "range": region.range_precisions(posterior.values)}
+    return likelihood.variance_shares(
+        slopes / posterior.scale, {label: np.diag(each) for label, each in priors.items()}
+    )
+
+
+def _require_enough_bins(model: Model, places: Sequence[int]) -> None:
+    """A posterior can leave a direction open, but a χ² then has no minimum."""
+    measured, region = [model.measured[place] for place in places], model.region
+    bins = [whitening_of(each).rank for each in measured]
+    if sum(bins) < max(int((region.prior_precisions == 0).sum()), 1):
+        pairs = zip(measured, bins, strict=True)
         held = listing(f"{each.observable.name} has {count}" for each, count in pairs)
         raise HDSenseError(
-            f"There are fewer independent bins than the {len(problem.region.names)} parameters: "
+            f"There are fewer independent bins than the {len(region.names)} parameters: "
             f"{held}. Fit more observables, fewer parameters (--parameter), or use --prior."
         )

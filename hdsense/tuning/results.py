@@ -3,8 +3,11 @@
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from hdsense.common.diagnostics import Diagnostic
 from hdsense.histograms.model import Floats
+from hdsense.stats.fit.held_out import Coverage
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -93,15 +96,15 @@ class Tune:
     probability: float
     """Of so large a χ², given the correlations that are known."""
     error_scale: float
-    """The factor in `full_errors` for a χ² that is too large; otherwise 1."""
+    """The factor on the measurement's errors for a χ² that is too large; about 1 if it is not."""
     naive_errors: dict[str, float]
     """From a rise of χ² by 1, as Professor and Minuit quote them."""
     full_errors: dict[str, float]
-    """With the correlations, the simulation's noise, the response's error and `error_scale`."""
+    """The posterior's rms distance from `values`, with all that the tune knows of errors."""
     error_sources: dict[str, dict[str, float]]
     """By parameter, each source's share of the full variance."""
     lag: dict[str, float]
-    """How far noise on the response is estimated to hold each value back. It is in the errors."""
+    """Always 0: the noise on the response does not hold the values back."""
     start: dict[str, float]
     """Where the predictions "before" are made."""
     fixed: dict[str, float]
@@ -121,6 +124,14 @@ class Tune:
     notes: list[str] = field(default_factory=list)
     diagnostics: list[Diagnostic] = field(default_factory=list)
     """`warnings` and `notes` as data."""
+    intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
+    """Each holds the true value with a probability of 68%, and lies within `ranges`."""
+    unconstrained: tuple[str, ...] = ()
+    """The parameters that the data leave about as free as their range or prior does."""
+    samples: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    """(samples, parameters), drawn from the posterior; none with `uncorrelated`."""
+    coverage: Coverage | None = None
+    """For a scan, how tunes to its own held-out runs came out."""
     _files: SettingsFiles | None = None
 
     def settings(self) -> str:

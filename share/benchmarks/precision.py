@@ -26,8 +26,7 @@ from hdsense.generation.pythia.instance import Steering, initialised
 from hdsense.generation.workers.executors import make_executor
 from hdsense.histograms.model import Floats
 from hdsense.ranking.study import plan_study
-from hdsense.stats.information.least_squares import single_estimate
-from hdsense.stats.measurement.covariance import MeasurementCovariance
+from hdsense.stats.information.independent_fit import single_estimate
 from hdsense.stats.measurement.plan import measure as measure_observables
 
 EVENTS = {"zpole": 1_000_000, "lep": 600_000, "pp": 80_000}
@@ -112,7 +111,7 @@ def gradient_variances(jobs: list[Sample], names: list[str]) -> Floats:
     for job in jobs:
         study = plan_study(hdsense.load(job.file), [hdsense.Experiment(events=1)])
         found = measure_observables(study.plans, study.estimator, names).flat
-        estimates.append([single_estimate(MeasurementCovariance([each])) for each in found])
+        estimates.append([single_estimate(each) for each in found])
         freedoms.append([len(each.response.values) - 1 for each in found])
     information = np.mean([[each.unbiased for each in row] for row in estimates], axis=0)
     noise = np.array([[each.noise for each in row] for row in estimates])

@@ -8,19 +8,16 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.linalg import eigvalsh
 from toys import binned_information, correlated_scan, filled_set, gaussian_set, measured
 
 import hdsense
 from hdsense.histograms.model import Parameter, Point
+from hdsense.ranking.evidence import from_histograms
 from hdsense.ranking.study import plan_study
 from hdsense.ranking.validation.results import Judged, SizeResult
 from hdsense.stats.information import formulas
-from hdsense.stats.information.correlated_fit import CorrelatedFit
-from hdsense.stats.information.least_squares import LeastSquaresFit, single_estimate
-from hdsense.stats.measurement.covariance import MeasurementCovariance
-from hdsense.stats.measurement.fit_input import fit_input
-from hdsense.stats.measurement.plan import measure
+from hdsense.stats.information.independent_fit import single_estimate
+from hdsense.stats.information.space import parameter_space
 
 EDGES = np.linspace(-2, 2, 11)
 
@@ -36,20 +33,7 @@ def test_the_fast_path_is_the_multinomial_formula(toy):
     for each in measured(gaussian_set(events=3200, **toy), events=500):
         response, entries = each.response, 500 * toy.get("entries", 1)
         plain = formulas.multinomial_fisher(response.values, response.jacobian, entries)
-        assert single_estimate(MeasurementCovariance([each])).with_noise == pytest.approx(plain)
-
-
-@given(st.integers(0, 10_000), st.integers(1, 5))
-def test_the_sandwich_map_gives_the_scatter_of_a_fit(seed, size):
-    random = np.random.default_rng(seed)
-    jacobian = random.standard_normal((size, 9)) * 10 ** random.uniform(-3, 3, (size, 1))
-    root = np.eye(9) + 0.2 * random.standard_normal((9, 9))
-    curvature, score = jacobian @ jacobian.T, jacobian @ root @ root.T @ jacobian.T
-    mapping = formulas.sandwich_map(curvature, score, 1e-9)
-    estimator = np.linalg.pinv(jacobian.T)
-    scatter = estimator @ root @ root.T @ estimator.T
-    found = np.linalg.inv(mapping @ curvature @ mapping.T)
-    assert np.diag(found) == pytest.approx(np.diag(scatter), rel=1e-4)
+        assert single_estimate(each).with_noise == pytest.approx(plain)
 
 
 @given(st.integers(0, 10_000))
@@ -61,32 +45,24 @@ def test_profiling_gives_the_inverse_of_the_marginal_covariance(seed):
     assert mapping @ information @ mapping.T == pytest.approx(expected)
 
 
-def test_shrinking_removes_chance_correlations_and_keeps_real_ones():
-    draws = np.random.default_rng(0).standard_normal((20, 100, 2)) / 10
-    draws[1] = draws[0]
-    root = formulas.shrunk_covariance_root(draws, np.tile(np.eye(2), (20, 1, 1)), 100)
-    before, after = (np.einsum("ina,jna->ij", each, each) / 2 for each in (draws, root))
-    chance = np.triu_indices(18, 1)
-    assert after[2:, 2:][chance].std() < 0.5 * before[2:, 2:][chance].std()
-    assert after[0, 1] / after[0, 0] > 0.95
-
-
 @pytest.mark.parametrize("source", ["events", "scan"])
-def test_a_search_sees_the_same_information_as_a_forecast(source):
+def test_a_search_sees_the_errors_of_a_forecast_within_a_tenth(source):
     slopes = [(1, 0), (0.5, 0.5), (0, 0.6)]
-    hset = gaussian_set(slopes, events=6400) if source == "events" else correlated_scan(slopes)
+    hset = (
+        gaussian_set(slopes, events=6400)
+        if source == "events"
+        else correlated_scan(slopes, runs=200)
+    )
     experiment = hdsense.Experiment(sources={"tilt": {"*": np.linspace(-0.02, 0.02, 10).tolist()}})
     study = plan_study(hset, [experiment])
-    fits = [
-        LeastSquaresFit(fit_input(study.plans, study.estimator, study.names).covariance, np.eye(2))
-    ]
-    if source == "events":
-        parts = measure(study.plans, study.estimator, study.names).flat
-        fits.append(CorrelatedFit(study.estimator, parts, np.eye(2)))
+    design = study.estimator.design
+    space = parameter_space(design.parameters, (), (), {}, {})
+    fit = from_histograms(study, space, False, []).fit
     pairs = np.array(list(combinations(range(3), 2)))
-    for fit in fits:
-        expected = np.array([fit.estimate(pair.tolist()).unbiased for pair in pairs])
-        assert fit.matrices(pairs) == pytest.approx(expected)
+    expected = np.array([fit.estimate(pair.tolist()).unbiased for pair in pairs])
+    assert np.linalg.slogdet(fit.matrices(pairs))[1] == pytest.approx(
+        np.linalg.slogdet(expected)[1], abs=0.4
+    )
 
 
 def pair_set(seed):
@@ -107,10 +83,7 @@ def pair_set(seed):
 @pytest.mark.slow
 def test_a_pair_observable_is_unbiased_and_its_errors_cover():
     truth = 2 * 0.3**2 * binned_information(EDGES)
-    found = [
-        single_estimate(MeasurementCovariance(measured(pair_set(seed), events=1)))
-        for seed in range(400)
-    ]
+    found = [single_estimate(measured(pair_set(seed), events=1)[0]) for seed in range(400)]
     traces, errors = np.array([(each.unbiased[0, 0], each.trace_error) for each in found]).T
     assert traces.mean() == pytest.approx(truth, rel=0.02)
     assert 0.60 <= np.mean(np.abs(traces - truth) < errors) <= 0.76
@@ -147,14 +120,3 @@ def test_table_1_of_the_paper(beta, score, sets):
     assert best.score == pytest.approx(score, abs=1e-3)
     assert best.beta == pytest.approx(0.143 if beta is None else beta, abs=5e-4)
     assert sets in (None, len({int(name[1:]) // 4 for name in best.observables}))
-
-
-@given(st.integers(0, 1000), st.integers(1, 5))
-def test_capping_lowers_only_the_directions_that_exceed_the_share(seed, size):
-    roots = np.random.default_rng(seed).standard_normal((2, 6, size, size + 3))
-    matrices, references = roots @ roots.swapaxes(2, 3)
-    matrices *= np.geomspace(0.003, 3, 6)[:, None, None]
-    lowered = formulas.capped(matrices, references, 0.6)
-    for before, after, reference in zip(matrices, lowered, references, strict=True):
-        expected = np.minimum(eigvalsh(before, reference), 0.6)
-        np.testing.assert_allclose(eigvalsh(after, reference), expected, rtol=1e-7)

@@ -9,8 +9,7 @@ from toys import binned_information, gaussian_set, histograms_only, measured
 
 import hdsense
 from hdsense.stats.information.formulas import nearest_positive
-from hdsense.stats.information.least_squares import single_estimate
-from hdsense.stats.measurement.covariance import MeasurementCovariance
+from hdsense.stats.information.independent_fit import single_estimate
 
 EDGES = np.linspace(-2, 2, 11)
 SLOPES = [(0.4, 0.3)]
@@ -27,7 +26,7 @@ def estimates(seeds, *, blocks=True, **toy):
         hset = gaussian_set(seed=seed, **{"mean_gradients": SLOPES, "events": 12_800} | toy)
         if not blocks:
             histograms_only(hset)
-        information = single_estimate(MeasurementCovariance(measured(hset, events=1)))
+        information = single_estimate(measured(hset, events=1)[0])
         trace = np.trace(nearest_positive(information.unbiased))
         found.append((trace, information.trace_error, np.trace(information.with_noise)))
     return np.array(found).T

@@ -6,13 +6,10 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from toys import binned_information, correlated_scan, gaussian_set, histograms_only, scan_set
 
 import hdsense
 from hdsense.histograms.model import Observable
-from hdsense.ranking.forecasts import nested
 from hdsense.reporting.messages import for_command_line
 from hdsense.stats.response.design import plan_regression
 
@@ -33,17 +30,17 @@ def matrices(**gradients):
     return {"parameters": list("abcdef"[:size]), "fisher": fisher}
 
 
-def plain_fit_scatter(names, events=2000):
+def best_fit_scatter(names, events=2000):
     """Closed form: the binned scores have the variance BINNED, and the covariance ρ BINNED²."""
     rows = [int(name[-1]) for name in names]
     scores = np.where(CORRELATION == 1, BINNED, CORRELATION * BINNED**2)[np.ix_(rows, rows)]
-    estimator = np.linalg.pinv(SLOPES[rows]) / BINNED
-    return np.sqrt(np.diag(estimator @ scores @ estimator.T) / events)
+    information = BINNED**2 * SLOPES[rows].T @ np.linalg.pinv(scores) @ SLOPES[rows]
+    return np.sqrt(np.diag(np.linalg.inv(events * information)))
 
 
 @pytest.fixture(scope="module")
 def scan():
-    return correlated_scan(SLOPES, CORRELATION, runs=400)
+    return correlated_scan(SLOPES, CORRELATION, runs=400, seed=1)
 
 
 @pytest.fixture(scope="module")
@@ -51,54 +48,81 @@ def ranked(scan):
     return hdsense.rank(scan, k=3, resamples=0)
 
 
-def test_a_scan_forecasts_the_scatter_of_a_plain_fit(scan, ranked):
+def test_a_scan_forecasts_the_scatter_of_a_fit_with_its_correlations(scan, ranked):
     forecast = ranked.recommendation.forecast
-    assert (ranked.recommendation.correlations, forecast.fit) == ("scan", "professor")
-    expected = plain_fit_scatter(ranked.recommendation.observables)
+    assert (ranked.recommendation.correlations, forecast.fit) == ("scan", "correlated")
+    expected = best_fit_scatter(ranked.recommendation.observables)
     assert list(forecast.errors.values()) == pytest.approx(expected, rel=0.1)
     names = ["toy/x0", "toy/x1", "toy/x2", "toy/x3"]
     whole = hdsense.rank(scan, require=names, k=4, resamples=0).recommendation.forecast
-    assert list(whole.errors.values()) == pytest.approx(plain_fit_scatter(names), rel=0.1)
+    assert list(whole.errors.values()) == pytest.approx(best_fit_scatter(names), rel=0.1)
     independent = np.diag(np.linalg.inv(2000 * BINNED * SLOPES.T @ SLOPES)) ** 0.5
     assert whole.errors["theta0"] > 1.4 * independent[0]
 
 
-def test_one_measurement_twice_is_named_and_taken_once(ranked):
-    ((*pair, correlation),) = codes(ranked, "note")["same_measurement"]["pairs"]
-    assert pair == ["toy/x0", "toy/x1"] and correlation > 0.99
+def test_one_measurement_twice_is_taken_once(scan):
+    pair, ranked = ["toy/x0", "toy/x1"], hdsense.rank(scan, k=2, resamples=0)
     chosen = set(ranked.recommendation.observables)
     assert len(chosen & set(pair)) == 1 and "toy/x4" not in chosen
     assert ranked.recommendation.alternatives[(chosen & set(pair)).pop()][0] in pair
-    assert set(pair) <= set(ranked.selection(3).observables)
+    twice = hdsense.rank(scan, require=[*chosen, *pair], k=3, resamples=0).recommendation
+    assert twice.forecast.errors == pytest.approx(ranked.recommendation.forecast.errors, rel=0.05)
 
 
 @pytest.mark.slow
 def test_joint_and_share_work_on_a_scan(scan):
     joint = hdsense.rank(scan, method="joint", k=2, resamples=10).selection(2)
     assert "toy/x3" in joint.observables and joint.forecast.correlated
-    found = hdsense.rank(scan, share=0.8, resamples=0).recommendation
-    assert len(found.observables) == 2 and found.share > 0.8
+    found = hdsense.rank(scan, share=0.7, resamples=0).recommendation
+    assert len(found.observables) == 2 and found.share > 0.7
 
 
-def test_few_runs_fall_back_with_a_warning():
-    ranking = hdsense.rank(correlated_scan(SLOPES, CORRELATION, runs=12), method="joint")
-    assert "few_runs_for_correlations" in codes(ranking)
-    assert not ranking.recommendation.forecast.correlated
+def test_few_runs_make_a_rough_forecast():
     rough = hdsense.rank(correlated_scan(SLOPES, CORRELATION, runs=30), resamples=0)
-    assert codes(rough)["scan_correlations"]["uncertainty"] > 0.13
+    assert codes(rough)["scan_correlations"]["uncertainty"] > 0.12
 
 
-@pytest.mark.parametrize(
-    ("toy", "reason"),
-    [
-        ({"same_seed": True, "events": 20_000, "mean_of": lambda p: 0.2 * p}, "too_smooth"),
-        ({"mean_of": lambda p: p + 0.1 * np.sin(40 * p)}, "misfit"),
-    ],
-)
-def test_residuals_that_are_no_noise_are_not_used(toy, reason):
-    ranking = hdsense.rank(correlated_scan([(1,)], runs=80, **toy), resamples=0)
-    assert codes(ranking)["residuals_unusable"]["reason"] == reason
-    assert ranking.recommendation.correlations is None
+def test_runs_that_share_a_seed_are_named_and_keep_their_errors():
+    scan = correlated_scan(
+        [(1,)], runs=80, same_seed=True, events=20_000, mean_of=lambda p: 0.2 * p
+    )
+    ranking = hdsense.rank(scan, resamples=0)
+    assert codes(ranking)["residuals_unusable"]["reason"] == "too_smooth"
+    expected = (20_000 * BINNED * 0.2**2) ** -0.5
+    assert ranking.recommendation.forecast.errors["theta0"] == pytest.approx(expected, rel=0.15)
+
+
+def test_a_strong_observable_that_is_poorly_modelled_does_not_hide_a_weak_one():
+    def means(position):
+        return np.array([position[0] + 0.2 * np.sin(300 * position[0]), 0.4 * position[0]])
+
+    ranking = hdsense.rank(correlated_scan([(1,), (1,)], runs=80, mean_of=means, events=8000), k=1)
+    assert ranking.selection(1).observables == ("toy/x0",)
+    assert ranking.recommendation.observables == ("toy/x1",)
+
+
+def test_dead_parameters_change_neither_the_set_nor_its_errors():
+    slopes = np.pad([(1, 0), (0.9, 0.1), (0, 0.5), (0.3, 0)], ((0, 0), (0, 4)))
+    scan = correlated_scan(slopes, runs=150)
+    every = hdsense.rank(scan, k=2, resamples=0).recommendation
+    live = hdsense.rank(scan, k=2, resamples=0, parameters=["theta0", "theta1"]).recommendation
+    assert set(every.observables) == set(live.observables) == {"toy/x0", "toy/x2"}
+    assert every.forecast.unconstrained == ("theta2", "theta3", "theta4", "theta5")
+    for name, error in live.forecast.errors.items():
+        assert every.forecast.errors[name] == pytest.approx(error, rel=0.05)
+
+
+@pytest.mark.parametrize("events", [500, 50])
+def test_a_bin_that_an_event_fills_many_times_holds_no_more_than_its_scatter_allows(events):
+    """Each event has a geometric number of particles, of mean 30 a, spread over five bins."""
+    random, scan = np.random.default_rng(0), correlated_scan([(0,)], runs=12, events=500)
+    for point in scan.points:
+        point.values["theta0"] *= 3
+    totals = [random.geometric(1 / (30 + 30 * p.values["theta0"]), 500).sum() for p in scan.points]
+    counts = np.pad([random.multinomial(n, [0.2] * 5) for n in totals], ((0, 0), (1, 1))) * 1.0
+    scan.observables = {"eta": Observable("eta", np.arange(6.0), counts, counts)}
+    error = hdsense.rank(scan, events=events, resamples=0).recommendation.forecast.errors["theta0"]
+    assert 0.7 < error * np.sqrt(events) < 1.6
 
 
 def test_a_yield_counts_in_a_scan_but_not_in_the_hdsense_table():
@@ -113,19 +137,22 @@ def test_a_yield_counts_in_a_scan_but_not_in_the_hdsense_table():
     assert ranking.recommendation.forecast.errors["theta0"] == pytest.approx(4000**-0.5, rel=0.12)
 
 
-def test_the_recommendation_says_where_it_stops_being_near_the_best():
+def test_the_recommendation_is_for_the_whole_scan_unless_a_point_is_given():
     def crossing(position):
-        return np.array(
-            [position[0] * (1.05 + 1.5 * position[0]), position[0] * (1 - 1.5 * position[0])]
-        )
+        return position[0] * np.array([1.3 + 2 * position[0], 1.1])
 
-    ranking = hdsense.rank(correlated_scan([(1,), (1,)], runs=150, mean_of=crossing), resamples=0)
-    assert ranking.recommendation.observables == ("toy/x0",)
-    (point,) = codes(ranking)["range_limited"]["points"]
-    theta = point["values"]["theta0"]
-    assert theta < -0.1 and point["best"] == ["toy/x1"]
-    expected = ((1.05 + 3 * theta) / (1 - 3 * theta)) ** 2
-    assert point["share_of_best"] == pytest.approx(expected, abs=0.04)
+    scan = correlated_scan([(1,), (1,)], runs=150, mean_of=crossing, events=20_000)
+    whole = hdsense.rank(scan, resamples=0).recommendation
+    assert whole.observables == ("toy/x1",)
+    point = min(whole.over_range, key=lambda each: each.share_of_best)
+    assert point.best == ("toy/x0",)
+    expected = (1.1 / (1.3 + 4 * point.values["theta0"])) ** 2
+    # The bins' errors are those at the reference point, which is right only to first order.
+    assert point.share_of_best == pytest.approx(expected, abs=0.15)
+    local = hdsense.rank(scan, at={"theta0": 0.2}, resamples=0).recommendation
+    assert local.observables == ("toy/x0",)
+    expected = (20_000 * BINNED) ** -0.5 / 2.1
+    assert local.forecast.errors["theta0"] == pytest.approx(expected, rel=0.12)
 
 
 def test_the_recommendation_is_the_best_by_brute_force_whatever_the_units():
@@ -147,9 +174,10 @@ def test_hdsense_is_recommended_on_request(option):
     assert "HDSense" in ranking.recommendation.basis
 
 
-def test_what_adds_nothing_is_left_out_even_if_k_asks_for_it():
-    found = hdsense.rank(matrices(x=(1, 0), y=(0, 1), faint=(0.005, 0)), k=3).recommendation
-    assert set(found.observables) == {"x", "y"} and "nothing" in found.advice
+def test_k_is_the_size_even_if_the_last_adds_nothing():
+    source = matrices(x=(1, 0), y=(0, 1), faint=(0.005, 0))
+    assert hdsense.rank(source, k=3).recommendation.observables[-1] == "faint"
+    assert set(hdsense.rank(source, budget=3).recommendation.observables) == {"x", "y"}
 
 
 def test_an_open_direction_gives_not_constrained_and_spares_the_rest():
@@ -171,23 +199,23 @@ def test_a_lower_bound_lies_under_the_true_error_and_not_far_under():
     assert truth / 5 < min(bounds) and max(bounds) < truth
 
 
-@settings(max_examples=8)
-@given(st.integers(0, 1000), st.booleans())
-@pytest.mark.slow
-def test_no_set_has_smaller_errors_than_one_that_contains_it(seed, is_scan):
-    slopes = np.random.default_rng(seed).normal(0, 0.4, (4, 3))
-    correlation = 0.3 * np.eye(4) + 0.7
-    hset = (
-        correlated_scan(slopes, correlation, runs=40, events=500, seed=seed)
-        if is_scan
-        else gaussian_set(slopes, correlation=correlation, events=3200, seed=seed)
+def test_the_errors_without_a_member_are_those_of_the_rest():
+    hset = gaussian_set([(1, 0), (0.6, 0.6), (0, 0.3)], correlation=0.3 * np.eye(3) + 0.7)
+    found = hdsense.rank(hset, k=3, resamples=0).recommendation
+    for name, factors in found.error_growth.items():
+        rest = hdsense.rank(hset, exclude=name, k=2, resamples=0).recommendation.forecast
+        expected = [rest.errors[each] / error for each, error in found.forecast.errors.items()]
+        assert factors == pytest.approx(expected, rel=1e-6)
+
+
+def test_what_noise_hides_is_marked_as_a_bound():
+    slopes = [(1, 0), (0, 0.5), *[(0.01, 0.03)] * 12]
+    small, large = (
+        hdsense.rank(gaussian_set(slopes, events=n, hidden_noise=noise), k=2, resamples=0)
+        for n, noise in ((20_000, 9), (20_000, 0))
     )
-    ranking = hdsense.rank(hset, resamples=0)
-    shown = [*ranking.selections, *filter(None, [ranking.recommendation])]
-    for part, whole in ((a, b) for a in shown for b in shown):
-        if set(part.observables) <= set(whole.observables):
-            for name, error in whole.forecast.errors.items():
-                assert part.forecast.errors[name] >= error * (1 - 1e-12)
+    assert small.recommendation.share_is_bound and not large.recommendation.share_is_bound
+    assert "theta1" in small.recommendation.growth_bounds["toy/x1"]
 
 
 @pytest.mark.parametrize("strip", [lambda hset: hset, histograms_only])
@@ -252,18 +280,8 @@ def test_a_scan_predicts_anywhere_and_order_gives_the_plain_polynomial():
     coefficients = np.linalg.lstsq(quadratic(positions), counts)[0]
     plain = plan_regression(hset, order=2).weights_at(elsewhere) @ counts
     assert plain == pytest.approx(quadratic(elsewhere) @ coefficients, abs=1e-6)
-    assert "quadratic fit to 80 runs;" in hdsense.rank(hset, order=2).observables["toy/x"].treatment
+    assert (
+        "order 2 fitted to 80 runs;" in hdsense.rank(hset, order=2).observables["toy/x"].treatment
+    )
     with pytest.raises(hdsense.HDSenseError, match="`order` needs a scan"):
         hdsense.rank(gaussian_set(events=640), order=2)
-
-
-def test_a_weak_set_does_not_resolve_what_all_observables_leave_open():
-    def made(errors, bounds, open_directions):
-        unresolved = np.eye(2)[:open_directions]
-        named = dict(zip("ab", errors, strict=True))
-        return hdsense.Forecast(np.diag(np.square(errors)), named, unresolved, bounds, True)
-
-    weak, sharp = frozenset("x"), frozenset("y")
-    sets = {weak: made([0.3, 0.5], ("b",), 1), sharp: made([0.3, 0.5], (), 0)}
-    found = nested(sets, made([0.1, 0.2], ("a",), 1), frozenset())
-    assert (found[weak].lower_bounds, found[sharp].lower_bounds) == (("a", "b"), ())

@@ -4,8 +4,7 @@ from toys import binned_information, measured, scan_set
 
 import hdsense
 from hdsense import HDSenseError
-from hdsense.stats.information.least_squares import single_estimate
-from hdsense.stats.measurement.covariance import MeasurementCovariance
+from hdsense.stats.information.independent_fit import single_estimate
 
 UNIT = binned_information(np.linspace(-4, 4, 17))
 POSITIONS = np.random.default_rng(1).uniform(0.3, 1.7, (120, 2))
@@ -26,7 +25,7 @@ def warns(ranking, text):
 
 
 def traces_of(scans, at):
-    found = [single_estimate(MeasurementCovariance(measured(s, at, events=1))) for s in scans]
+    found = [single_estimate(measured(s, at, events=1)[0]) for s in scans]
     return np.array([(np.trace(each.unbiased), each.trace_error) for each in found]).T
 
 
@@ -34,7 +33,6 @@ def test_a_wide_scan_gives_the_local_gradients():
     ranking = hdsense.rank(scan_set(POSITIONS, curved), at=AT)
     assert diagonal(ranking) == pytest.approx(TRUTH, rel=0.05)
     assert not warns(ranking, "fit")
-    assert "linear fit to all" not in ranking.observables["toy/x"].treatment
 
 
 def test_log_coordinates_scale_the_gradients():
@@ -156,9 +154,7 @@ def test_the_public_lep_scan(shared):
     (result,) = (r for name, r in ranking.observables.items() if name.endswith("d18-x01-y01"))
     assert np.diag(result.fisher_per_event) == pytest.approx([0.080, 0.149], rel=0.15)
     assert warns(ranking, "(391 events)")
-    (pair,) = next(d.facts["pairs"] for d in ranking.diagnostics if d.code == "same_measurement")
-    assert [name[-11:-8] for name in pair[:2]] == ["d09", "d17"]
-    assert not set(pair[:2]) <= set(ranking.recommendation.observables)
+    assert not {"d09", "d17"} <= {name[-11:-8] for name in ranking.recommendation.observables}
     with_data = hdsense.rank(
         hset, at=at, k=2, data=shared / "public/refdata/ALEPH_1996_S3486095.yoda"
     )

@@ -170,7 +170,7 @@ def test_a_weight_file_gets_the_forecast_of_its_weighted_fit(profiles, tmp_path)
 
 
 def test_borrowed_correlations_never_add_information(tmp_path):
-    scan = correlated_scan([(1,), (1,)], [[1, -0.9], [-0.9, 1]], runs=100)
+    scan = correlated_scan([(1,), (1,)], [[1, -0.9], [-0.9, 1]], runs=300)
     for each in scan.observables.values():
         each.finalised = True
     rows = [

@@ -20,9 +20,9 @@ from hdsense.histograms.model import Floats, HistogramSet
 from hdsense.io.readers.professor import read_weight_file
 from hdsense.io.readers.published.loading import read_published
 from hdsense.io.readers.published.matching import read_map
+from hdsense.stats.fit.likelihood import RESPONSE
 from hdsense.tuning.pipeline import Limits, solve, with_diagnostics
 from hdsense.tuning.problem import FitOptions, Problem, pose
-from hdsense.tuning.response_error import RESPONSE
 from hdsense.tuning.results import Iteration, Tune
 
 _MOST_RUNS = 12

@@ -16,9 +16,8 @@ from hdsense.ranking.validation.learning import Learner
 from hdsense.ranking.validation.results import Judged, SizeResult
 from hdsense.stats.information.criteria import Criterion
 from hdsense.stats.information.formulas import nearest_positive
-from hdsense.stats.information.least_squares import single_estimate
+from hdsense.stats.information.independent_fit import single_estimate
 from hdsense.stats.information.space import parameter_space
-from hdsense.stats.measurement.covariance import MeasurementCovariance
 from hdsense.stats.measurement.experiments import Experiment
 from hdsense.stats.measurement.plan import ExperimentPlan, measure, observable_names
 from hdsense.stats.response.design import plan_regression
@@ -38,7 +37,7 @@ def fisher_matrices(
     plan = ExperimentPlan(Experiment(detector=detector, events=1), estimator, names, paper=paper)
     if not (measured := measure([plan], estimator, names).flat):
         raise HDSenseError("No observable is left to validate.")
-    estimates = [single_estimate(MeasurementCovariance([each])) for each in measured]
+    estimates = [single_estimate(each) for each in measured]
     fisher = nearest_positive(np.array([e.with_noise if paper else e.unbiased for e in estimates]))
     keys = {each.observable.name: each.observable.key for each in measured}
     return estimator.design.parameters, keys, fisher

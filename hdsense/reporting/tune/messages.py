@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 from hdsense.common.diagnostics import Diagnostic
 from hdsense.common.errors import listing
 from hdsense.common.flags import as_arguments
-from hdsense.histograms.model import Floats, Parameter
+from hdsense.histograms.model import Floats
 from hdsense.reporting import messages
 from hdsense.reporting.agreement_messages import AGREEMENT, largest
-from hdsense.reporting.phrases import short_names
+from hdsense.reporting.phrases import shortened_names
 from hdsense.reporting.tune.settings import SETTINGS_WORDING
 
 if TYPE_CHECKING:
@@ -45,31 +45,46 @@ def _counts(bins: dict[str, list[int]]) -> str:
     return listing((f"{name} ({lost} of {held})" for name, (lost, held) in bins.items()), 5)
 
 
-def _directions(parameters: list[str], vectors: list[Floats]) -> str:
-    names = short_names([Parameter(name, None, log=False) for name in parameters])
-    return messages.directions_in_brief(vectors, names)
-
-
-def _bad_chi2(chi2: float, ndf: int, scale: float, uncorrelated: bool) -> str:
-    errors = (
-        f"The quoted errors ignore that; the full ones beside them are scaled by {scale:.2g}"
-        if uncorrelated
-        else f"The errors are scaled up by {scale:.2g} for that"
+def _flat(parameters: list[str], vectors: list[Floats], unconstrained: list[str]) -> str:
+    directions = messages.directions_in_brief(vectors, shortened_names(parameters))
+    parts = [
+        listing(unconstrained, 12),
+        f"the direction {directions}, in units of the ranges" * bool(vectors),
+    ]
+    stay = " Such a parameter stays near the middle of its range, or at its prior." * bool(
+        unconstrained
     )
     return (
-        f"The model does not describe these data: χ² = {chi2:,.0f} for {ndf} degrees of freedom. "
-        f"{errors}. The values are a compromise that depends on which observables are fitted."
+        f"The data leave unconstrained: {'; and '.join(filter(None, parts))}.{stay} Fit more "
+        "observables, fewer parameters (--parameter), or use --prior."
     )
+
+
+def _coverage(runs: int, held: float, pull_rms: float) -> str:
+    return (
+        f"In tunes to {runs} held-out runs of this scan, the 68% intervals held the truth "
+        f"{held:.0%} of the time (pulls: {pull_rms:.2f})."
+    )
+
+
+def _what_helps(data: float, noise: float, misfit: float) -> str:
+    share, remedy, source = max(
+        (data, "Better data", "their errors"),
+        (noise, "More events in the scan", "its noise"),
+        (misfit, "More runs near the tune (scan --around)", "the response's misfit"),
+    )
+    share /= data + noise + misfit or 1
+    return f"{remedy} would help most: {share:.0%} of the fit's variance is from {source}."
 
 
 def _at_edge(values: dict[str, float], scan: bool) -> str:
     remedy = (
-        "Extend the scan that way."
+        "Extend the scan that way, as hdsense scan --around does."
         if scan
         else "Give tune the card in place of the file, and it generates where the data lead."
     )
     return (
-        f"The minimum is at the edge of the range that the input covers: {_point(values)}. The "
+        f"The data press against the edge of what the input covers: {_point(values)}. The "
         f"best fit may lie beyond it, and the errors do not allow for that. {remedy}"
     )
 
@@ -86,7 +101,6 @@ WORDING: dict[str, str | Callable[..., str]] = {
     **SETTINGS_WORDING,
     # The data against the model
     **AGREEMENT,
-    "bad_chi2": _bad_chi2,
     "choice_matters": lambda differences: (
         "The tune to all observables differs from this one in "
         f"{largest(differences, '{:.1f} errors')}: the result depends on the choice."
@@ -113,25 +127,13 @@ WORDING: dict[str, str | Callable[..., str]] = {
     ),
     "runs": "The tune took {events:,} events in all. The result is the fit to run {runs}, and the "
     "predictions before the tune are those of run 1.",
-    "away_from_runs": "The minimum lies away from the scan's runs, where the polynomial is "
-    "extrapolated. Add runs around it.",
     "beyond_steps": lambda steps: (
         f"The tune lies beyond the variations in {largest(steps, '{:.1f} steps')}, where a linear "
         "response may not hold. Generate again at these values, or give tune the card."
     ),
-    "flat_directions": lambda parameters, vectors: (
-        f"The χ² is nearly flat along {_directions(parameters, vectors)}, in units of each "
-        "parameter's range: the data hardly constrain that. Fit more observables, fewer parameters "
-        "(--parameter), or use --prior."
-    ),
-    "noisy_directions": lambda parameters, vectors: (
-        f"Along {_directions(parameters, vectors)}, the simulated response is mostly noise, so "
-        "the values and errors there are rough. Simulate more events."
-    ),
-    "second_minimum": lambda values, rise: (
-        f"There is a second minimum at {_point(values)}, whose χ² differs by only {rise:.1f}. "
-        "The errors do not cover it."
-    ),
+    "flat_directions": _flat,
+    "second_minimum": "The values that fit form separate minima or a strongly curved valley. The "
+    "errors span them all, so look at the page's picture, or at the tune's samples.",
     # The response
     "order_matters": _order_matters,
     "runs_not_described": lambda chi2_per_ndf, observables: (
@@ -139,26 +141,20 @@ WORDING: dict[str, str | Callable[..., str]] = {
         f"observables. χ²/ndf: {largest(chi2_per_ndf, '{:.3g}', 3)}. The tune may be biased: "
         "scan a narrower range."
     ),
-    "polynomial_misfit": lambda observables: (
-        f"The polynomial does not quite describe {listing(observables, 4)}. That misfit counts as "
-        "noise in the errors."
-    ),
+    "coverage": _coverage,
+    "poor_coverage": lambda **facts: f"The errors are too small. {_coverage(**facts)} Add runs.",
+    "what_helps": _what_helps,
+    "zoomed": "The response is fitted to the {runs} runs that crowd around the tune.",
     "tuned_polynomial": "Predictions come from a polynomial of order {order} through {runs} runs.",
     "tuned_linearly": "Predictions are linear around the run's own point, and are followed for "
     "{steps:g} steps of each parameter.",
-    "clear_patterns": "The noise of so many bins would hide weak directions, so each prediction "
-    "moves only along the patterns of bins that stand above its noise.",
     # The measurement
-    "unmatched_bins": lambda bins: (
-        f"Bins of the data that the simulation does not have are left out: {_counts(bins)}. "
-        "Book the observable with the data's bin edges."
-    ),
     "bins_without_errors": lambda bins: (
         f"Bins of the data that have no error are left out: {_counts(bins)}."
     ),
     "tune_without_correlations": "This input does not show the correlations between bins. If they "
     "are filled by the same events, the errors are too small, by a factor of 2 to 3 in a typical "
-    "LEP tune. A file of hdsense run shows them, and so does a scan with many runs.",
+    "LEP tune. A file of hdsense run shows them, and so does a scan.",
     "weighted_chi2": "With a weight file the bins count as independent in the χ², as in Professor. "
     "The total holds the weights; each observable's own χ² does not.",
     "tuned_to_recommended": "The fit is to the {size} of {observables} observables that rank "

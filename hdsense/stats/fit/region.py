@@ -1,37 +1,38 @@
 """Where a fit may look: which parameters are free, within what limits, and with what priors."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
 from hdsense.histograms.model import Floats
 from hdsense.stats.information.space import ParameterSpace
 from hdsense.stats.response.design import Design
-from hdsense.stats.response.surrogate import Surrogate
+from hdsense.stats.response.terms import Ranges
 
 STEPS_OF_REACH = 2.0
 """How many steps of its variations a first-order response is followed from the reference."""
 
-_AT_THE_EDGE = 2e-3
-# In units of a parameter's range.
-_WIDEST_ERROR = 10.0
+LEFT_FREE = 0.8
+"""Data that leave a parameter with this share of its prior's width do not constrain it."""
+
 # A variation by less than this share of its parameter is there to take a derivative. It says
 # nothing of how far the response is linear, so a usual step stands in for it.
 _TINY_STEP, _USUAL_STEP = 0.004, 0.15
 
 
 @dataclass(frozen=True)
-class Region:
-    """Arrays are over the free parameters, in physical units, unless they say otherwise."""
+class Region(Ranges):
+    """The prior is even in the unit cube, times any Gaussians.
+
+    Arrays are over the free parameters, in physical units, unless they say otherwise.
+    """
 
     names: list[str]
     columns: list[int]
     """Their places among the input's parameters."""
     reference: Floats
     """(the input's parameters,). Those that are not free stay here."""
-    low: Floats
-    high: Floats
     prior_centres: Floats
     prior_precisions: Floats
     """1 / width², and 0 where there is no prior."""
@@ -40,21 +41,19 @@ class Region:
     def spans(self) -> Floats:
         return self.high - self.low
 
-    @property
-    def least_precisions(self) -> Floats:
-        """Priors too wide to matter, but for a parameter that nothing else constrains."""
-        return (_WIDEST_ERROR * self.spans) ** -2.0
+    def prior_term(self, free: Floats) -> Floats:
+        """Return what the Gaussian priors add to a χ², at values (..., free parameters)."""
+        return np.asarray((free - self.prior_centres) ** 2 @ self.prior_precisions)
+
+    def range_precisions(self, free: Floats) -> Floats:
+        """Return 1 / variance of the Gaussian that stands for each range near `free`."""
+        return 12 / self.stretch(free) ** 2
 
     def completed(self, free: Floats) -> Floats:
         """Return (..., the input's parameters) for values (..., free parameters)."""
         theta = np.tile(self.reference, (*free.shape[:-1], 1))
         theta[..., self.columns] = free
         return theta
-
-    def at_edge(self, free: Floats) -> list[int]:
-        """Return the places of the parameters that lie at a limit."""
-        room = np.minimum(free - self.low, self.high - free) / self.spans
-        return np.flatnonzero(room < _AT_THE_EDGE).tolist()
 
     def within(self, limits: Mapping[str, tuple[float, float]]) -> "Region":
         """Return this region, cut down to `limits` by name."""
@@ -74,19 +73,21 @@ def steps_of(design: Design) -> Floats:
 def region_of(design: Design, space: ParameterSpace) -> Region:
     """Return the box of a scan's runs, or the reach of variations around the reference."""
     columns = sorted(space.columns)
-    reference = np.array([parameter.reference for parameter in design.parameters], float)
+    reference = design.reference
     logs = np.array([parameter.log for parameter in design.parameters])
-    if isinstance(design.fit, Surrogate):
-        runs = design.values[design.fit.polynomial.runs]
-        low, high = runs.min(axis=0), runs.max(axis=0)
+    if design.scan:
+        low, high, even_in_log = astuple(design.scan.ranges)
     else:
         reach = np.outer([-1, 1], STEPS_OF_REACH * steps_of(design))
         low, high = np.where(logs, reference * np.exp(reach * logs), reference + reach)
+        even_in_log = logs
     precisions = np.zeros(len(reference))
     precisions[space.columns] = np.diag(space.prior) / space.units**2
     precisions /= np.where(logs, reference, 1.0) ** 2
     names = [design.parameters[column].name for column in columns]
+    # A Gaussian prior is in θ itself, and takes the place of one that is even in ln θ.
+    log = even_in_log & (precisions == 0)
     return Region(
-        names, columns, reference, low[columns], high[columns], reference[columns],
+        low[columns], high[columns], log[columns], names, columns, reference, reference[columns],
         precisions[columns],
     )  # fmt: skip

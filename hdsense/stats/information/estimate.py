@@ -15,14 +15,12 @@ from hdsense.histograms.model import Floats
 from hdsense.stats.information.formulas import (
     nearest_positive,
     nuisance_regression,
-    relative_eigensystem,
 )
+from hdsense.stats.measurement.whitening import Whitening
 from hdsense.stats.response.estimator import BinResponse
 
 # Pure noise passes this many standard deviations about once in 4,000 times.
 SIGNIFICANCE = 3.5
-# The edge itself scatters in a small matrix, and more so with noise estimated from blocks.
-_ABOVE_NOISE_EDGE = 1.5
 
 
 @dataclass(frozen=True)
@@ -42,27 +40,23 @@ class FisherEstimate:
     def of_histogram(
         cls,
         response: BinResponse,
-        whitening: Floats,
+        whitening: Whitening,
         shifts: Floats | None = None,
         shift_deviations: Floats | None = None,
     ) -> "FisherEstimate":
-        """Return G V⁻¹ Gᵀ for V⁻¹ = W Wᵀ, with `whitening` W (bins, bins).
+        """Return G V⁻¹ Gᵀ for V⁻¹ = W Wᵀ, with the `whitening` W.
 
         With V = diag(α)/N and the normalisation profiled out, that is `multinomial_fisher`.
         `shifts` (nuisances, bins) follow the parameters as further rows of G.
         """
         rows, deviations, size = response.jacobian, response.deviations, len(response.jacobian)
-        if shifts is not None and len(shifts):
-            exact = np.zeros((len(deviations), *shifts.shape))
+        if shifts is not None and shift_deviations is not None:
             rows = np.vstack([rows, shifts])
-            noise = exact if shift_deviations is None else shift_deviations
-            deviations = np.concatenate([deviations, noise], axis=1)
+            deviations = np.concatenate([deviations, shift_deviations], axis=1)
         deviations = deviations @ whitening
-        if response.covariances is None:
-            noise = outer_sum(deviations)
-        else:
-            noise = np.zeros((len(rows), len(rows)))
-            noise[:size, :size] = np.tensordot((whitening**2).sum(axis=1), response.covariances, 1)
+        noise = outer_sum(deviations)
+        if response.covariances is not None:
+            noise[:size, :size] = np.tensordot(whitening.precisions, response.covariances, 1)
         return cls(rows @ whitening, deviations, response.variance_deviations, noise)
 
     @classmethod
@@ -140,23 +134,6 @@ class FisherEstimate:
     def significant(self) -> bool:
         """Whether the trace stands clear of what noise alone would give."""
         return bool(np.trace(self.unbiased) > self.noise_ceiling * np.trace(self.noise))
-
-    def signal_projectors(self) -> tuple[Floats, Floats]:
-        """Return Π and P, which keep what clearly responds: Π Z = Z P.
-
-        Π acts on the parameters, and P, an orthogonal projector, on the patterns of bins.
-
-        Pure noise in n columns and p parameters has eigenvalues of up to (1 + √(p/n))² times its
-        mean (Marchenko and Pastur). Dropping patterns can only lose information.
-        """
-        ratios, root, whitening = relative_eigensystem(self.with_noise, self.noise)
-        even, size = self.transformed(whitening.T), int(whitening.any(axis=0).sum())
-        if not even.null_variance:
-            return np.eye(len(self.whitened)), np.eye(self.whitened.shape[1])
-        columns = 2 * size / even.null_variance
-        kept = ratios > _ABOVE_NOISE_EDGE * (1 + np.sqrt(size / columns)) ** 2
-        patterns = np.linalg.qr(even.whitened[kept].T)[0]
-        return root[:, kept] @ whitening[:, kept].T, patterns @ patterns.T
 
     @cached_property
     def influences(self) -> Floats:

@@ -40,7 +40,7 @@ class Forecast:
     """The fit that it is for: "correlated" uses the full covariance; "least_squares" takes the
     statistical errors as independent; "professor" takes all errors so."""
     fitted: tuple[str, ...] = ()
-    """If a fit to the whole set would do worse than one to a part of it: that part."""
+    """Always empty: a forecast is for the whole set."""
     limited_by: dict[str, dict[str, float]] = field(default_factory=dict)
     """By parameter, the share of its variance that each error source gives, the largest first."""
 
@@ -55,7 +55,11 @@ class Forecast:
 
 
 def forecast(
-    estimate: FisherEstimate, space: ParameterSpace, responding: Booleans, *, correlated: bool
+    estimate: FisherEstimate,
+    space: ParameterSpace,
+    responding: Booleans,
+    fit: str,
+    correlations: str | None,
 ) -> Forecast:
     """Return the errors of a fit of all parameters.
 
@@ -92,24 +96,11 @@ def forecast(
         errors=dict(zip(names.tolist(), errors.tolist(), strict=True)),
         unresolved=np.array([oriented(vector) for vector in unresolved]).reshape(-1, len(names)),
         lower_bounds=tuple(names[bounded].tolist()),
-        correlated=correlated,
+        correlated=correlations is not None,
+        fit=fit,
         uncertainties=dict(zip(names.tolist(), uncertainties, strict=True)),
         unconstrained=tuple(names[bounded & hopeless].tolist()),
     )
-
-
-def variance_shares(
-    curvature: Floats, score_covariances: dict[str, Floats], space: ParameterSpace
-) -> dict[str, dict[str, float]]:
-    """Split each parameter's variance F⁻¹ M F⁻¹ by the error sources that make up M."""
-    inverse = _inverse(curvature + space.prior)
-    sources = score_covariances | ({"priors": space.prior} if space.prior.any() else {})
-    parts = np.array([np.diag(inverse @ each @ inverse) for each in sources.values()]).clip(0)
-    labels, shares = list(sources), parts / np.maximum(parts.sum(axis=0), 1e-100)
-    return {
-        parameter.name: {labels[i]: float(own[i]) for i in np.argsort(-own) if own[i] > 1e-3}
-        for parameter, own in zip(space.parameters, shares.T, strict=False)
-    }
 
 
 def _inverse(matrix: Floats) -> Floats:

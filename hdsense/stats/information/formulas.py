@@ -1,7 +1,5 @@
 """The statistics, as pure functions. Equations are those of arXiv:2602.01509."""
 
-from contextlib import suppress
-
 import numpy as np
 
 from hdsense.histograms.model import Floats
@@ -57,40 +55,6 @@ def nuisance_regression(information: Floats, kept: int) -> Floats:
     return profiling_map(known, kept)
 
 
-def sandwich_map(curvature: Floats, score_covariance: Floats, least_ratio: float) -> Floats:
-    """Return T = (F M⁻¹)^½, so that T F Tᵀ = F M⁻¹ F is the information that a χ² fit really has.
-
-    A fit that assumes the covariance V has the curvature F = G V⁻¹ Gᵀ, and claims the covariance
-    F⁻¹. If the true one is Σ, its score has the covariance M = G V⁻¹ Σ V⁻¹ Gᵀ, and it scatters as
-    F⁻¹ M F⁻¹.
-
-    Args:
-        curvature: F (..., parameters, parameters). It may be singular.
-        score_covariance: M, of the same shape.
-        least_ratio: In no direction does M count as less than this times F.
-    """
-    ratios, root, whitening = relative_eigensystem(score_covariance, curvature)
-    return (
-        root / np.sqrt(np.maximum(ratios, least_ratio))[..., None, :] @ whitening.swapaxes(-1, -2)
-    )
-
-
-def capped(matrices: Floats, references: Floats, share: float) -> Floats:
-    """Return `matrices`, lowered in each direction where they exceed `share` of `references`.
-
-    Both are (count, size, size).
-    """
-    suspect = np.ones(len(matrices), bool)
-    # The root of the summed squared ratios bounds the largest, and needs no eigenvalues.
-    with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
-        quotients = np.linalg.solve(references, matrices)
-        suspect = ~(np.abs(np.einsum("nab,nba->n", quotients, quotients)) <= share**2)
-    ratios, root, _ = relative_eigensystem(matrices[suspect], references[suspect])
-    lowered = matrices.copy()
-    lowered[suspect] = root * np.minimum(ratios, share)[:, None, :] @ root.swapaxes(1, 2)
-    return lowered
-
-
 def relative_eigensystem(matrix: Floats, reference: Floats) -> tuple[Floats, Floats, Floats]:
     """Return λ, R and W with `reference` = R Rᵀ, `matrix` = R diag(λ) Rᵀ and Wᵀ R = 1.
 
@@ -104,39 +68,6 @@ def relative_eigensystem(matrix: Floats, reference: Floats) -> tuple[Floats, Flo
     root, whitening = vectors * roots * kept * sizes, vectors / roots * kept / sizes
     ratios, axes = np.linalg.eigh(whitening.swapaxes(-1, -2) @ matrix @ whitening)
     return ratios, root @ axes, whitening @ axes
-
-
-def shrunk_covariance_root(draws: Floats, assumed: Floats, freedom: float) -> Floats:
-    """Return draws whose covariance is that of `draws`, shrunk as James and Stein would.
-
-    Each pair of observables has its block of the sample covariance multiplied by
-    max(0, 1 − noise² / size²). An observable's own block is shrunk so toward `assumed`.
-
-    Args:
-        draws: (observables, draws, scores); their products sum to the sample covariance.
-        assumed: (observables, scores, scores).
-        freedom: The number of independent draws.
-    """
-    count, _, width = draws.shape
-    blocks, own = np.einsum("ina,jnb->ijab", draws, draws, optimize=True), np.arange(count)
-    traces = np.trace(blocks[own, own], axis1=1, axis2=2)
-    noise = (np.outer(traces, traces) + np.diag((blocks[own, own] ** 2).sum(axis=(1, 2)))) / freedom
-    blocks[own, own] -= assumed
-    sizes = np.maximum((blocks**2).sum(axis=(2, 3)), 1e-300)
-    blocks *= np.maximum(1 - np.minimum(noise, sizes) / sizes, 0)[:, :, None, None]
-    blocks[own, own] += assumed
-    # An observable's correlations with the others stay as they are when its variance changes.
-    shrunk = blocks[own, own]
-    ratios, root, whitening = relative_eigensystem(shrunk, draws.swapaxes(1, 2) @ draws)
-    growth = root * np.sqrt(np.maximum(ratios, 0))[:, None, :] @ whitening.swapaxes(1, 2)
-    blocks = growth[:, None] @ blocks @ growth.swapaxes(1, 2)
-    blocks[own, own] = shrunk
-    matrix = blocks.transpose(0, 2, 1, 3).reshape(count * width, -1)
-    errors = np.sqrt(np.maximum(np.diag(matrix), 1e-100))
-    eigenvalues, vectors = np.linalg.eigh(matrix / np.outer(errors, errors))
-    root = vectors * np.sqrt(np.maximum(eigenvalues, 0))
-    root *= (errors / np.maximum(np.linalg.norm(root, axis=1), 1e-12))[:, None]
-    return np.ascontiguousarray(root.T.reshape(-1, count, width).transpose(1, 0, 2))
 
 
 def nearest_positive(matrices: Floats) -> Floats:

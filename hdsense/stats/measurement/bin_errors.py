@@ -8,9 +8,6 @@ from hdsense.histograms.model import Floats
 
 STATISTICS = "statistics"
 
-# Published matrices are rounded, so a correlation's eigenvalue below this is no different from 0.
-_NULL_EIGENVALUE = 1e-4
-
 
 @dataclass
 class BinErrors:
@@ -21,6 +18,8 @@ class BinErrors:
     errors allow for the correlations that the simulation shows, across observables too."""
     own: dict[str, Floats] = field(default_factory=dict)
     """(bins,) variances or a (bins, bins) covariance, independent of all other observables."""
+    coherent: dict[str, Floats] = field(default_factory=dict)
+    """(bins,) shifts that move all bins together, independent of all other observables."""
     shared: dict[str, Floats] = field(default_factory=dict)
     """(shifts, bins). Each is one nuisance parameter of unit width, the same for all observables
     of the experiment that have the label."""
@@ -37,11 +36,11 @@ class BinErrors:
             self.own[label] = shifts**2
         elif correlation == "shared":
             self.shared[label] = shifts[None]
+        elif correlation == "observable":
+            self.coherent[label] = shifts
         else:
-            length = np.inf if correlation == "observable" else float(correlation)
-            self.own[label] = np.outer(shifts, shifts) * exponential_correlation(
-                len(shifts), length
-            )
+            correlations = exponential_correlation(len(shifts), float(correlation))
+            self.own[label] = np.outer(shifts, shifts) * correlations
 
     def add_part_of_matrix(self, label: str, matrix: Floats, to_bins: Floats) -> None:
         """Add this observable's part of a covariance; `to_bins` is (bins, rows of `matrix`).
@@ -56,15 +55,29 @@ class BinErrors:
         self.own[label] = eigenvalues[0] * to_bins**2 @ sizes**2
         self.shared[label] = (vectors[:, kept] * np.sqrt(rest[kept])).T * sizes @ to_bins.T
 
-    def unshared_covariance(self, size: int) -> Floats:
-        """Return (bins, bins), of all but the `shared` sources."""
-        parts = [*self.statistical.values(), *self.own.values()]
-        return sum((as_matrix(part) for part in parts), np.zeros((size, size)))
+    @property
+    def statistical_variances(self) -> Floats:
+        """(bins,), or 0 if there are none."""
+        return sum(self.statistical.values(), np.zeros(1))
 
+    @property
+    def variances(self) -> Floats:
+        """(bins,): the squares of the total errors."""
+        parts = [part if part.ndim == 1 else np.diag(part) for part in self.own.values()]
+        parts += [(shifts**2).sum(axis=0) for shifts in self.shared.values()]
+        parts += [shift**2 for shift in self.coherent.values()]
+        return sum(parts, self.statistical_variances)
 
-def as_matrix(covariance: Floats) -> Floats:
-    """Return a covariance as (bins, bins), also where only its variances are held."""
-    return np.diag(covariance) if covariance.ndim == 1 else covariance
+    def private(self, weights: Floats) -> dict[str, Floats]:
+        """Return the covariance of `weights` (..., rows, bins) @ bins from `own` and `coherent`."""
+        across = weights.swapaxes(-1, -2)
+        found = {
+            label: (weights * part if part.ndim == 1 else weights @ part) @ across
+            for label, part in self.own.items()
+        }
+        for label, shift in self.coherent.items():
+            found[label] = (weights @ shift[:, None]) * (shift[None] @ across)
+        return found
 
 
 def exponential_correlation(size: int, length: float) -> Floats:
@@ -77,18 +90,3 @@ def correlation_of(covariance: Floats) -> Floats:
     sizes = np.sqrt(np.abs(np.diag(covariance)))
     scale = np.outer(sizes, sizes)
     return np.divide(covariance, scale, out=np.eye(len(sizes)), where=scale > 0)
-
-
-def whitening_matrix(covariance: Floats) -> tuple[Floats, bool]:
-    """Return W (bins, bins) with W Wᵀ = V⁻¹, and whether V is singular.
-
-    Combinations of bins that V gives no error get no weight, in place of an infinite one.
-    """
-    variances = np.diag(covariance)
-    inverse_errors = np.divide(1, np.sqrt(variances), out=0 * variances, where=variances > 0)
-    if np.count_nonzero(covariance) == np.count_nonzero(variances):
-        return np.diag(inverse_errors), False
-    eigenvalues, vectors = np.linalg.eigh(correlation_of(covariance))
-    kept = eigenvalues > _NULL_EIGENVALUE
-    inverse_root = vectors[:, kept] / np.sqrt(eigenvalues[kept]) @ vectors[:, kept].T
-    return inverse_errors[:, None] * inverse_root, not kept.all()

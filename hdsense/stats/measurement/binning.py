@@ -6,10 +6,8 @@ from typing import Literal
 import numpy as np
 
 from hdsense.histograms.binning import merge_sparse, quantile_groups, tail_refined_levels
-from hdsense.histograms.model import Booleans, Floats, Integers, Observable
-from hdsense.histograms.published import PublishedTable
+from hdsense.histograms.model import Booleans, Floats, Observable
 from hdsense.histograms.ratios import finalised
-from hdsense.stats.measurement.pairing import pair_bins
 from hdsense.stats.response.bins import Bins, UnrankableError
 from hdsense.stats.response.estimator import ResponseEstimator
 
@@ -103,11 +101,3 @@ def _bins_at_edges(
     in_slots = np.zeros(len(used))
     in_slots[used] = contents
     return bins.regrouped(merge_sparse(bins.merge(in_slots), least), edges)
-
-
-def bins_of_table(
-    observable: Observable, used: Booleans, table: PublishedTable
-) -> tuple[Bins, Integers]:
-    """Return the bins that the simulation shares with a table, and their rows in it."""
-    pairing = pair_bins(observable, used, table)
-    return pairing.bins, pairing.to_bins.indices.astype(np.int64)

@@ -31,19 +31,27 @@ class Design:
         """(points, parameters): where each point lies, relative to the reference."""
         return displacements(self.values, self.parameters)
 
-    def stencil(self, contents: Floats | None = None, variances: Floats | None = None) -> Stencil:
-        """Return the regression. A scan suits it to the `contents` that it must describe."""
-        if isinstance(self.fit, Differences):
-            return self.fit.stencil
-        return self.fit.stencil_for(contents, variances)
+    @property
+    def reference(self) -> Floats:
+        """(parameters,), in physical units."""
+        return np.array([parameter.reference for parameter in self.parameters], float)
+
+    @property
+    def scan(self) -> Surrogate | None:
+        """The response of a scan; None for variations around one point."""
+        return self.fit if isinstance(self.fit, Surrogate) else None
+
+    def stencil(self) -> Stencil:
+        """Return the regression at the reference point."""
+        return self.fit.stencil
 
     def weights_at(self, theta: Floats) -> Floats:
         """Return (..., points): how the points add up to a prediction at physical `theta`.
 
-        A scan predicts by its polynomial, and variations to first order in their coordinates.
+        A scan predicts by its functions, and variations to first order in their coordinates.
         """
         if isinstance(self.fit, Surrogate):
-            return self.fit.polynomial.weights_at(theta)
+            return self.fit.weights_at(theta)
         stencil = self.fit.stencil
         return stencil.value + displacements(theta, self.parameters) @ stencil.slopes
 
@@ -54,11 +62,12 @@ def plan_regression(
     *,
     linear: bool = False,
     order: int | None = None,
+    plain: bool = False,
 ) -> Design:
     """Plan gradients at `at`.
 
     With `linear`, variations get the paper's plain linear fit. With `order`, a scan gets
-    Professor's plain polynomial.
+    Professor's plain polynomial, and with `plain` that of the order which suits it.
     """
     names = [parameter.name for parameter in hset.parameters]
     wanted = {find_parameter(name, names, "--at"): value for name, value in (at or {}).items()}
@@ -82,7 +91,7 @@ def plan_regression(
         found.append(warning("scan_weights_unused"))
     parameters, values = _distinct_parameters(parameters, values, rows, found)
     if is_scan:
-        surrogate = Surrogate(hset, parameters, values, rows, order)
+        surrogate = Surrogate(hset, parameters, values, rows, order, plain=plain)
         return Design(parameters, values, surrogate, found + surrogate.diagnostics)
     differences = Differences(hset, parameters, displacements(values, parameters), linear)
     return Design(parameters, values, differences, found)

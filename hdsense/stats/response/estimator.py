@@ -1,6 +1,5 @@
 """An observable's bin contents at the reference point, their Jacobian, and the noise on both."""
 
-from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -20,6 +19,7 @@ from hdsense.stats.response.noise import (
     stand_in_deviations,
 )
 from hdsense.stats.response.stencil import Stencil
+from hdsense.stats.response.surrogate import Regression
 
 # A polynomial can dip toward zero in a sparse bin, where 1/α would invent information. So a
 # fitted content counts as no less than this share of that in the nearest runs.
@@ -60,28 +60,13 @@ class BinResponse:
     """(blocks, bins). Relative deviations of `event_variances`."""
     covariances: Floats | None = None
     """(bins, parameters, parameters), where it is known better than the deviations give it."""
-    smoothing: tuple[Floats, Floats] | None = None
-    """(parameters, parameters) and (bins, bins): the combinations and patterns that were kept."""
-
-    def smoothed(self, by_point: Floats) -> Floats:
-        """Apply `smoothing` to (..., points, bins). The reference point stays as it is."""
-        if self.smoothing is None:
-            return by_point
-        combinations, patterns = self.smoothing
-        changes = by_point - (self.stencil.value @ by_point)[..., None, :]
-        dropped = changes - changes @ patterns
-        # Noise on a kept combination has bent its pattern, and so stays in all bins.
-        regained = self.design.shifts @ combinations @ self.stencil.slopes @ dropped
-        return np.asarray(by_point - dropped + regained)
+    regression: Regression | None = None
+    """For a scan, the bins over its whole range."""
 
     @property
     def jacobian_errors(self) -> Floats:
         """(parameters, bins). The simulation's errors on the Jacobian."""
         return np.sqrt((self.deviations**2).sum(axis=0))
-
-    def predict(self, theta: Floats) -> Floats:
-        """Return (..., bins) at physical `theta` (..., parameters)."""
-        return self.design.weights_at(np.asarray(theta, float)) @ self.contents
 
 
 class ResponseEstimator:
@@ -106,13 +91,6 @@ class ResponseEstimator:
         self.nearby = self._points_near_reference()
         """(points,): weighs the points into a stand-in for the reference that stays positive."""
 
-    def moved(self, theta: Floats, stencil: Stencil) -> "ResponseEstimator":
-        """Return the estimator for another point `theta` of a scan, with the `stencil` there."""
-        there, pairs = copy(self), zip(self.design.parameters, theta, strict=True)
-        there.design = replace(self.design, parameters=[replace(p, reference=v) for p, v in pairs])
-        there._stencil, there.nearby = stencil, there._points_near_reference()
-        return there
-
     @cached_property
     def whole_sample(self) -> Floats:
         """(points,): picks the nominal sample; all events, where a design mixes points."""
@@ -127,58 +105,65 @@ class ResponseEstimator:
         return float(np.round(self.whole_sample @ counts))
 
     def contents(
-        self, observable: Observable, bins: Bins, blocks: slice = slice(None), *, rate: bool = False
+        self, observable: Observable, bins: Bins, *, rate: bool = False
     ) -> tuple[Floats, Floats | None]:
-        """Return (points, bins) on one footing, and the deviations of its blocks if any."""
+        """Return (points, bins) on one footing, and the deviations of its blocks if they count.
+
+        In a scan they do not: its runs scatter by more than their noise.
+        """
         normalised = observable.kind == "counts" and not rate
-        if observable.blocks is None or self.hset.block_weights is None:
+        if observable.blocks is None or self.design.scan:
             return self._with_errors(finalised(self.hset, observable), bins, normalised)[0], None
-        sums = bins.merge(observable.blocks[blocks])
-        denominators = self._denominators(observable, bins, blocks, sums, normalised)
+        sums = bins.merge(observable.blocks)
+        denominators = self._denominators(observable, bins, sums, normalised)
         return ratio_deviations(sums * (1.0 if normalised else observable.factor), denominators)
 
-    def response(
-        self, observable: Observable, bins: Bins, blocks: slice = slice(None), *, rate: bool = False
-    ) -> BinResponse:
-        """Differentiate `observable` in `bins` (eqs. 16 to 18), from all events or some blocks."""
+    def response(self, observable: Observable, bins: Bins, *, rate: bool = False) -> BinResponse:
+        """Differentiate `observable` in `bins` (eqs. 16 to 18)."""
         counts, rate = observable.kind == "counts", rate or self.rate
         normalised = counts and not rate
         as_plotted = finalised(self.hset, observable)
         contents, variances, has_errors = self._with_errors(as_plotted, bins, normalised)
-        block_deviations = None
-        if observable.blocks is not None:
-            contents, block_deviations = self.contents(observable, bins, blocks, rate=rate)
-        fitted = _of_fractions(contents, variances) if normalised else variances
-        stencil = self._stencil or self.design.stencil(contents, fitted)
+        stencil, block_deviations, regression = self._stencil or self.design.stencil(), None, None
+        noise_scale, relative = np.full(1, float(has_errors)), np.zeros((STAND_IN_BLOCKS, 1))
+        if scan := self.design.scan:
+            regression = scan.regress(contents, variances)
+            local = regression.linearised(regression.predict(scan.basis(self.design.reference)))
+            contents, variances = scan.at_points(local.contents), scan.at_points(local.variances)
+            ratios = scan.scatter_ratios(regression)
+            relative = scale_deviations(2 * scan.learning_error(local), observable.name)
+            noise_scale = np.maximum(ratios, float(has_errors))
+            stencil = replace(
+                stencil, chi2_per_ndf=float(np.exp(np.log(ratios).mean())) if has_errors else None
+            )
+        elif observable.blocks is not None:
+            contents, block_deviations = self.contents(observable, bins, rate=rate)
         values, scale = stencil.value @ contents, 1.0
         if counts:
             values, scale = self._fractions(stencil, contents)
             entries = self.entries_per_event(observable, bins.merge(observable.values).sum(axis=1))
             event_variances = values / self._kept_positive(stencil, entries)
         else:
-            event_variances = self.nearby @ (variances * self.events[:, None]) * has_errors
+            event_variances = self._usual_event_variances(variances) * has_errors
         contents, variances = contents / scale, variances / scale**2
         slopes = _without_rounding(stencil.slopes, contents)
-        blocks_held = STAND_IN_BLOCKS if block_deviations is None else len(block_deviations)
-        relative = scale_deviations(2 * stencil.model_error, blocks_held, observable.name)
         covariances = None
         if block_deviations is None:
-            exact = not has_errors and stencil.chi2_per_ndf is None
-            noise = variances * (0.0 if exact else stencil.variance_scale)
             covariances = jacobian_covariances(
-                self.hset, self.design.shifts, slopes, contents, noise, counts
+                self.hset, self.design.shifts, slopes, contents, variances * noise_scale, counts
             )
             deviations = stand_in_deviations(covariances, observable.name)
         else:
             deviations = slopes @ block_deviations / scale
+            relative = np.zeros((len(deviations), 1))
             if counts:
-                relative = relative + stencil.value @ block_deviations / scale / values
+                relative = stencil.value @ block_deviations / scale / values
             if normalised:
-                relative -= self._entry_deviations(observable, bins, blocks)
+                relative -= self._entry_deviations(observable, bins)
         return BinResponse(
             bins,
             self.design,
-            stencil if has_errors else replace(stencil, chi2_per_ndf=None),
+            stencil,
             normalised,
             scale,
             contents,
@@ -190,14 +175,17 @@ class ResponseEstimator:
             event_variances,
             relative * np.ones(len(values)),
             covariances,
+            regression and regression.divided_by(scale),
         )
 
     def own_event_variances(self, response: BinResponse) -> Floats:
         """Return (bins,): the variance in one event by the input's own errors, not by a model."""
-        nearby = self.nearby @ (response.variances * self.events[:, None])
-        contents = self.nearby @ response.contents
-        growth = np.divide(response.values, contents, out=np.ones(len(nearby)), where=contents > 0)
-        return nearby * np.clip(growth, _LEAST_SHARE_OF_NEARBY, 1 / _LEAST_SHARE_OF_NEARBY)
+        return self._usual_event_variances(response.variances)
+
+    def _usual_event_variances(self, variances: Floats) -> Floats:
+        if scan := self.design.scan:
+            return scan.weights @ variances[scan.runs] / len(scan.runs) * self.simulated_events
+        return self.nearby @ (variances * self.events[:, None])
 
     def changes_shape(self, observable: Observable, stencil: Stencil) -> Booleans:
         """Return (parameters,): which move any of the finest bins, be it only by noise."""
@@ -223,37 +211,43 @@ class ResponseEstimator:
         counts = observable.kind == "counts"
         if counts:
             norms = contents.sum(axis=1) if normalised else self._luminosities(observable)
-            norms = self._checked(norms[:, None])
+            if self.design.scan:
+                # A run whose histogram is empty has no number for it.
+                norms = np.where(contents.sum(axis=1) > 0, norms, np.nan)[:, None]
+            else:
+                norms = self._checked(norms[:, None])
             contents, variances = contents / norms, variances / norms**2
         if observable.per == "pair" and normalised:
             # Every event fills all bins alike on average, and that part is no noise on the shape.
             variances = np.maximum(variances - contents**2 / self.events[:, None], 0)
-        if np.isfinite(variances).all() and variances.any():
+        if self.design.scan:
+            contents, variances = self._filled_enough(contents), variances + 0 * contents
+        if np.isfinite(variances[np.isfinite(contents)]).all() and np.nan_to_num(variances).any():
             return contents, variances, True
         # Only a guess at the relative sizes: a scan's residuals supply the scale.
         return contents, 1e-9 * np.abs(contents if counts else contents**2), False
 
     def _denominators(
-        self, observable: Observable, bins: Bins, blocks: slice, sums: Floats, normalised: bool
+        self, observable: Observable, bins: Bins, sums: Floats, normalised: bool
     ) -> Floats:
         """Return (blocks, points, bins or 1): what the `sums` of each block are divided by."""
         assert self.hset.block_weights is not None
         if normalised:
             found = sums.sum(axis=2, keepdims=True)
         elif observable.denominator is None:
-            found = self.hset.block_weights[blocks, :, None]
+            found = self.hset.block_weights[:, :, None]
         else:
             denominator = self.hset.observables[observable.denominator]
-            found = np.asarray(denominator.blocks)[blocks]
+            found = np.asarray(denominator.blocks)
             one_bin = len(denominator.edges) == 2
             found = found.sum(axis=2, keepdims=True) if one_bin else bins.merge(found)
         self._checked(found.sum(axis=0))
         return found
 
-    def _entry_deviations(self, observable: Observable, bins: Bins, blocks: slice) -> Floats:
+    def _entry_deviations(self, observable: Observable, bins: Bins) -> Floats:
         """Return (blocks, 1): the relative deviations of the entries per event."""
-        sums = bins.merge(np.asarray(observable.blocks)[blocks])
-        weights = np.asarray(self.hset.block_weights)[blocks]
+        sums = bins.merge(np.asarray(observable.blocks))
+        weights = np.asarray(self.hset.block_weights)
         entries, deviations = ratio_deviations(sums.sum(axis=2), weights)
         return (deviations / entries @ self.nearby)[:, None]
 
@@ -266,6 +260,14 @@ class ResponseEstimator:
 
     def _kept_positive(self, stencil: Stencil, positive: Floats) -> Floats:
         return np.maximum(stencil.value @ positive, _LEAST_SHARE_OF_NEARBY * self.nearby @ positive)
+
+    def _filled_enough(self, contents: Floats) -> Floats:
+        filled = np.isfinite(contents).mean(axis=0)
+        if filled.min() <= 0.5:
+            raise UnrankableError(
+                "most runs of the scan have no entries for it, or for a bin of it"
+            )
+        return contents
 
     def _checked(self, norms: Floats) -> Floats:
         if not np.all(norms > 0):
@@ -287,7 +289,7 @@ class ResponseEstimator:
             return self.design.fit.stencil.value
         shifts = self.design.shifts
         distances = np.linalg.norm(shifts / np.ptp(shifts, axis=0), axis=1)
-        distances[[point.kind != "sample" for point in self.hset.points]] = np.inf
+        distances[np.isin(range(len(shifts)), self.design.fit.runs, invert=True)] = np.inf
         weights = np.where(distances <= np.sort(distances)[:3].max(), self.events, 0)
         return weights / weights.sum()
 
@@ -296,11 +298,6 @@ def _without_rounding(slopes: Floats, contents: Floats) -> Floats:
     """Return `slopes`, with zeros for each parameter that changes no bin beyond rounding."""
     moves = np.abs(slopes @ contents) > _ROUNDING * np.abs(slopes) @ np.abs(contents)
     return slopes * moves.any(axis=1, keepdims=True)
-
-
-def _of_fractions(fractions: Floats, variances: Floats) -> Floats:
-    """Return the variances of independent bins once these are divided by their sum."""
-    return variances * (1 - 2 * fractions) + fractions**2 * variances.sum(axis=1, keepdims=True)
 
 
 def _effective_entries(observable: Observable) -> Floats:

@@ -83,7 +83,15 @@ def stand_in_deviations(covariances: Floats, name: str) -> Floats:
     return (roots @ draws).transpose(2, 1, 0) / np.sqrt(STAND_IN_BLOCKS - 1)
 
 
-def scale_deviations(size: float, blocks: int, name: str) -> Floats:
+def scale_deviations(size: float, name: str) -> Floats:
     """Return (blocks, 1) deviations that give a whole Fisher matrix the relative error `size`."""
-    signs = np.random.default_rng(zlib.crc32(name.encode()) + 1).permutation(blocks) % 2 * 2 - 1
-    return size * signs[:, None] / np.sqrt(blocks)
+    order = np.random.default_rng(zlib.crc32(name.encode()) + 1).permutation(STAND_IN_BLOCKS)
+    return size * (order[:, None] % 2 * 2 - 1) / np.sqrt(STAND_IN_BLOCKS)
+
+
+def significant(excess: Floats | float, error: Floats | float) -> Floats:
+    """Return what is left of `excess` once chance is allowed for: x⁵ / (x⁴ + (2σ)⁴).
+
+    That is half of it at two standard deviations, and 6% of it at one.
+    """
+    return np.asarray(excess**5 / (excess**4 + (2 * error) ** 4))

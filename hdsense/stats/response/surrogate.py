@@ -1,36 +1,83 @@
-"""The polynomials that a tuning scan can support. docs/method.md says what each choice buys."""
+"""The response of a scan: a regression on a few functions, with its error by cross-validation."""
 
-from contextlib import suppress
-from dataclasses import replace
-from functools import cached_property
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from math import comb
 
 import numpy as np
 
 from hdsense.common.diagnostics import Diagnostic, warning
 from hdsense.common.errors import HDSenseError, listing
-from hdsense.histograms.model import Floats, HistogramSet, Parameter
-from hdsense.stats.response.averaging import average_fits
-from hdsense.stats.response.coordinates import displacements, effective_events
-from hdsense.stats.response.polynomial import Polynomial, enough_entries
+from hdsense.histograms.model import Booleans, Floats, HistogramSet, Parameter
+from hdsense.histograms.ratios import finalised
+from hdsense.stats.response.coordinates import effective_events
+from hdsense.stats.response.curvature import Survey, best_bends, curved_functions
+from hdsense.stats.response.noise import significant
+from hdsense.stats.response.polynomials import best_order, polynomial_terms
+from hdsense.stats.response.scan_bins import ScanBins
 from hdsense.stats.response.stencil import Stencil
+from hdsense.stats.response.terms import Ranges, Terms
 
-_HIGHEST_ORDER = 5
-# With fewer runs for each coefficient, a fit follows the noise and its χ² says little.
-_RUNS_PER_TERM = 1.5
-# The residuals of n runs take an n × n matrix.
-_MOST_RUNS_FITTED = 1000
-# Each local fit takes this share of the runs of the one before.
-_NEAREST_SHARE = 0.6
+_FOLDS = 5
+# A scan of up to this many runs leaves them out one at a time.
+_FEW_RUNS = 12
+
+_SURVEYED_BINS = 200
 _SHORT_RUN = 0.5
-# No sound run has a χ² this many times the median.
-_OUTLIER_FACTOR = 10.0
-# These many observables are enough to judge runs and orders by.
-_MOST_JUDGED = 200
+# No sound run of the public scans misses its prediction by this many times the usual variance.
+_OUTLIER = 100.0
+_DIFFERENCE_STEP = 1e-5
+
+_learned: dict[bytes, dict[str, Floats]] = {}
+
+
+@dataclass(frozen=True)
+class Regression:
+    """Some bins of a scan, fitted. All is in terms of their logarithms where `log` says so."""
+
+    log: Booleans
+    contents: Floats
+    """(runs, bins), with the fit in the gaps."""
+    coefficients: Floats
+    """(functions, bins)"""
+    variances: Floats
+    """(runs, bins), by the input's errors."""
+    noise: Floats
+    """(bins,): the variance in a run of weight 1, by the input's errors."""
+    scatter: Floats
+    """(bins,): the same as cross-validation finds it, with the misfit and the fit's own noise."""
+
+    def predict(self, basis: Floats) -> Floats:
+        """Return the bins themselves (..., bins), for values of the functions."""
+        found = basis @ self.coefficients
+        found[..., self.log] = np.exp(found[..., self.log])
+        return found
+
+    def divided_by(self, scale: float) -> "Regression":
+        """Return this for bins that are divided by `scale`."""
+        return self._mapped(np.where(self.log, 1, 1 / scale), -np.log(scale) * self.log, self.log)
+
+    def linearised(self, at: Floats) -> "Regression":
+        """Return this in the bins' own units, with each logarithm matched to them `at` (bins,)."""
+        slopes = np.where(self.log, at, 1.0)
+        return self._mapped(slopes, slopes * (1 - np.log(slopes)) * self.log, self.log & False)
+
+    def _mapped(self, slopes: Floats, offsets: Floats, log: Booleans) -> "Regression":
+        coefficients = self.coefficients * slopes
+        coefficients[0] += offsets
+        variances = (each * slopes**2 for each in (self.variances, self.noise, self.scatter))
+        return Regression(log, self.contents * slopes + offsets, coefficients, *variances)
 
 
 class Surrogate:
-    """Gives each observable its gradients, and all of them one polynomial to predict with."""
+    """Functions of the parameters, and the runs to which each bin is fitted in them.
+
+    The functions are the constant, the linear terms, and the curved ones that the bins have in
+    common. With an `order`, they are those of Professor's polynomial, and all runs weigh alike.
+    Arrays over fits hold one that leaves out each fold of the runs, and last the one to all.
+    """
 
     def __init__(
         self,
@@ -39,180 +86,289 @@ class Surrogate:
         values: Floats,
         runs: list[int],
         order: int | None = None,
+        *,
+        plain: bool = False,
     ) -> None:
-        needed = comb(len(parameters) + (order or 1), order or 1)
-        if len(runs) < needed:
-            raise HDSenseError(
-                f"{len(runs)} runs are too few for {len(parameters)} parameters: "
-                + (f"--order {order} needs" if order else "gradients need")
-                + f" {needed}, and a sound fit about {2 * max(needed, comb(len(values.T) + 2, 2))}."
+        self._parameters, self._points, positions = parameters, len(values), values[runs]
+        self._reference = np.array([parameter.reference for parameter in parameters], float)
+        self.ranges, bins = _ranges(hset, parameters, positions), _all_bins(hset, runs)
+        _require_spread(polynomial_terms(self.ranges, order or 1)(positions), parameters, order)
+        terms = Terms.for_runs(self.ranges, len(runs))
+        known = _known_of(terms(positions), bins)
+        if "weights" not in known:
+            known["weights"] = _run_weights(bins, terms, positions)
+        weights = known["weights"]
+        sizes = effective_events(hset)[runs]
+        sizes = sizes if np.isfinite(sizes).all() else np.where(weights > 0, weights, 1)
+        short, outlying = sizes < _SHORT_RUN * np.median(sizes), weights == 0
+        sound = ~(short | outlying)
+        if plain and order is None:
+            order = best_order(self.ranges, positions[sound], bins.contents[sound])
+        self.order = order
+        self.diagnostics = self._doubts(hset, runs, short, outlying)
+        if order is None:
+            if "functions" not in known:
+                known |= _learn(bins, terms, positions, weights)
+            terms, functions = replace(terms, bends=known["bends"]), known["functions"]
+            used = np.asarray(functions.any(axis=(0, 2)))
+            self._terms, self.functions = terms.only(used), functions[:, used]
+            """(fits, terms, functions), orthonormal over the ranges."""
+        else:
+            self._terms = polynomial_terms(self.ranges, order)
+            weights = 1.0 * (sound | (sound.sum() < len(self._terms.powers)))
+            self.functions = np.tile(
+                np.eye(len(self._terms.powers)), (len(_training(int(weights.sum()))), 1, 1)
             )
-        self._parameters, self._values, self._order = parameters, values, order
-        self._all_shapes = _shapes(hset)
-        self._shapes = [(c, v) for c, v in self._all_shapes if np.isfinite(v).all() and v.any()]
-        self.run_sizes = _run_sizes(hset, self._shapes)
-        self.diagnostics = self._check_coverage(hset, runs)
-        if order is not None and len(sound := self._sound_runs(runs)) >= needed:
-            runs = sound
-        self.candidates = self.fit_all(runs)
-        if order is None and (outliers := self._set_outliers_aside(runs)):
-            names = [hset.points[run].name for run in outliers]
-            self.diagnostics.append(warning("outlying_runs", runs=names))
+        self.runs = np.array(runs)[weights > 0]
+        """The points that are fitted."""
+        self.short = short[weights > 0]
+        self.weights = weights[weights > 0] / weights[weights > 0].mean()
+        self.values = values[self.runs]
+        self.training = _training(len(self.runs))
+        """(fits, runs)"""
+        self.designs = self._terms(self.values) @ self.functions
+        """(fits, runs, functions): the functions at the runs."""
+        roots = np.sqrt(self.weights) * self.training
+        inverses = np.linalg.pinv(self.designs * roots[:, :, None], 1e-9)
+        self.solutions = inverses * roots[:, None, :]
+        """(fits, functions, runs): from contents to coefficients."""
+        self.freedom = max(len(self.runs) - self.functions.shape[2], 0)
+        needed = self.functions.shape[2] if order else len(parameters) + 1
+        enough = self.training.sum(axis=1) >= needed
+        tested = (enough[:, None] & ~self.training).any(axis=0)
+        self.tested = tested / np.sqrt(tested.mean() or 1)
+        """(runs,): 0 for one without which too few are left to fit. The others stand for it."""
 
-    def stencil_for(self, contents: Floats | None, variances: Floats | None) -> Stencil:
-        """Return the regression that suits (points, bins); without them, that of `polynomial`."""
-        if contents is None or variances is None:
-            return self.polynomial.stencil
-        return average_fits(self.candidates, contents, variances)
+    def basis(self, theta: Floats) -> Floats:
+        """Return (..., functions) at physical `theta`."""
+        return self._terms(theta, self.functions[-1])
+
+    def predictor(self, coefficients: Floats) -> Callable[[Floats], Floats]:
+        """Return `basis(θ) @ coefficients` as a function that skips the idle terms."""
+        of_terms = self.functions[-1] @ coefficients
+        used = of_terms.any(axis=1) | (np.arange(len(of_terms)) == 0)
+        return partial(self._terms.only(used), coefficients=of_terms[used])
+
+    def bases(self, theta: Floats) -> Floats:
+        """Return (fits, points, functions) at `theta` (points, parameters)."""
+        return self._terms(theta) @ self.functions
+
+    def weights_at(self, theta: Floats) -> Floats:
+        """Return (..., points): how the points add up to a prediction."""
+        return self.basis(theta) @ self._on_points
 
     @cached_property
-    def polynomial(self) -> Polynomial:
-        """The fit to all runs that best predicts a further one, by generalised cross-validation."""
-        return self._best_fit(freedom_power=2)
+    def _on_points(self) -> Floats:
+        return self.at_points(self.solutions[-1].T).T
 
     @cached_property
-    def closest_polynomial(self) -> Polynomial:
-        """The fit to all runs whose residuals hold least besides noise, however noisy it is."""
-        return self._best_fit(freedom_power=1)
+    def stencil(self) -> Stencil:
+        """The value and the slopes at the reference point."""
+        form = f"polynomial of order {self.order}" if self.order else "response"
+        return Stencil(
+            self.weights_at(self._reference),
+            self.at_points(self._slopes[-1].T).T,
+            description=f"{form} fitted to {len(self.runs)} runs",
+        )
 
-    def _best_fit(self, freedom_power: int) -> Polynomial:
-        fits, squares, strengths = self._misfits
-        if not len(squares):
-            return fits[0]
-        freedom = np.array([fit.freedom for fit in fits])
-        # A fit with few degrees of freedom must win by more than luck.
-        errors = squares / freedom**freedom_power * (1 + 2 / freedom_power * np.sqrt(2 / freedom))
-        return fits[int((strengths @ (errors / errors.min(axis=1, keepdims=True))).argmin())]
+    def learning_error(self, local: Regression) -> float:
+        """Return the relative error on the length of an observable's slopes from the functions.
 
-    @cached_property
-    def _misfits(self) -> tuple[list[Polynomial], Floats, Floats]:
-        """Return the fits to all runs, their sums of squares (tests, fits), and each test's weight.
-
-        Each observable is tested in its bins, and along its strongest response, where a misfit
-        moves a tune. Strong observables count most.
+        They were learned from noisy runs too. It is a jackknife over the folds, of the slopes
+        with each fold's own functions less those with the final ones.
         """
-        fits = self.fit_all(self.candidates[0].runs, whole_range=True)
-        fits = [fit for fit in fits if fit.freedom] or fits
-        runs, squares, strengths = fits[0].runs, [], []
-        for contents, variances in self._all_shapes if len(fits) > 1 else ():
-            usual = np.nan_to_num(np.sqrt(np.median(variances[runs], axis=0)))
-            usual = usual if usual.any() else np.abs(contents[runs]).mean(axis=0)
-            pulls = contents[runs][:, usual > 0] / usual[usual > 0]
-            if pulls.size:
-                response = np.linalg.svd(fits[0].stencil.slopes[:, runs] @ pulls, False)[2][0]
-                residuals = np.array([fit.residual_maker @ pulls for fit in fits])
-                for part in ((residuals**2).sum(axis=2), (residuals @ response) ** 2):
-                    squares.append(part @ self.run_sizes[runs] + 1e-9)
-                    strengths.append(np.std(pulls @ response) + 1e-9)
-        return fits, np.array(squares), np.array(strengths)
+        slopes = self._slopes[-1] @ local.contents
+        along = slopes / np.where(local.scatter > 0, local.scatter, np.inf)
+        changes = np.tensordot(self._relearned @ local.contents, along) / (
+            (slopes * along).sum() or 1
+        )
+        # An error from so few folds has the tails of a Student t, whose variance is larger.
+        freedom = len(changes) - 1
+        return float(np.sqrt((changes**2).mean() * freedom**2 / max(freedom - 2, 1)))
 
-    def fit_all(self, runs: list[int], *, whole_range: bool = False) -> list[Polynomial]:
-        """Fit every order, in θ and in ln θ, to all runs.
+    @cached_property
+    def _basis_slopes(self) -> Floats:
+        """(fits, parameters, functions), by each parameter's own coordinate."""
+        reference = self._reference
+        units = np.where([p.log for p in self._parameters], reference, 1.0)
+        steps = _DIFFERENCE_STEP * np.where(self.ranges.log, reference, np.ptp(self.values, axis=0))
+        up, down = (self.bases(reference + sign * np.diag(steps)) for sign in (1, -1))
+        return (up - down) * (units / (2 * steps))[:, None]
 
-        Unless they are to serve the `whole_range`, also fit ever fewer of the nearest runs.
+    @cached_property
+    def _slopes(self) -> Floats:
+        return self._basis_slopes @ self.solutions
+
+    @cached_property
+    def _relearned(self) -> Floats:
+        """(folds, parameters, runs): what a fold's own functions change of its slopes."""
+        roots = np.sqrt(self.weights) * self.training[:-1]
+        fixed = np.linalg.pinv(self.designs[-1] * roots[:, :, None], 1e-9) * roots[:, None, :]
+        return self._slopes[:-1] - self._basis_slopes[-1] @ fixed
+
+    @cached_property
+    def held_out_leverage(self) -> float:
+        """The variance that the fit's noise adds to a held-out residual, over that of the run."""
+        found = (self.weights * self.tested**2) @ self._held_out**2 @ (1 / self.weights)
+        return float(found / len(self.runs)) if self.tested.any() else 1.0
+
+    @cached_property
+    def _held_out(self) -> Floats:
+        """(runs, runs): predicts each run by the fit that leaves its fold out."""
+        folds = zip(self.designs, self.solutions, self.training, strict=True)
+        return np.sum([design * ~runs[:, None] @ each for design, each, runs in folds], axis=0)
+
+    def regress(self, contents: Floats, variances: Floats) -> Regression:
+        """Fit one observable's bins (points, bins). A run without a number has NaN."""
+        design, solution = self.designs[-1], self.solutions[-1]
+
+        def fitted(bins: Floats) -> tuple[Floats, Floats]:
+            return design @ (solution @ bins), (bins - self._held_out @ bins) * self.tested[:, None]
+
+        bins = ScanBins.of(contents[self.runs], variances[self.runs])
+        log, filled, errors, residuals = bins.fitted_by(fitted, self.weights, logs=not self.order)
+        mean = self.weights / len(self.runs)
+        return Regression(
+            log, filled, solution @ filled, errors, mean @ errors, mean @ residuals**2
+        )
+
+    def scatter_ratios(self, regression: Regression) -> Floats:
+        """Return (bins,): their scatter over what the input's errors lead one to expect.
+
+        What chance explains is taken out, for all bins together and then for each.
         """
-        plain = [replace(parameter, log=False) for parameter in self._parameters]
-        spans = np.ptp(self._values[runs], axis=0)
-        distances = np.linalg.norm(displacements(self._values, plain) / spans, axis=1)
-        nearest = sorted(runs, key=lambda run: distances[run])[:_MOST_RUNS_FITTED]
-        wanted, weights = [(self._order or 0, runs, False)], np.ones(len(distances))
-        if self._order is None:
-            wanted, weights = [], self.run_sizes
-            for log in [False] if plain == self._parameters else [False, True]:
-                for order in range(1, _HIGHEST_ORDER + 1):
-                    terms, reach = comb(len(plain) + order, order), len(nearest)
-                    least = terms if order == 1 else min(_RUNS_PER_TERM * terms, terms + 15)
-                    while reach >= least:
-                        wanted.append((order, nearest[:reach], log))
-                        reach, least = (
-                            int(reach * _NEAREST_SHARE) * (not whole_range),
-                            max(2 * terms, 10),
-                        )
-        fits = []
-        for order, fitted, log in wanted:
-            with suppress(np.linalg.LinAlgError):
-                fits.append(
-                    Polynomial(
-                        self._parameters,
-                        self._values,
-                        fitted,
-                        weights,
-                        order,
-                        log=log,
-                        whole_range=whole_range,
-                    )
-                )
-        if not fits:
-            raise HDSenseError(
-                "The runs of the scan do not spread in all directions, so they cannot separate "
-                f"{listing(parameter.name for parameter in self._parameters)}"
-                + (f" in a polynomial of --order {self._order}." if self._order else ".")
-            )
-        return fits
+        expected = regression.noise * (1 + self.held_out_leverage)
+        logs = np.log((regression.scatter + 1e-30 * expected + 1e-300) / (expected + 1e-300))
+        known = (expected > 0) & (regression.scatter > 0)
+        if not self.freedom or not (known.any() and self.tested.any()):
+            return np.ones(len(logs))
+        # The logarithm of a χ² / ndf has the mean −1 / ndf.
+        logs, error = logs + 1 / self.freedom, np.sqrt(2 / self.freedom)
+        common = significant(np.median(logs[known]), error / np.sqrt(known.sum()))
+        return np.exp(
+            np.where(known, common + significant(logs - common, error), common.clip(max=0))
+        )
 
-    def _sound_runs(self, runs: list[int]) -> list[int]:
-        least = _SHORT_RUN * np.median(self.run_sizes[runs])
-        return [run for run in runs if self.run_sizes[run] >= least]
+    def at_points(self, by_run: Floats) -> Floats:
+        """Return (points, bins) for (runs, bins), with zeros at the points that are not fitted."""
+        found = np.zeros((self._points, by_run.shape[1]))
+        found[self.runs] = by_run
+        return found
 
-    def _check_coverage(self, hset: HistogramSet, runs: list[int]) -> list[Diagnostic]:
-        found = []
-        if short := [hset.points[run] for run in sorted({*runs} - {*self._sound_runs(runs)})]:
-            events = {point.name: point.events for point in short}
-            found.append(warning("short_runs", events=events, weighted=self._order is None))
-        for parameter, values in zip(self._parameters, self._values[runs].T, strict=True):
-            low, high, value = float(values.min()), float(values.max()), parameter.reference or 0.0
-            if not low <= value <= high:
+    def _doubts(
+        self, hset: HistogramSet, runs: list[int], short: Booleans, outlying: Booleans
+    ) -> list[Diagnostic]:
+        found, points = [], np.array([hset.points[run] for run in runs])
+        if short.any():
+            events = {point.name: point.events for point in points[short]}
+            found.append(warning("short_runs", events=events, weighted=self.order is None))
+        if outlying.any():
+            found.append(warning("outlying_runs", runs=[point.name for point in points[outlying]]))
+        if len(runs) < (wanted := least_runs(len(self._parameters))):
+            found.append(warning("few_runs", runs=len(runs), wanted=wanted))
+        limits = np.transpose([self.ranges.low, self.ranges.high]).tolist()
+        for parameter, (low, high) in zip(self._parameters, limits, strict=True):
+            if not low <= (value := parameter.reference or 0.0) <= high:
                 name = parameter.name
                 found.append(
                     warning("outside_scan", parameter=name, value=value, range=[low, high])
                 )
-        quadratic_terms = comb(len(self._parameters) + 2, 2)
-        if len(runs) < _RUNS_PER_TERM * quadratic_terms:
-            found.append(warning("few_runs", runs=len(runs), wanted=2 * quadratic_terms))
         return found
 
-    def _set_outliers_aside(self, runs: list[int]) -> list[int]:
-        """Refit without the worst run while it is far worse than the others."""
-        outliers: list[int] = []
-        while self._shapes and len(outliers) < min(len(runs) // 10, 10):
-            widest = len(self.candidates[0].runs)
-            fits = [fit for fit in self.candidates if 2 * fit.freedom >= len(fit.runs) == widest]
-            if not fits:
-                break
-            contents, variances = map(np.hstack, zip(*self._shapes, strict=True))
-            filled = enough_entries(contents, variances)
-            pulls = (fit.squared_pulls(contents, variances, filled) for fit in fits)
-            per_run = (p.sum(axis=1) / np.maximum(np.count_nonzero(p, axis=1), 1) for p in pulls)
-            misfits = min(per_run, key=lambda each: float(np.median(each)))
-            if misfits.max() < _OUTLIER_FACTOR * max(float(np.median(misfits)), 1.0):
-                break
-            outliers.append(fits[0].runs[misfits.argmax()])
-            self.candidates = self.fit_all([run for run in runs if run not in outliers])
-        return outliers
+
+def least_runs(parameters: int) -> int:
+    """Return how many runs can show both the response's curvature and its error."""
+    return 3 * (parameters + 1)
 
 
-def _shapes(hset: HistogramSet) -> list[tuple[Floats, Floats]]:
-    """Return contents and variances of evenly picked observables, distributions normalised."""
-    found, observables = [], list(hset.observables.values())
-    for observable in observables[:: -(-len(observables) // _MOST_JUDGED) or 1]:
-        slots = slice(1, -1) if observable.usable is None else observable.usable
-        contents, variances = observable.values[:, slots], observable.variances[:, slots]
-        totals = contents.sum(axis=1, keepdims=True) if observable.kind == "counts" else np.ones(1)
-        if np.all(totals > 0) and np.isfinite(contents).all():
-            found.append((contents / totals, variances / totals**2))
-    return found
+def _known_of(design: Floats, bins: ScanBins) -> dict[str, Floats]:
+    """Return what has been learned of a scan, so that its next tune need not learn it again."""
+    arrays = (design, bins.contents, bins.variances)
+    digest = hashlib.sha256(b"".join(each.tobytes() for each in arrays)).digest()
+    if digest not in _learned:
+        _learned.clear()
+    return _learned.setdefault(digest, {})
 
 
-def _run_sizes(hset: HistogramSet, shapes: list[tuple[Floats, Floats]]) -> Floats:
-    """Return a number for each run that grows like its events."""
-    events = effective_events(hset)
-    if np.isfinite(events).all():
-        return events
-    if not shapes:
-        return np.ones(len(events))
-    contents, variances = map(np.hstack, zip(*shapes, strict=True))
-    precision = np.divide(contents**2, variances, out=0 * contents, where=variances > 0)
-    usual = np.median(precision, axis=0)
-    if not usual.any():
-        return np.ones(len(events))
-    return np.maximum(np.median(precision[:, usual > 0] / usual[usual > 0], axis=1), 1e-6)
+def _learn(bins: ScanBins, terms: Terms, values: Floats, weights: Floats) -> dict[str, Floats]:
+    """Return the terms' bends, and the functions (fits, terms, functions)."""
+    kept, linear = weights > 0, values.shape[1] + 1
+    bends = best_bends(bins.part(kept, _SURVEYED_BINS), terms, values[kept], weights[kept])
+    design, sound = replace(terms, bends=bends)(values[kept]), bins.part(kept)
+    survey = Survey.of(sound, design, terms.powers.sum(axis=1), weights[kept])
+    curved = curved_functions(survey, design, terms.powers, weights[kept], _training(len(design)))
+    plane = np.tile(np.eye(len(design.T))[:, :linear], (len(curved), 1, 1))
+    return {"bends": bends, "functions": np.concatenate([plane, curved], axis=2)}
+
+
+def _run_weights(bins: ScanBins, terms: Terms, values: Floats) -> Floats:
+    """Return (runs,): the inverse of each one's variance, and 0 for a run that is broken."""
+    design, weights = terms(values), np.ones(len(values))
+    for done in range(len(values) // 10 + 2):
+        kept = np.flatnonzero(weights)
+        sound = bins.part(weights > 0, _SURVEYED_BINS)
+        survey = Survey.of(sound, design[kept], terms.powers.sum(axis=1), weights[kept])
+        misfits = survey.misfits(weights[kept])
+        weights[kept] = 1 / survey.run_variances(weights[kept])
+        if done and misfits.max() < _OUTLIER:
+            break
+        weights[kept[misfits.argmax()]] *= not done
+    return weights
+
+
+def _training(runs: int) -> Booleans:
+    count = runs if runs <= _FEW_RUNS else _FOLDS
+    folds = np.random.default_rng(0).permutation(runs) % count
+    return np.asarray(folds != np.arange(count + 1)[:, None])
+
+
+def _all_bins(hset: HistogramSet, runs: list[int]) -> ScanBins:
+    """Return the bins that most runs fill, with raw sums of weights divided by the runs' sizes."""
+    sizes = np.array(
+        [hset.points[run].sum_weights or hset.points[run].events for run in runs], float
+    )
+    found = [ScanBins(np.ones((len(runs), 1)), np.zeros((len(runs), 1)))]
+    for each in (finalised(hset, o) for o in hset.observables.values() if not o.auxiliary):
+        contents, variances = each.values[runs, 1:-1], each.variances[runs, 1:-1]
+        if each.kind == "counts":
+            totals = np.nansum(contents, axis=1)
+            norms = 1.0 if each.finalised else sizes if np.isfinite(sizes).all() else totals
+            norms = np.where(totals > 0, norms, np.nan)[:, None]
+            contents, variances = contents / norms, variances / norms**2
+        used = (np.isfinite(contents).mean(axis=0) > 0.5) & np.nan_to_num(contents).any(axis=0)
+        found.append(ScanBins.of(contents[:, used], variances[:, used]))
+    return ScanBins(np.hstack([b.contents for b in found]), np.hstack([b.variances for b in found]))
+
+
+def _ranges(hset: HistogramSet, parameters: list[Parameter], values: Floats) -> Ranges:
+    """Return the box of the runs, in ln θ where they are spread more evenly in that.
+
+    A scan that records its ranges says so itself, since later runs may crowd around a tune.
+    """
+    low, high, log = values.min(axis=0), values.max(axis=0), np.zeros(len(parameters), bool)
+    recorded = hset.provenance.get("scan_ranges", {})
+    for column, (parameter, own) in enumerate(zip(parameters, values.T, strict=True)):
+        if given := recorded.get(parameter.name):
+            low[column], high[column] = min(given["low"], own.min()), max(given["high"], own.max())
+            log[column] = given["log"]
+        elif own.min() > 0:
+            # This is the logarithm of the ratio of the likelihoods, and 3 makes it clear.
+            widths = np.ptp(own) / np.ptp(np.log(own))
+            log[column] = np.log(widths / own).sum() > 3
+    return Ranges(low, high, log)
+
+
+def _require_spread(design: Floats, parameters: list[Parameter], order: int | None) -> None:
+    (runs, needed), size = design.shape, len(parameters)
+    if runs < needed:
+        raise HDSenseError(
+            f"{runs} runs are too few for {size} parameters: "
+            + (f"--order {order} needs" if order else "gradients need")
+            + f" {needed}, and a sound fit about {2 * max(needed, comb(size + 2, 2))}."
+        )
+    if np.linalg.cond(design) > 1e7:
+        raise HDSenseError(
+            "The runs of the scan do not spread in all directions, so they cannot separate "
+            f"{listing(parameter.name for parameter in parameters)}"
+            + (f" in a polynomial of --order {order}." if order else ".")
+        )

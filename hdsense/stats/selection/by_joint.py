@@ -1,8 +1,6 @@
 """Selections by the information of histograms fitted together."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from itertools import combinations
 
 import numpy as np
 
@@ -18,8 +16,6 @@ THOROUGH = 7e10
 QUICK = 4e9
 _RIVALS = 8
 _MOST_SWAPS = 150
-# No duplicate is worth this factor, so a search avoids them wherever it has a choice.
-_DUPLICATE_PENALTY = 0.5
 
 Subsets = Integers | Sequence[Sequence[int]]
 
@@ -34,47 +30,23 @@ class JointSelector:
         search = JointSearch(self._fit, self._criterion, candidates)
         return [search.judged(*found) for found in search.best_sets(candidates.max_k, THOROUGH)]
 
-    def error_growth(self, names: Sequence[str]) -> dict[str, tuple[float, ...]]:
-        """Return, without each member, the factor on each parameter's error."""
-        if len(names) == 1:
-            return {}
-        members = [self._fit.names.index(name) for name in names]
-        whole, errors = (
-            self._criterion.errors(self._fit.matrices(np.array(subsets)))
-            for subsets in ([members], without_each(members))
-        )
-        factors = np.divide(errors, whole, out=np.ones_like(errors), where=whole > 0)
-        return dict(zip(names, map(tuple, factors.tolist()), strict=True))
-
 
 class JointSearch:
-    """Sets of candidates under one criterion. Of each group of `duplicates`, it takes one."""
+    """Sets of candidates under one criterion."""
 
     def __init__(
         self,
         fit: Fit,
         criterion: Criterion,
         candidates: Candidates,
-        duplicates: Sequence[Sequence[str]] = (),
     ) -> None:
         self._fit, self.criterion, self.candidates = fit, criterion, candidates
-        self._groups = duplicates
         in_fit = {name: place for place, name in enumerate(fit.names)}
         self._in_fit = np.array([in_fit[name] for name in candidates.names])
-        places = {name: place for place, name in enumerate(candidates.names)}
-        self._duplicates = np.zeros((len(places), len(places)))
-        for group in duplicates:
-            for first, second in combinations((places[n] for n in group if n in places), 2):
-                self._duplicates[first, second] = 1
 
     def values(self, subsets: Subsets) -> Floats:
         """Return the criterion for subsets of one size."""
-        rows = np.array(subsets, np.int64)
-        values = self.criterion(self._fit.matrices(self._in_fit[rows]))
-        if not self._duplicates.any():
-            return values
-        pairs = self._duplicates[rows[:, :, None], rows[:, None, :]].sum(axis=(1, 2))
-        return np.asarray(values * _DUPLICATE_PENALTY**pairs)
+        return self.criterion(self._fit.matrices(self._in_fit[np.array(subsets, np.int64)]))
 
     def affordable(self, size: int, work: float) -> int:
         """Return how many sets of `size` can be evaluated with `work`."""
@@ -116,20 +88,6 @@ class JointSearch:
             tie=tie,
         )
 
-    def with_fit(
-        self, fit: Fit, criterion: Criterion | None = None, kept: Sequence[int] | None = None
-    ) -> "JointSearch":
-        """Return this search on another fit, perhaps among only the `kept` candidates."""
-        candidates = self.candidates
-        if kept is not None:
-            candidates = replace(
-                candidates,
-                names=list(candidates.named(kept)),
-                required=tuple(list(kept).index(member) for member in candidates.required),
-                costs=None if candidates.costs is None else candidates.costs[list(kept)],
-            )
-        return JointSearch(fit, criterion or self.criterion, candidates, self._groups)
-
     def by_importance(self, members: Members) -> Members:
         """Order a set by removing, again and again, the member that is missed least."""
         left, removed = list(members), []
@@ -152,22 +110,11 @@ class JointSearch:
         values = self.values(swaps) if swaps else np.zeros(0)
         return [(swaps[index], float(values[index])) for index in np.argsort(-values)]
 
-    def improved(self, members: Members, most_swaps: int) -> tuple[Members, float]:
-        """Return a set and its value after up to `most_swaps` swaps, each the best there is."""
-        value = float(self.values([members])[0])
-        for _ in range(most_swaps):
-            found = self.swaps(members, _MOST_SWAPS // 2)
-            if not found or found[0][1] <= value:
-                break
-            members, value = (found[0][0][-1], *found[0][0][:-1]), found[0][1]
-        return members, value
-
     def _resampled(self, members: Members) -> Floats:
         draws = self.candidates.draws
         if not len(draws):
             return np.zeros(0)
-        estimate = self._fit.estimate(self._in_fit[list(members)].tolist())
-        return self.criterion(estimate.unbiased + estimate.resampled_shifts(draws))
+        return self.criterion(self._fit.resampled(self._in_fit[list(members)].tolist(), draws))
 
 
 def without_each(members: Sequence[int]) -> list[list[int]]:

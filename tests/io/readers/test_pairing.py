@@ -161,7 +161,7 @@ def test_labels_hold_through_a_scan_whose_runs_differ_in_order_and_miss_a_bin():
     found = hdsense.tune("scan.root", data="data.yoda")
     assert found.values["a"] == pytest.approx(1.2, abs=1e-3)
     assert "/A/x (eta), as the simulation has no bins with these labels" in str(found.warnings)
-    assert "/A/x (Xi), as the simulation has no entries in them" in str(found.warnings)
+    assert found.observables["/A/x"].bins == 4
 
     observable = hdsense.load("scan").observables["/A/x"]
     assert np.isnan(observable.values).sum(axis=1).tolist() == [0, 0, 0, 1, 0, 0]

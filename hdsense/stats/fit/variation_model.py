@@ -1,0 +1,209 @@
+"""The model of variations around one point: a run of our own, event weights, or templates."""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from hdsense.histograms.model import Floats
+from hdsense.stats.fit.likelihood import RESPONSE, SIMULATION, Likelihood
+from hdsense.stats.fit.model import Model
+from hdsense.stats.fit.patterns import (
+    OF_SIMULATION,
+    Patterns,
+    doubt_of_slopes,
+    pattern_weights,
+    signal_power,
+)
+from hdsense.stats.fit.region import Region
+from hdsense.stats.information.estimate import outer_sum
+from hdsense.stats.information.formulas import relative_eigensystem
+from hdsense.stats.measurement.covariance import is_published, sample_of, whitening_of
+from hdsense.stats.measurement.fluctuations import EventCovariance, Fluctuations
+from hdsense.stats.measurement.plan import Measured
+from hdsense.stats.response.coordinates import displacements
+from hdsense.stats.response.differences import Differences
+from hdsense.stats.response.estimator import ResponseEstimator
+from hdsense.stats.response.noise import jacobian_covariances, stand_in_deviations
+
+_FOLDS = 4
+
+
+class VariationModel(Model):
+    """See `Model`. The response is linear, and there is one summary for each free parameter.
+
+    Its weights W = G Σ⁻¹ are learned without a fold of the blocks, and applied to the prediction
+    of that fold. So the noise on G neither stiffens the fit nor holds it back.
+    For `planning`, the weights ignore the noise on the prediction, as a large run's would.
+    """
+
+    def __init__(
+        self,
+        estimator: ResponseEstimator,
+        measured: Sequence[Measured],
+        region: Region,
+        near: Floats,
+        *,
+        planning: bool = False,
+    ) -> None:
+        super().__init__(measured, region, near)
+        self._estimator, self._design = estimator, estimator.design
+        stencil, hset = self._design.stencil(), estimator.hset
+        self._maps = np.vstack([stencil.value, stencil.slopes])
+        self._planning = planning
+        self._free = np.array(region.columns) + 1
+        self._events = None if hset.covariance is None else EventCovariance(hset)
+        self.correlations = "events" if self._events else None
+        self.samples = estimator.events[self._events.point] if self._events else np.inf
+        self._deviations, self._own = cache(self._deviations_of), cache(self._fluctuations_of)
+
+    def predict(self, place: int, theta: Floats) -> Floats:
+        return self._basis(theta) @ self._coefficients(place)
+
+    def total_noise(self, place: int) -> Fluctuations:
+        variances = self.measured[place].errors.statistical_variances
+        return self.fluctuations(place).scaled(
+            np.sqrt(variances + self.simulation_variances(place))
+        )
+
+    def trials(self, draws: Floats) -> Floats:
+        return _normal_numbers(len(draws)) @ draws
+
+    def simulation_variances(self, place: int) -> Floats:
+        return ((self._near_root @ self._deviations(place)) ** 2).sum(axis=(0, 1))
+
+    def fluctuations(self, place: int) -> Fluctuations:
+        own = self._own(place)
+        return own.as_correlations() if is_published(self.measured[place]) else own
+
+    def _basis(self, theta: Floats) -> Floats:
+        return np.insert(displacements(theta, self._design.parameters), 0, 1.0, axis=-1)
+
+    @property
+    def _near_root(self) -> Floats:
+        """A few rows whose products are the mean products of the basis `near` the answer."""
+        return np.asarray(np.linalg.qr(self._basis(self.near), mode="r")) / np.sqrt(len(self.near))
+
+    def _coefficients(self, place: int) -> Floats:
+        """Return (1 + parameters, bins)."""
+        response = self.measured[place].response
+        return np.vstack([self._maps[0] @ response.contents, response.jacobian])
+
+    def _deviations_of(self, place: int) -> Floats:
+        """Return (blocks, 1 + parameters, bins), of real blocks or else by the bins' errors."""
+        observable, response = self.measured[place].observable, self.measured[place].response
+        found = self._estimator.contents(observable, response.bins, rate=not response.normalised)[1]
+        moves = np.insert(response.jacobian.any(axis=1), 0, True)[:, None]
+        if found is not None:
+            return moves * self._maps @ found / response.scale
+        covariances = jacobian_covariances(
+            self._estimator.hset, self._design.shifts, moves * self._maps, response.contents,
+            response.variances * response.has_errors, observable.kind == "counts",
+        )  # fmt: skip
+        return stand_in_deviations(covariances, observable.name)
+
+    def _fluctuations_of(self, place: int) -> Fluctuations:
+        each = self.measured[place]
+        if self._events is None:
+            return Fluctuations.unknown(len(each.response.values))
+        return self._events.fluctuations(self._estimator, each.observable, each.response)
+
+    def _folds(self, place: int) -> tuple[Floats, Floats]:
+        """Return the slopes (folds, free parameters, bins) without each fold, and of each alone."""
+        deviations = self._deviations(place)[:, self._free]
+        sums = np.array([deviations[fold::_FOLDS].sum(axis=0) for fold in range(_FOLDS)])
+        sums *= _FOLDS * np.sqrt(1 - 1 / len(deviations))
+        slopes = self._coefficients(place)[self._free]
+        return slopes - sums / (_FOLDS - 1), slopes + sums
+
+    def _learn(self, place: int) -> Patterns:
+        each, (learned, held_out) = self.measured[place], self._folds(place)
+        variances = self.simulation_variances(place) * (not self._planning)
+        whitening = whitening_of(each, variances, shared=False)
+        # Rounding is the least noise, so that an exact input has all its patterns.
+        deviations = self._deviations(place)[:, self._free]
+        deviations = np.concatenate(
+            [deviations, 1e-8 * np.eye(len(self._free))[:, :, None] * learned[0]]
+        )
+        roots = np.sqrt(np.abs(whitening.precisions))
+        across = outer_sum(deviations * roots) / len(roots)
+        even = relative_eigensystem(across, across)[2].T
+        noise = np.sqrt(((even @ deviations) ** 2).sum(axis=0).mean(axis=0) * _FOLDS / (_FOLDS - 1))
+        weights, bent = pattern_weights(even @ learned, noise, each, whitening)
+        # An observable that does not clearly respond stays only to explain others' fluctuations.
+        across = weights.swapaxes(1, 2)
+        power = ((even @ learned @ across) ** 2).sum(axis=1) + 1e-300
+        scatters = ((even @ deviations @ across[:, None]) ** 2).sum(axis=1).mean(axis=1)
+        scatters = scatters * _FOLDS / (_FOLDS - 1) + 1e-20 * power
+        shares = signal_power(power, scatters, len(even) + bent) / power
+        share = shares.max(axis=1, initial=0)[:, None, None]
+        sources = {
+            OF_SIMULATION: self._own(place).as_correlations().scaled(np.sqrt(variances)),
+            sample_of(each): self.fluctuations(place).scaled(
+                np.sqrt(each.errors.statistical_variances)
+            ),
+        }
+        return self._with_noise(
+            place,
+            weights,
+            np.array([learned @ across * share, held_out @ across]),
+            sources,
+        )
+
+    def _weights(self, places: Sequence[int], plain: bool) -> list[Floats]:
+        if plain:
+            return [self._plain_weights(place, self._folds(place)[0]) for place in places]
+        stack = self.stack(places)
+        return stack.on_bins(stack.solved)
+
+    def _judge(self, places: Sequence[int], weights: list[Floats]) -> Likelihood:
+        observed, points, coefficients, deviations = np.zeros((4, 1))
+        for place, own in zip(places, weights, strict=True):
+            mean, blocks = own.mean(axis=0), self._deviations(place)
+            observed = observed + mean @ self.observed(place)
+            points = points + self.measured[place].response.contents @ mean.T
+            coefficients = coefficients + self._coefficients(place) @ mean.T
+            deviations = deviations + blocks @ own.swapaxes(1, 2)[np.arange(len(blocks)) % _FOLDS]
+        coefficients = coefficients + deviations.sum(axis=0) * np.sqrt(1 - 1 / len(deviations))
+        deviations = deviations - deviations.mean(axis=0)
+        noise = (self._near_root @ deviations).reshape(-1, len(observed))
+        bends = self._bends() @ points
+        sources = self._of_measurement(places, weights)
+        if self._planning:
+            # Where the folds' weights cancel in their mean, noise would pass for precision.
+            apart = [(w - w.mean(axis=0)).reshape(1, -1, w.shape[2]) for w in weights]
+            for label, found in self._of_measurement(places, apart).items():
+                shape = (_FOLDS, len(observed)) * 2
+                sources[label] += np.einsum("fafb->ab", found.reshape(shape)) / _FOLDS
+        sources |= {SIMULATION: noise.T @ noise, RESPONSE: bends.T @ bends}
+        slopes = coefficients[self._free], deviations[:, self._free]
+        sources[SIMULATION] += doubt_of_slopes(*slopes, np.sum([*sources.values()], axis=0))
+        return Likelihood(
+            observed,
+            lambda theta: self._basis(theta) @ coefficients,
+            sources,
+            slope_deviations=deviations[:, 1:],
+        )
+
+    def _bends(self) -> Floats:
+        """Return (changes, points): what curvature may add to the prediction `near` the answer.
+
+        One kind is the curvature that the steps show. The other is that of θ against ln θ.
+        """
+        design = self._design
+        assert isinstance(design.fit, Differences)
+        shifts = displacements(self.near, design.parameters)
+        measured = np.zeros((len(shifts), len(design.values)))
+        for second in design.fit.second_differences:
+            moved = second.steps > 0
+            sizes = np.mean((shifts[:, moved] / second.steps[moved]) ** 2, axis=1)
+            measured += np.outer(sizes, second.coefficients)
+        logs = shifts * [parameter.log for parameter in design.parameters]
+        changes = np.vstack([measured, (np.expm1(logs) - logs) @ self._maps[1:]])
+        return changes / np.sqrt(len(shifts))
+
+
+@cache
+def _normal_numbers(count: int) -> Floats:
+    """The same for all observables, so that their trials go together."""
+    return np.random.default_rng(0).standard_normal((256, count))
