@@ -8,7 +8,7 @@ from hdsense.histograms.model import HistogramSet
 from hdsense.io.readers.formats.plottable import add_object
 from hdsense.io.readers.points.given import checked_points
 from hdsense.io.readers.points.placing import points_note
-from hdsense.io.readers.sheet import NOMINAL, Counter, Sheet
+from hdsense.io.readers.sheet import NOMINAL, EventCount, Sheet
 from hdsense.io.readers.variations import from_sheet
 
 
@@ -52,7 +52,7 @@ def from_histograms(
     sheet.values = checked_points(points, list(sheet.variations))
     for name in sheet.variations:
         count = events.get(name) if isinstance(events, Mapping) else events
-        sheet.counters[name] = Counter(count)
+        sheet.counters[name] = EventCount(count)
     hset = from_sheet(sheet, linear).hset
     if not hset.parameters and sheet.variations:
         raise HDSenseError(

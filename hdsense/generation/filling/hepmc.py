@@ -14,7 +14,7 @@ from hdsense.common.compression import READ_ERRORS, is_pipe, open_decompressed
 from hdsense.common.errors import HDSenseError
 from hdsense.generation.filling.batches import Batch
 from hdsense.generation.filling.hepmc_particles import DamageError
-from hdsense.generation.filling.hepmc_text import START, Event, read_events
+from hdsense.generation.filling.hepmc_text import START, HepMCEvent, read_events
 from hdsense.generation.filling.hepmc_weights import NamedWeights
 from hdsense.generation.filling.provenance import digest, fingerprint
 from hdsense.histograms.model import Booleans, Floats, Integers
@@ -61,7 +61,7 @@ class HepMCFile:
     ) -> Iterator[Batch]:
         """Yield the first `most` events, with the weights at `columns` of `weight_names`."""
         wanted = tuple(self.weight_names[column] for column in columns)
-        held: list[tuple[Event, Floats]] = []
+        held: list[tuple[HepMCEvent, Floats]] = []
         done = particles = 0
         for number, event in enumerate(islice(self._piped or self._events(), most), start=1):
             held.append((event, self._weights.of(event, wanted, number)))
@@ -83,7 +83,7 @@ class HepMCFile:
             while piece := stream.read(_PIECE_BYTES):
                 yield piece
 
-    def _events(self) -> Generator[Event]:
+    def _events(self) -> Generator[HepMCEvent]:
         count, pieces = 0, self._pieces()
         try:
             for event in read_events(pieces):
@@ -106,7 +106,7 @@ class HepMCFile:
             pieces.close()
 
 
-def _has_sound_momenta(event: Event) -> bool:
+def _has_sound_momenta(event: HepMCEvent) -> bool:
     """Only those of the particles that are used matter."""
     is_sound = np.abs(event.momenta) < _LARGEST_GEV
     return bool(is_sound.all() or is_sound[np.isin(event.status, (FINAL, DECAYED, _BEAM))].all())
@@ -146,7 +146,7 @@ def _hard_flavours(
     return flavours
 
 
-def _batch(held: list[tuple[Event, Floats]], source: tuple[object, ...], start: int) -> Batch:
+def _batch(held: list[tuple[HepMCEvent, Floats]], source: tuple[object, ...], start: int) -> Batch:
     events, weights = zip(*held, strict=True)
     pid, status, momenta, mothers = (
         np.concatenate([getattr(event, name) for event in events])

@@ -30,7 +30,7 @@ _LINES = {kind: re.compile(rb"\n%b[ \t]([^\n]*)" % kind.encode()) for kind in "N
 
 
 @dataclass(frozen=True)
-class Event:
+class HepMCEvent:
     """One event, with its particles in the order of the file."""
 
     pid: Integers
@@ -54,7 +54,7 @@ class _Listing:
     unit: str | None = None
 
 
-def read_events(pieces: Iterable[bytes]) -> Iterator[Event]:
+def read_events(pieces: Iterable[bytes]) -> Iterator[HepMCEvent]:
     """Yield every whole event, and raise `DamageError` at the first that is not."""
     listing, is_open = None, False
     for section, is_last in _sections(pieces):
@@ -93,7 +93,7 @@ def _sections(pieces: Iterable[bytes]) -> Iterator[tuple[bytes, bool]]:
     yield bytes(held), True
 
 
-def _event(text: bytes, listing: _Listing) -> Event:
+def _event(text: bytes, listing: _Listing) -> HepMCEvent:
     # Units and weights stand before the particles, which are most of the text.
     first = _LINES["P"].search(text)
     head = text[: first.start()] if first else text
@@ -112,7 +112,7 @@ def _event(text: bytes, listing: _Listing) -> Event:
         mothers = find_mothers(particles, vertices, listing.version, stated) - 1
     except (ValueError, IndexError, OverflowError) as error:
         raise DamageError("a line of the next event has a spoiled or missing number") from error
-    event = Event(
+    event = HepMCEvent(
         particles[:, PID],
         particles[:, STATUS],
         momenta * _GEV_PER_UNIT[listing.unit or "GEV"],

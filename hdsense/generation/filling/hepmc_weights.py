@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from hdsense.common.errors import HDSenseError, listing
-from hdsense.generation.filling.hepmc_text import Event
+from hdsense.generation.filling.hepmc_text import HepMCEvent
 from hdsense.histograms.model import Floats, Integers
 
 # Its square, summed over events, is still a number.
@@ -15,7 +15,7 @@ _LARGEST_WEIGHT = 1e100
 class NamedWeights:
     """The weights of one file: those that its first event names without doubt, or else numbers."""
 
-    def __init__(self, first: Event, source: str) -> None:
+    def __init__(self, first: HepMCEvent, source: str) -> None:
         self._source, self._count = source, len(first.weights)
         self._is_named = len(first.weight_names) == self._count
         self._seen = self._names_of(first)
@@ -43,7 +43,7 @@ class NamedWeights:
         late = f"Weights that the first event of {self._source} lacks are not used: "
         return self._first_warnings + ([f"{late}{listing(self._late)}."] if self._late else [])
 
-    def of(self, event: Event, wanted: tuple[str, ...], number: int) -> Floats:
+    def of(self, event: HepMCEvent, wanted: tuple[str, ...], number: int) -> Floats:
         """Return the `wanted` weights of the event that is `number` in the file."""
         names, where = self._names_of(event), f"{self._source}: event {number}"
         if len(event.weights) != len(names):
@@ -71,7 +71,7 @@ class NamedWeights:
             )
         return weights
 
-    def _names_of(self, event: Event) -> tuple[str, ...]:
+    def _names_of(self, event: HepMCEvent) -> tuple[str, ...]:
         return event.weight_names if self._is_named else _numbers(self._count)
 
 

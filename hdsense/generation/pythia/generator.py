@@ -44,7 +44,7 @@ class Recipe:
     """Events for each seed."""
 
 
-class _Particles(NamedTuple):
+class _FlatEvents(NamedTuple):
     """Pythia's whole record of some events, as flat arrays."""
 
     offsets: Integers
@@ -193,7 +193,7 @@ def _columns(pythia: Any, weights: list[dict[str, float]]) -> Integers:
     return np.array([0, *(places[name] for name in wanted)])
 
 
-def _next_events(pythia: Any, count: int) -> tuple[Booleans, _Particles | None, Floats]:
+def _next_events(pythia: Any, count: int) -> tuple[Booleans, _FlatEvents | None, Floats]:
     """Return which events were made, their particles, and all their weights."""
     layout, made = pythia.nextBatch(count, "none").layout, np.ones(count, bool)
     if layout.is_option:
@@ -206,11 +206,11 @@ def _next_events(pythia: Any, count: int) -> tuple[Booleans, _Particles | None, 
     )
     components = [np.asarray(lists.content["p"][name].data) for name in ("px", "py", "pz", "e")]
     offsets = np.asarray(lists.offsets.data, np.int64)
-    particles = _Particles(offsets, pid, status, mothers, masses, components)
+    particles = _FlatEvents(offsets, pid, status, mothers, masses, components)
     return made, particles, np.asarray(weights).reshape(made.sum(), -1)
 
 
-def _next_event(pythia: Any, count: int) -> tuple[Booleans, _Particles | None, Floats]:
+def _next_event(pythia: Any, count: int) -> tuple[Booleans, _FlatEvents | None, Floats]:
     """As `_next_events` for one event, for which arrays from Pythia would cost milliseconds."""
     assert count == 1
     # Merging vetoes an event by giving it a weight of zero.
@@ -224,11 +224,11 @@ def _next_event(pythia: Any, count: int) -> tuple[Booleans, _Particles | None, F
     columns = np.array(rows).T
     pid, status, mothers = columns[:3].astype(np.int64)
     offsets = np.array([0, len(rows)])
-    particles = _Particles(offsets, pid, status, mothers, columns[3], list(columns[4:]))
+    particles = _FlatEvents(offsets, pid, status, mothers, columns[3], list(columns[4:]))
     return np.ones(1, bool), particles, np.array([weights])
 
 
-def _record(particles: _Particles, keys: Any, history: bool) -> Record:
+def _record(particles: _FlatEvents, keys: Any, history: bool) -> Record:
     offsets, pid, status, mothers, masses, components = particles
     sqrt_s = masses[offsets[:-1]]
     flavour = np.zeros(len(keys), np.int8)

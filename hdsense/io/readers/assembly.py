@@ -10,7 +10,7 @@ import numpy as np
 from hdsense.common.errors import HDSenseError, listing
 from hdsense.histograms.model import HistogramSet, Observable, Parameter, Point
 from hdsense.histograms.ratios import usable_bins
-from hdsense.io.readers.sheet import Binned, Counter, Sheet, UnusableError
+from hdsense.io.readers.sheet import Binned, EventCount, Sheet, UnusableError
 from hdsense.io.readers.treatment import (
     GUESSED,
     decide,
@@ -44,7 +44,7 @@ class Contents:
 
     point: Point
     objects: dict[str, Binned]
-    counter: Counter
+    counter: EventCount
     source: str
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from hdsense.histograms.model import Floats
 from hdsense.io.readers.assembly import Contents
-from hdsense.io.readers.sheet import Binned, Counter, Sheet
+from hdsense.io.readers.sheet import Binned, EventCount, Sheet
 
 # Several fills from one event make bins scatter a few times more than their errors say.
 _UNLIKE_CHI2_PER_BIN = 6
@@ -117,7 +117,7 @@ def _added(jobs: list[Contents], log: Sheet) -> Contents:
             log.left_out[name] = "its bins differ between the jobs of a run"
             log.warnings.append(f"{name} is left out: its bins differ beside {jobs[0].source}.")
     fields = zip(*(vars(job.counter).values() for job in jobs), strict=True)
-    counter = Counter(*(None if None in each else sum(each) for each in fields))
+    counter = EventCount(*(None if None in each else sum(each) for each in fields))
     return replace(jobs[0], objects=objects, counter=counter)
 
 

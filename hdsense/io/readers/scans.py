@@ -11,9 +11,9 @@ from hdsense.io.readers.formats.registry import read_sheet
 from hdsense.io.readers.jobs import add_jobs
 from hdsense.io.readers.parallel import read_all
 from hdsense.io.readers.points.placing import doubt_about_runs, place_runs
-from hdsense.io.readers.points.runs import Run, find_runs
+from hdsense.io.readers.points.runs import ScanRun, find_runs
 from hdsense.io.readers.points.templates import sort_into_variations
-from hdsense.io.readers.sheet import NOMINAL, Counter, Sheet
+from hdsense.io.readers.sheet import NOMINAL, EventCount, Sheet
 from hdsense.io.readers.variations import Loaded, contents_of, from_sheet, nominal_of
 
 # With fewer, each run is needed more than the histograms that it lacks.
@@ -58,7 +58,7 @@ def read_job(file: Path) -> Sheet | HDSenseError:
         return HDSenseError(f"{file} holds no histogram with entries.")
     if len(sheet.variations) > 1:
         sheet.left_out["[*]"] = "of several runs, only each one's nominal is used"
-    counter = sheet.counters.get(nominal, Counter())
+    counter = sheet.counters.get(nominal, EventCount())
     return replace(sheet, variations={NOMINAL: objects}, counters={NOMINAL: counter})
 
 
@@ -82,9 +82,11 @@ def _from_live_runs(sheets: dict[Path, Sheet], source: str, warnings: list[str])
     return Loaded(hset, [(str(file), None) for file in sheets], doubt_about_runs(runs))
 
 
-def _contents(run: Run, sheets: dict[Path, Sheet]) -> Contents:
+def _contents(run: ScanRun, sheets: dict[Path, Sheet]) -> Contents:
     jobs = [contents_of(sheets[file], NOMINAL) for file in run.files]
-    jobs = [replace(j, counter=Counter(run.events)) if j.counter == Counter() else j for j in jobs]
+    jobs = [
+        replace(j, counter=EventCount(run.events)) if j.counter == EventCount() else j for j in jobs
+    ]
     return add_jobs(jobs, sheets[run.files[0]]) if len(jobs) > 1 else jobs[0]
 
 

@@ -158,7 +158,7 @@ def axis_of(low_bytes: bytes, high_bytes: bytes) -> tuple[Floats, Integers, tupl
 
 
 @dataclass(frozen=True)
-class Counter:
+class EventCount:
     """The events behind a variation."""
 
     events: float | None = None
@@ -172,7 +172,7 @@ class Sheet:
 
     source: str
     variations: dict[str, dict[str, Binned]] = field(default_factory=dict)
-    counters: dict[str, Counter] = field(default_factory=dict)
+    counters: dict[str, EventCount] = field(default_factory=dict)
     same_events: bool | None = None
     """Whether the variations reweight one sample; None if the format does not say."""
     annotated: dict[str, float] = field(default_factory=dict)

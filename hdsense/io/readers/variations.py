@@ -14,7 +14,7 @@ from hdsense.io.readers.points.manifest import Entry, read_manifest
 from hdsense.io.readers.points.placing import named_by_manifest, place
 from hdsense.io.readers.points.point_names import read_names
 from hdsense.io.readers.points.templates import by_patterns, sort_into_variations
-from hdsense.io.readers.sheet import NOMINAL, Counter, Sheet
+from hdsense.io.readers.sheet import NOMINAL, EventCount, Sheet
 
 _UNPLACED = Point("", {})
 
@@ -92,7 +92,10 @@ def contents_of(sheet: Sheet, variation: str, point: Point = _UNPLACED) -> Conte
     """Return what a sheet holds for one variation."""
     source = sheet.source + (f" [{variation}]" if variation else "")
     return Contents(
-        point, sheet.variations.get(variation, {}), sheet.counters.get(variation, Counter()), source
+        point,
+        sheet.variations.get(variation, {}),
+        sheet.counters.get(variation, EventCount()),
+        source,
     )
 
 
@@ -149,4 +152,4 @@ def _of_entry(entry: Entry, sheets: dict[Path, Sheet], manifest: Path) -> Conten
             f"It has: {listing(map(repr, sheet.variations))}."
         )
     contents = contents_of(sheet, variation)
-    return replace(contents, counter=Counter(entry.events)) if entry.events else contents
+    return replace(contents, counter=EventCount(entry.events)) if entry.events else contents

@@ -13,7 +13,7 @@ from hdsense.io.readers.formats import cells
 from hdsense.io.readers.formats.cells import Table
 from hdsense.io.readers.formats.table_names import settle_names, warn_of_missing_rows
 from hdsense.io.readers.formats.workbook import worksheets
-from hdsense.io.readers.sheet import NOMINAL, Binned, Counter, Sheet, UnusableError, is_nominal
+from hdsense.io.readers.sheet import NOMINAL, Binned, EventCount, Sheet, UnusableError, is_nominal
 
 _ERROR_OF = re.compile(r"(.+?)[ _-]*(err|error|unc)", re.I)
 
@@ -107,7 +107,7 @@ def _point_names(sheet: Sheet, table: Table) -> list[str]:
                 "Columns of unknown name are parameters: remove those that are not."
             )
         if "events" in table.numbers and table.numbers["events"][row] > 0:
-            sheet.counters[name] = Counter(float(table.numbers["events"][row]))
+            sheet.counters[name] = EventCount(float(table.numbers["events"][row]))
         if "point_kind" in table.text:
             kinds[name] = (
                 table.text["point_kind"][row].lower(),
@@ -147,7 +147,9 @@ def _describe_points(
                 f"{sheet.source}: the point {name} must be a sample, or a weight with a base."
             )
         points.append(
-            Point(name, sheet.values[name], kind, base, sheet.counters.get(name, Counter()).events)
+            Point(
+                name, sheet.values[name], kind, base, sheet.counters.get(name, EventCount()).events
+            )
         )  # type: ignore[arg-type]
     nominal = next((point.values for point in points if is_nominal(point.name)), {})
     positive = [all(point.values.get(name, 1) > 0 for point in points) for name in parameters]

@@ -14,7 +14,7 @@ from hdsense.io.readers.formats.plot_files import title_from
 from hdsense.io.readers.sheet import (
     MOST_BINS,
     Binned,
-    Counter,
+    EventCount,
     Kind,
     UnusableError,
     mean_and_variance,
@@ -94,7 +94,7 @@ class Block:
             return True
         return bool((scaled := _SCALED_BY.search(self.head)) and not _ONE.fullmatch(scaled[1]))
 
-    def counter(self) -> Counter:
+    def counter(self) -> EventCount:
         """Read a COUNTER, or the estimate that a finalised one becomes."""
         rows = self.numbers(1)
         if len(rows) != 1:
@@ -103,7 +103,7 @@ class Block:
             numbers = rows[0, [2, 0, 1]]
         else:
             numbers = np.array([np.nan, rows[0, 0], _estimates(rows)[1][0] or np.nan])
-        return Counter(*(each if abs(each) < 1e150 else None for each in numbers.tolist()))
+        return EventCount(*(each if abs(each) < 1e150 else None for each in numbers.tolist()))
 
     def binned(self) -> Binned:
         """Read any object with one axis or none."""

@@ -84,7 +84,7 @@ _READERS: dict[str, Callable[[str, str], list[Statement]]] = {
 
 
 @dataclass(frozen=True)
-class Card:
+class RunCard:
     """The settings of one run."""
 
     settings: Settings
@@ -98,20 +98,20 @@ class Card:
         return float(word) * factor if NUMBER.fullmatch(word) and float(word) > 0 else None
 
 
-def card_named(folder: Path, stem: str) -> Card | None:
+def card_named(folder: Path, stem: str) -> RunCard | None:
     """Read the card that has the name of a histogram file."""
     paths = [folder / (stem + suffix) for suffix in _READERS] + [folder / stem]
-    return next((Card(found) for path in paths if (found := _settings(path))), None)
+    return next((RunCard(found) for path in paths if (found := _settings(path))), None)
 
 
-def card_of_folder(folder: Path) -> Card | None:
+def card_of_folder(folder: Path) -> RunCard | None:
     """Read all cards in a run's own folder as one, unless they contradict each other."""
     merged: Settings = {}
     for path in sorted(folder.glob("[!.]*")):
         settings = _settings(path)
         if any(merged.setdefault(key, s).value != s.value for key, s in settings.items()):
             return None
-    return Card(merged) if merged else None
+    return RunCard(merged) if merged else None
 
 
 def _settings(path: Path) -> Settings:
@@ -129,7 +129,7 @@ def _settings(path: Path) -> Settings:
     return {each.key.lower(): each for each in reader(text, str(path))}
 
 
-def differing_numbers(cards: list[Card], warnings: list[str]) -> list[dict[str, float]]:
+def differing_numbers(cards: list[RunCard], warnings: list[str]) -> list[dict[str, float]]:
     """Return each card's values of the settings that differ between the cards."""
     values: list[dict[str, float]] = [{} for _ in cards]
     keys = dict.fromkeys(key for card in cards for key in card.settings)

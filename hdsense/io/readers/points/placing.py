@@ -7,7 +7,7 @@ from hdsense.common.errors import HDSenseError, listing
 from hdsense.histograms.model import HistogramSet, Parameter, Point
 from hdsense.io.readers.points.manifest import Manifest
 from hdsense.io.readers.points.point_names import NamedPoints, read_names
-from hdsense.io.readers.points.runs import Run, telling_name
+from hdsense.io.readers.points.runs import ScanRun, telling_name
 from hdsense.io.readers.sheet import is_nominal
 
 _MOST_POINTS_LISTED = 9
@@ -46,7 +46,7 @@ def place(
     return parameters, points
 
 
-def place_runs(runs: list[Run], source: str) -> Placed:
+def place_runs(runs: list[ScanRun], source: str) -> Placed:
     """Make each run a sample, by its values or else by its name."""
     # A weight named "0" is the nominal, but a run of that name is only the first.
     nominals = [run for run in runs if is_nominal(name := telling_name(run)) and name != "0"]
@@ -67,7 +67,7 @@ def place_runs(runs: list[Run], source: str) -> Placed:
     return parameters, {by_name[name]: point for name, point in points.items()}
 
 
-def doubt_about_runs(runs: list[Run]) -> str:
+def doubt_about_runs(runs: list[ScanRun]) -> str:
     """Say why the numbers in the runs' names were not trusted, if that is so."""
     return read_names([telling_name(run) for run in runs], "The runs").doubt
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from hdsense.common.errors import HDSenseError, listing
 from hdsense.common.text import read_text
 from hdsense.io.readers.formats.numbers import NumberReader
-from hdsense.io.readers.points.cards import Card, card_named, card_of_folder, differing_numbers
+from hdsense.io.readers.points.cards import RunCard, card_named, card_of_folder, differing_numbers
 from hdsense.io.readers.points.conventions import read_name
 from hdsense.io.readers.sheet import is_nominal
 
@@ -22,7 +22,7 @@ _PARAMETER_LINE = re.compile(
 
 
 @dataclass
-class Run:
+class ScanRun:
     """One point in parameter space, in one or more files."""
 
     name: str
@@ -45,7 +45,7 @@ def runs_without_histograms(folder: Path, files: list[Path]) -> list[str]:
 
 def find_runs(
     files: list[Path], annotated: dict[Path, dict[str, float]], warnings: list[str]
-) -> list[Run]:
+) -> list[ScanRun]:
     """Group files into runs, and give each its values where every run has them from one source."""
     root = Path(os.path.commonpath([file.absolute().parent for file in files]))
     beside = {file: _parameter_file(file.absolute(), root) for file in files}
@@ -54,15 +54,17 @@ def find_runs(
             raise HDSenseError(
                 f"No params.dat stands beside {listing(lacking, 3)}, as it does beside the others."
             )
-        runs: dict[Path, Run] = {}
+        runs: dict[Path, ScanRun] = {}
         for file, found in beside.items():
             assert found is not None
             if found not in runs:
-                runs[found] = Run(os.path.relpath(found.parent, root), [], read_parameters(found))
+                runs[found] = ScanRun(
+                    os.path.relpath(found.parent, root), [], read_parameters(found)
+                )
             runs[found].files.append(file)
         return _with_same_names(list(runs.values()))
     plain = [
-        Run(os.path.relpath(file.absolute(), root), [file], annotated.get(file, {}))
+        ScanRun(os.path.relpath(file.absolute(), root), [file], annotated.get(file, {}))
         for file in files
     ]
     if any(run.values for run in plain):
@@ -70,11 +72,11 @@ def find_runs(
     return _by_cards(plain, root, warnings) or _by_names(plain)
 
 
-def _by_cards(plain: list[Run], root: Path, warnings: list[str]) -> list[Run]:
+def _by_cards(plain: list[ScanRun], root: Path, warnings: list[str]) -> list[ScanRun]:
     """A file goes with the card of its own name, or else with the cards of its folder."""
     crowds = Counter(run.files[0].parent for run in plain)
     of_folder = {folder: card_of_folder(folder) for folder in crowds} if len(crowds) > 1 else {}
-    runs: dict[Path, tuple[Run, Card]] = {}
+    runs: dict[Path, tuple[ScanRun, RunCard]] = {}
     lacking = []
     for single in plain:
         (file,) = single.files
@@ -83,7 +85,7 @@ def _by_cards(plain: list[Run], root: Path, warnings: list[str]) -> list[Run]:
         if card := shared or own:
             is_job = shared is not None and crowds[file.parent] > 1
             name = os.path.relpath(file.parent.absolute(), root) if is_job else single.name
-            run = Run(name, [], events=card.events)
+            run = ScanRun(name, [], events=card.events)
             runs.setdefault(file.parent if is_job else file, (run, card))[0].files.append(file)
         else:
             lacking.append(str(file))
@@ -103,16 +105,16 @@ def _by_cards(plain: list[Run], root: Path, warnings: list[str]) -> list[Run]:
     return [run for run, _ in runs.values()]
 
 
-def _by_names(plain: list[Run]) -> list[Run]:
+def _by_names(plain: list[ScanRun]) -> list[ScanRun]:
     """The files below one folder such as "aLund=0.6" are the jobs of one run."""
-    runs: dict[str, Run] = {}
+    runs: dict[str, ScanRun] = {}
     for run in plain:
         if (first := runs.setdefault(telling_name(run), run)) is not run:
             first.files += run.files
     return list(runs.values())
 
 
-def telling_name(run: Run) -> str:
+def telling_name(run: ScanRun) -> str:
     """Return the part of a run's path that may name its point, such as "aLund=0.6"."""
     parts = [_ENDINGS.sub("", part) for part in reversed(Path(run.name).parts)]
     return next(
@@ -162,7 +164,7 @@ def _parameter_file(file: Path, root: Path) -> Path | None:
     )
 
 
-def _with_same_names(runs: list[Run]) -> list[Run]:
+def _with_same_names(runs: list[ScanRun]) -> list[ScanRun]:
     spelling = {name.lower(): name for run in reversed(runs) for name in run.values}
     for run in runs:
         run.values = {spelling[name.lower()]: value for name, value in run.values.items()}

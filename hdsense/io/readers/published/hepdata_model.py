@@ -17,7 +17,7 @@ _MISSING = ("", "-", "--", "---", "~", "null", "none")
 
 
 @dataclass
-class Axis:
+class IndependentVariable:
     """An independent variable. A point has equal ends, and a row of text has NaN."""
 
     heading: str
@@ -52,7 +52,7 @@ class HEPDataTable:
     name: str
     description: str
     origin: str
-    axes: list[Axis]
+    axes: list[IndependentVariable]
     columns: list[Column]
     file_name: str = ""
     doi: str = ""
@@ -134,7 +134,7 @@ def _heading(variable: dict[str, Any]) -> str:
     return _text(header.get("name")) + (f" [{units}]" if units else "")
 
 
-def _axis(variable: dict[str, Any], place: str) -> Axis:
+def _axis(variable: dict[str, Any], place: str) -> IndependentVariable:
     ends, labels, texts = [], [], []
     for row, cell in enumerate(_entries(variable, "values", place), 1):
         text = _text(cell.get("value"))
@@ -155,7 +155,7 @@ def _axis(variable: dict[str, Any], place: str) -> Axis:
     # Some records write an open end as a huge number.
     edges = np.array(ends).reshape(-1, 2).T
     lows, highs = np.where(np.abs(edges) > _LARGEST, np.copysign(np.inf, edges), edges)
-    return Axis(_heading(variable), lows, highs, labels, texts)
+    return IndependentVariable(_heading(variable), lows, highs, labels, texts)
 
 
 def _column(variable: dict[str, Any], place: str) -> Column:

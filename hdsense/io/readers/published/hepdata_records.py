@@ -13,7 +13,12 @@ from hdsense.common.errors import HDSenseError
 from hdsense.histograms.published import PublishedData, PublishedMatrix
 from hdsense.io.readers.published.error_sources import in_quadrature
 from hdsense.io.readers.published.hepdata_model import HEPDataTable, is_table, parse_table
-from hdsense.io.readers.published.hepdata_tables import Measured, measurement, number_of, short_name
+from hdsense.io.readers.published.hepdata_tables import (
+    PlacedTable,
+    measurement,
+    number_of,
+    short_name,
+)
 from hdsense.io.readers.published.matrix_tables import claims_to_be_matrix, square_matrix
 from hdsense.io.readers.published.matrix_ties import tie
 from hdsense.io.readers.published.names import NUMBERED_ANALYSIS, stem_of
@@ -24,7 +29,7 @@ _RIVET_LINK = re.compile(rf"rivet\S*/({NUMBERED_ANALYSIS.pattern})", re.IGNORECA
 
 
 @dataclass
-class Record:
+class HEPDataRecord:
     """The tables of one publication."""
 
     place: Path
@@ -36,10 +41,10 @@ class Record:
     """The tables that cannot be read."""
 
 
-def submission(documents: list[Any], path: Path, data_file: Callable[[str], Any]) -> Record:
+def submission(documents: list[Any], path: Path, data_file: Callable[[str], Any]) -> HEPDataRecord:
     """Read a submission.yaml with the files that it names, or a record in a single file."""
     is_index = stem_of(path.name).lower() == "submission"
-    record = Record(path.parent if is_index else path)
+    record = HEPDataRecord(path.parent if is_index else path)
     for document in (document for document in documents if isinstance(document, dict)):
         if not (is_table(document) or {"data_file", "independent_variables", "name"} & {*document}):
             _identify(record, document)
@@ -75,7 +80,7 @@ def _submitted_table(
 
 def from_loose_tables(
     tables: list[tuple[Path, HEPDataTable]], broken: dict[Path, HDSenseError]
-) -> list[Record]:
+) -> list[HEPDataRecord]:
     """Group tables by their record's DOI or INSPIRE number, or else by their folder."""
     groups: dict[object, list[tuple[Path, HEPDataTable]]] = {}
     for path, table in tables:
@@ -89,7 +94,7 @@ def from_loose_tables(
         is_named = NUMBERED_ANALYSIS.fullmatch(first.parent.name) or _inspire_of(first.parent)
         ordered = sorted((table for _, table in group), key=lambda table: number_of(table) or 0)
         place = first.parent if len(group) > 1 or is_named else first
-        records.append(Record(place, ordered, inspire=inspire[1] if inspire else ""))
+        records.append(HEPDataRecord(place, ordered, inspire=inspire[1] if inspire else ""))
     for path, error in broken.items():
         beside = (r for r in records if Path(r.tables[0].origin).parent == path.parent)
         if not (record := next(beside, None)):
@@ -98,7 +103,7 @@ def from_loose_tables(
     return records
 
 
-def read_record(record: Record) -> PublishedData:
+def read_record(record: HEPDataRecord) -> PublishedData:
     """Return the measurements, with each matrix that can be tied to them."""
     stem = stem_of(record.place.absolute().name)
     analysis = stem if NUMBERED_ANALYSIS.fullmatch(stem) else record.analysis
@@ -149,7 +154,7 @@ def _inspire_of(place: Path) -> str:
     return found[1] if found else ""
 
 
-def _identify(record: Record, header: dict[str, Any]) -> None:
+def _identify(record: HEPDataRecord, header: dict[str, Any]) -> None:
     identifiers = header.get("record_ids")
     for each in identifiers if isinstance(identifiers, list) else ():
         if isinstance(each, dict) and str(each.get("type")).lower() == "inspire":
@@ -162,7 +167,7 @@ def _identify(record: Record, header: dict[str, Any]) -> None:
 def _add_matrices(
     data: PublishedData,
     matrices: list[tuple[str, HEPDataTable, int]],
-    measured: list[Measured],
+    measured: list[PlacedTable],
     unusable_sizes: Container[int],
 ) -> None:
     tied = {}

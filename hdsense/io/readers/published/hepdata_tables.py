@@ -9,7 +9,7 @@ from hdsense.common.errors import listing
 from hdsense.histograms.model import Floats, Integers
 from hdsense.histograms.published import PublishedTable
 from hdsense.io.readers.published.error_sources import set_errors
-from hdsense.io.readers.published.hepdata_model import Axis, HEPDataTable
+from hdsense.io.readers.published.hepdata_model import HEPDataTable, IndependentVariable
 from hdsense.io.readers.published.names import stem_of
 from hdsense.io.readers.sheet import MOST_BINS, UnusableError
 
@@ -20,18 +20,18 @@ _OVERLAP = 0.02
 
 
 @dataclass
-class Measured:
+class PlacedTable:
     """A measurement with its place in the record, which a matrix may refer to."""
 
     table: PublishedTable
     written: HEPDataTable
     column: int
-    axis: Axis
+    axis: IndependentVariable
     rows: Integers
     """The written row behind each bin."""
 
 
-def varying_axes(written: HEPDataTable) -> list[Axis]:
+def varying_axes(written: HEPDataTable) -> list[IndependentVariable]:
     """Return the independent variables, without those that repeat a setting or follow the bins."""
     varying = [axis for axis in written.axes if len(set(axis.labels)) > 1]
     # If one variable alone tells the rows apart, the others are such as each bin's mean.
@@ -65,7 +65,7 @@ def short_name(written: HEPDataTable, column: int) -> str:
     return own if alone else f"{own}:{column + 1}"
 
 
-def measurement(written: HEPDataTable, index: int, name: str, warnings: list[str]) -> Measured:
+def measurement(written: HEPDataTable, index: int, name: str, warnings: list[str]) -> PlacedTable:
     """Return one dependent variable as a table, with its bins in rising order."""
     column, axes, notes = written.columns[index], varying_axes(written), []
     if len(axes) > 1:
@@ -75,7 +75,7 @@ def measurement(written: HEPDataTable, index: int, name: str, warnings: list[str
     if others := [a.heading for a in written.axes if len(set(a.labels)) > 1 and a is not axes[0]]:
         notes.append(f"its bins are those of {axes[0].heading}, and {listing(others)} is not used")
     nowhere = np.full(len(column.values), np.nan)
-    axis = axes[0] if axes else Axis("", nowhere, nowhere, [""] * len(nowhere))
+    axis = axes[0] if axes else IndependentVariable("", nowhere, nowhere, [""] * len(nowhere))
     low, high = axis.low, axis.high
     is_text = np.isnan(low) & np.isnan(high)
     has_value = np.isfinite(column.values)
@@ -121,7 +121,7 @@ def measurement(written: HEPDataTable, index: int, name: str, warnings: list[str
         )
     sides = {label: (down[rows], up[rows]) for label, (down, up) in column.sides.items()}
     warnings += set_errors(table, sides)
-    return Measured(table, written, index, axis, rows)
+    return PlacedTable(table, written, index, axis, rows)
 
 
 def check_bins(low: Floats, high: Floats) -> None:
@@ -140,7 +140,7 @@ def _aliases(written: HEPDataTable, column: int) -> tuple[str, ...]:
     return (*[own] * (len(written.columns) == 1), f"{own}:{column + 1}")
 
 
-def _title(written: HEPDataTable, index: int, axis: Axis) -> str:
+def _title(written: HEPDataTable, index: int, axis: IndependentVariable) -> str:
     """Return "y vs x", with the qualifiers that tell this column from its neighbours."""
     column = written.columns[index]
     own = [q for q in column.qualifiers if any(q not in c.qualifiers for c in written.columns)]

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from hdsense.histograms.model import Floats, Integers
-from hdsense.io.readers.published.hepdata_model import Axis, HEPDataTable
+from hdsense.io.readers.published.hepdata_model import HEPDataTable, IndependentVariable
 from hdsense.io.readers.published.hepdata_tables import varying_axes
 from hdsense.io.readers.sheet import UnusableError
 
@@ -35,7 +35,7 @@ class Matrix:
     correlation: Floats
     errors: Floats | None
     """The roots of the diagonal; None for a correlation matrix."""
-    axis: Axis
+    axis: IndependentVariable
     """One entry for each row."""
     is_numbered: bool
     """Whether the rows may be labelled by bin numbers, which say nothing of x."""
@@ -82,7 +82,7 @@ def square_matrix(written: HEPDataTable, column: int) -> Matrix:
     texts = wording(written, column)
     notes: list[str] = []
     correlation = _positive((correlation + correlation.T) / 2, notes)
-    axis = Axis(
+    axis = IndependentVariable(
         first.heading, first.low[shown], first.high[shown], [first.labels[i] for i in shown]
     )
     return Matrix(
@@ -97,7 +97,9 @@ def square_matrix(written: HEPDataTable, column: int) -> Matrix:
     )
 
 
-def _places(first: Axis, second: Axis) -> tuple[Integers, Integers, Integers]:
+def _places(
+    first: IndependentVariable, second: IndependentVariable
+) -> tuple[Integers, Integers, Integers]:
     """Return each entry's row and column, and for each row an entry that lies in it."""
     if set(first.labels) != set(second.labels):
         raise UnusableError("its two axes have different bins")
@@ -105,7 +107,7 @@ def _places(first: Axis, second: Axis) -> tuple[Integers, Integers, Integers]:
     if len(set(zip(first.labels, second.labels, strict=True))) == count:
         shown = np.array(list({label: i for i, label in enumerate(first.labels)}.values()))
         labels = [first.labels[index] for index in shown]
-        numbers = _bin_numbers(Axis("", first.low[shown], first.high[shown], labels))
+        numbers = _bin_numbers(IndependentVariable("", first.low[shown], first.high[shown], labels))
         shown = shown if numbers is None else shown[np.argsort(numbers)]
         place = {first.labels[index]: row for row, index in enumerate(shown)}
         rows, columns = (np.array([place[each] for each in a.labels]) for a in (first, second))
@@ -123,7 +125,7 @@ def _places(first: Axis, second: Axis) -> tuple[Integers, Integers, Integers]:
     raise UnusableError("some of its entries stand twice")
 
 
-def _bin_numbers(axis: Axis) -> Floats | None:
+def _bin_numbers(axis: IndependentVariable) -> Floats | None:
     """Return the rows' numbers, if they count up from 0 or 1, as "3", "bin 3" or "2.5 to 3.5"."""
     if np.isinf([axis.low, axis.high]).any():
         return None

@@ -10,7 +10,7 @@ from hdsense.common.errors import listing
 from hdsense.histograms.model import Floats, Integers
 from hdsense.histograms.published import PublishedMatrix
 from hdsense.io.readers.published.error_sources import in_quadrature
-from hdsense.io.readers.published.hepdata_tables import Measured, number_of
+from hdsense.io.readers.published.hepdata_tables import PlacedTable, number_of
 from hdsense.io.readers.published.matrix_tables import Matrix, wording
 from hdsense.io.readers.sheet import UnusableError
 
@@ -31,7 +31,7 @@ _TABLE_OF_THE_PAPER = re.compile(
 class _Span:
     """Measurements whose bins, one after another, are as many as the matrix has rows."""
 
-    members: list[Measured]
+    members: list[PlacedTable]
     places: Integers
     """The matrix's row for each of their bins."""
 
@@ -54,7 +54,7 @@ class _Span:
 
 
 def tie(
-    matrix: Matrix, measured: list[Measured], label: str, unusable_sizes: Container[int]
+    matrix: Matrix, measured: list[PlacedTable], label: str, unusable_sizes: Container[int]
 ) -> PublishedMatrix:
     """Return the covariance of the one span of measurements that all evidence allows.
 
@@ -77,7 +77,7 @@ def tie(
     if checked := [span for span in spans if _errors_fit(span, matrix)]:
         spans = checked
         reasons += ["its diagonal"] * (matrix.errors is not None)
-    tests: dict[str, Callable[[Measured], bool]] = {
+    tests: dict[str, Callable[[PlacedTable], bool]] = {
         "its axis's name": lambda each: each.axis.heading == matrix.axis.heading != "",
         "its qualifiers": lambda each: _has_qualifiers(each, matrix),
     }
@@ -106,7 +106,7 @@ def _names_tables(matrix: Matrix) -> bool:
     return bool(matrix.written.related or _TABLE_NUMBERS.search(_words(matrix)))
 
 
-def _named(matrix: Matrix, measured: list[Measured]) -> list[Measured]:
+def _named(matrix: Matrix, measured: list[PlacedTable]) -> list[PlacedTable]:
     """Return the measurements that its words or links refer to, in that order."""
     text, places = _words(matrix), {}
     for index, each in enumerate(measured):
@@ -132,7 +132,7 @@ def _spelled_out(mention: re.Match[str]) -> str:
     return " ".join(f"Table {number}" for number in numbers)
 
 
-def _spans(measured: list[Measured], size: int) -> Iterator[_Span]:
+def _spans(measured: list[PlacedTable], size: int) -> Iterator[_Span]:
     """Yield runs of neighbours: in the record, or in the same column of successive tables."""
     columns = sorted({each.column for each in measured})
     sequences = [measured, *([each for each in measured if each.column == c] for c in columns)]
@@ -151,7 +151,7 @@ def _spans(measured: list[Measured], size: int) -> Iterator[_Span]:
                     yield _Span(members, _in_written_order(members, all_rows=size == written))
 
 
-def _in_written_order(members: list[Measured], *, all_rows: bool) -> Integers:
+def _in_written_order(members: list[PlacedTable], *, all_rows: bool) -> Integers:
     places, offset = [], 0
     for member in members:
         places.append(offset + (member.rows if all_rows else member.rows.argsort().argsort()))
@@ -184,12 +184,12 @@ def _with_same_bins(span: _Span, matrix: Matrix) -> _Span | None:
     return None
 
 
-def _has_qualifiers(measured: Measured, matrix: Matrix) -> bool:
+def _has_qualifiers(measured: PlacedTable, matrix: Matrix) -> bool:
     own = set(matrix.written.columns[matrix.column].qualifiers)
     return bool(own) and own <= set(measured.written.columns[measured.column].qualifiers)
 
 
-def _check_order(span: _Span, matrix: Matrix, candidates: list[Measured]) -> None:
+def _check_order(span: _Span, matrix: Matrix, candidates: list[PlacedTable]) -> None:
     """Size alone ties a matrix to several tables only if there are no others, in no other order."""
     if len({id(each.written) for each in span.members}) < len({id(c.written) for c in candidates}):
         raise UnusableError(f"only its size points to {span}, and it names no tables")

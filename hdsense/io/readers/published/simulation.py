@@ -11,7 +11,7 @@ from hdsense.histograms.places import labelled
 from hdsense.histograms.published import PublishedData, PublishedTable
 from hdsense.histograms.ratios import finalised
 from hdsense.io.readers.points.point_names import read_names
-from hdsense.io.readers.sheet import NOMINAL, Binned, Counter, Sheet
+from hdsense.io.readers.sheet import NOMINAL, Binned, EventCount, Sheet
 
 MERGED_BINS = 20
 LEAST_ENTRIES = 25
@@ -44,7 +44,7 @@ def from_sheet(sheet: Sheet) -> PublishedData:
     """Take the nominal objects of another program's file."""
     data = PublishedData({}, left_out=dict(sheet.left_out), warnings=list(sheet.warnings))
     nominal = _nominal_variation(sheet)
-    counter = sheet.counters.get(nominal, Counter())
+    counter = sheet.counters.get(nominal, EventCount())
     for name, binned in sheet.variations.get(nominal, {}).items():
         if name not in sheet.left_out:
             is_raw = binned.kind == "counts" and not binned.ours.get("finalised", binned.finalised)
@@ -65,13 +65,13 @@ def from_histogram_set(hset: HistogramSet, source: str) -> PublishedData:
         table = _of_observable(name, observable, row)
         table.title, table.origin = observable.title or observable.label, source
         is_raw = observable.kind == "counts" and not observable.finalised
-        counter = Counter(point.events, point.sum_weights)
+        counter = EventCount(point.events, point.sum_weights)
         data.tables[name] = _as_pseudo_data(table, counter, is_raw=is_raw)
     data.notes.append(f"{source}: the pseudo-data are the point {point.name or 'nominal'}.")
     return data
 
 
-def _as_pseudo_data(table: PublishedTable, counter: Counter, *, is_raw: bool) -> PublishedTable:
+def _as_pseudo_data(table: PublishedTable, counter: EventCount, *, is_raw: bool) -> PublishedTable:
     table.simulated, table.record = True, table.origin
     if np.isfinite(table.errors).all():
         table.sources = {"stat": table.errors.copy()}
