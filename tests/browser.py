@@ -87,10 +87,10 @@ class Browser:
                 "Input.dispatchKeyEvent", type=kind, key=key, windowsVirtualKeyCode=code, **more
             )
 
-    def click(self, selector, widths_to_the_right=0):
+    def click(self, selector):
         self.on(selector, "scrollIntoView({block: 'center', inline: 'center'})")
         box = self.on(selector, "getBoundingClientRect().toJSON()")
-        x, y = box["x"] + (0.5 + widths_to_the_right) * box["width"], box["y"] + box["height"] / 2
+        x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
         for kind in ("mousePressed", "mouseReleased"):
             self.call("Input.dispatchMouseEvent", type=kind, x=x, y=y, button="left", clickCount=1)
 

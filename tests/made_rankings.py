@@ -57,6 +57,10 @@ def with_recommendation(ranking, places=(3, 0, 2), **fields):
         [p.name for p in ranking.parameters],
     )
     own = _selection([everything[i] for i in places], len(places), parameters, True, "joint", 1)
+    steps = [
+        _selection([everything[i] for i in places], k + 1, parameters, True, "joint", 1).forecast
+        for k in range(len(places))
+    ]
     recommendation = Recommendation(
         own.observables,
         "Chosen in a joint fit.",
@@ -66,6 +70,7 @@ def with_recommendation(ranking, places=(3, 0, 2), **fields):
         share=0.9,
         error_growth=dict.fromkeys(own.observables, (2.5,) + (1.0,) * (len(parameters) - 1)),
         hdsense=ranking.selection(len(places)),
+        steps=tuple(steps),
     )
     return replace(ranking, recommendation=replace(recommendation, **fields))
 

@@ -1,42 +1,36 @@
 """`hdsense analyze`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument
 
 from hdsense.cli import options
-from hdsense.cli.arguments import count
+from hdsense.cli.options import flag, passing_on
 from hdsense.cli.showing import rank_what_was_made, require_result_path
 from hdsense.common.output import require_apart
 
+_FLAGS = {
+    "analyses": options.Analyses,
+    "detectors": options.Detectors,
+    "data": options.DATA,
+    "manifest": flag("--manifest FILE", "Gives each weight's or file's parameters.", Path),
+    "events": options.events("Read at most this many of each file."),
+    "seed": flag("--seed S", "For detectors and random numbers; by default 1.", int),
+    "like": flag("--like FILE", "An earlier output to be merged with this one.", Path),
+    "table": options.TABLE,
+}
 
+
+@passing_on(_FLAGS)
 def command(
     files: Annotated[
         list[Path],
         Argument(metavar="EVENTFILE...", help="HepMC files, or a run that kept its events."),
     ],
-    output: Annotated[
-        Path, Option("-o", "--output", metavar="FILE", help="The ROOT file to write.")
-    ],
-    analyses: options.Analyses = None,
-    detectors: options.Detectors = None,
-    data: Annotated[
-        list[str] | None,
-        Option(metavar="FILE", help="Published tables, whose bins analyses take. May be repeated."),
-    ] = None,
-    manifest: Annotated[
-        Path | None, Option(metavar="FILE", help="Gives each weight's or file's parameters.")
-    ] = None,
-    events: Annotated[
-        str | None,
-        Option("-n", "--events", metavar="EVENTS", help="Read at most this many of each file."),
-    ] = None,
-    seed: Annotated[int, Option(metavar="S", help="For detectors and random numbers.")] = 1,
-    like: Annotated[
-        Path | None, Option(metavar="FILE", help="An earlier output to be merged with this one.")
-    ] = None,
-    table: options.Table = False,
+    output: options.RootFile,
+    given: dict[str, Any],
+    full: options.Full = False,
     json: options.Json = None,
     force: options.Force = False,
 ) -> None:
@@ -45,17 +39,5 @@ def command(
 
     require_apart([output, json], files)
     require_result_path(json, overwrite=force)
-    hset = analyze(
-        *files,
-        analyses=analyses or (),
-        detectors=detectors or (),
-        data=data or (),
-        manifest=manifest,
-        events=count(events, "-n"),
-        seed=seed,
-        like=like,
-        table=table,
-        output=output,
-        overwrite=force,
-    )
-    rank_what_was_made(hset, output, json, data or ())
+    hset = analyze(*files, output=output, overwrite=force, **given)
+    rank_what_was_made(hset, output, json, given["data"], full=full)

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from hdsense._version import __version__
+from hdsense.cli.help import GroupedCommand
 from hdsense.common.columns import printable
 from hdsense.common.errors import HDSenseError
 from hdsense.common.output import guarding_files
@@ -22,7 +23,7 @@ app = typer.Typer(
     no_args_is_help=True,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 
 
@@ -45,7 +46,8 @@ def _options(
 
 
 for _name in _COMMANDS:
-    app.command(_name)(guarding_files(import_module(f"hdsense.cli.{_name}_command").command))
+    _command = import_module(f"hdsense.cli.{_name}_command").command
+    app.command(_name, cls=GroupedCommand)(guarding_files(_command))
 
 
 def main() -> None:

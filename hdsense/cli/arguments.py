@@ -34,11 +34,11 @@ def count(text: str | None, option: str) -> int | None:
 
 
 def assignments(
-    texts: Iterable[str] | None, option: str, read: Callable[[str, str], float] = number
+    texts: Iterable[str], option: str, read: Callable[[str, str], float] = number
 ) -> dict[str, float]:
     """Read repeated NAME=VALUE options. The name may itself hold "="."""
     values: dict[str, float] = {}
-    for text in texts or ():
+    for text in texts:
         name, equals, value = text.rpartition("=")
         name = name.strip()
         if not equals or not name:

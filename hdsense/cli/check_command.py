@@ -1,35 +1,34 @@
 """`hdsense check`."""
 
-import json as json_module
 from contextlib import nullcontext
+from json import dumps
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 from hdsense.cli import options
-from hdsense.cli.arguments import count
 from hdsense.cli.showing import require_result_path, show
 from hdsense.common.output import require_apart, require_writable
 from hdsense.common.progress import say
 from hdsense.common.result_folder import ResultFolder
 
+_FLAGS = {
+    "events": options.events("For each of the two samples; by default 2e5."),
+    "analyses": options.Analyses,
+    "vary": options.Vary,
+    "data": options.DATA,
+    "settings": options.Settings,
+    "subrun": options.Subrun,
+    "seed": options.flag("--seed S", "Another gives other events; by default 1.", int),
+    "workers": options.Workers,
+}
 
+
+@options.passing_on(_FLAGS)
 def command(
     card: options.Card,
-    events: Annotated[
-        str, Option("-n", "--events", metavar="EVENTS", help="For each of the two samples.")
-    ] = "2e5",
-    analyses: options.Analyses = None,
-    vary: options.Vary = None,
-    data: Annotated[
-        list[str] | None,
-        Option(metavar="FILE", help="Published tables, whose bins analyses take. May be repeated."),
-    ] = None,
-    settings: options.Settings = None,
-    subrun: options.Subrun = None,
-    seed: Annotated[int, Option(metavar="S", help="Another gives other events.")] = 1,
-    workers: options.Workers = None,
+    given: dict[str, Any],
     output: Annotated[
         Path | None,
         Option("-o", "--output", metavar="NAME", help="For the plot; by default CARD-check."),
@@ -53,18 +52,8 @@ def command(
         folder = ResultFolder(stem.parent, stem.name, names, lambda _: {}, overwrite=force)
     for plot in plots:
         require_writable(plot, overwrite=force)
-    result = check(
-        card,
-        events=count(events, "-n") or 0,
-        analyses=analyses or (),
-        vary=vary or (),
-        settings=settings or (),
-        subrun=subrun,
-        seed=seed,
-        workers=workers,
-        data=data or (),
-    )
-    show(repr(result), json_module.dumps(result.to_dict(), indent=1) + "\n", json)
+    result = check(card, **given)
+    show(repr(result), dumps(result.to_dict(), indent=1) + "\n", json)
     with folder.writing() if folder else nullcontext(stem.parent) as place:
         save_figure(result.plot(), place / stem.name)
     say(f"Wrote {' and '.join(map(str, plots))}.")

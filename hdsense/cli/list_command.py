@@ -1,6 +1,6 @@
 """`hdsense list`."""
 
-from hdsense.common.progress import say
+from hdsense.cli.showing import warn
 
 
 def command() -> None:
@@ -9,5 +9,4 @@ def command() -> None:
 
     text, problems = catalogue()
     print(text)
-    for problem in problems:
-        say(f"warning: {problem}")
+    warn(problems)

@@ -16,6 +16,7 @@ from hdsense.common.progress import say
 def command(
     inputs: options.Inputs,
     ranking_options: dict[str, Any],
+    full: options.Full = False,
     json: options.Json = None,
     csv: Annotated[Path | None, Option(metavar="FILE", help="Write the table as CSV.")] = None,
     write_weights: Annotated[
@@ -34,7 +35,7 @@ def command(
         require_writable(path, overwrite=force)
     ranking = rank(*inputs, **ranking_options)
     try:
-        show_ranking(ranking, json)
+        show_ranking(ranking, json, full=full)
     finally:
         # A closed pipe, as after `| head`, must not cost the files.
         if csv:

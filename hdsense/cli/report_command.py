@@ -18,6 +18,7 @@ def command(
     output: Annotated[
         Path, Option("-o", "--output", metavar="DIR", help="Folder for the page and its figures.")
     ] = Path("report"),
+    full: options.Full = False,
     force: Annotated[bool, Option("--force", help="Replace an earlier report.")] = False,
 ) -> None:
     """Write the ranking as an HTML page, with figures and tables."""
@@ -29,7 +30,7 @@ def command(
     report_folder(output, overwrite=force)
     ranking = rank(*inputs, **ranking_options)
     try:
-        show_ranking(ranking)
+        show_ranking(ranking, None, full=full)
     finally:
         # A closed pipe, as after `| head`, must not cost the report.
         say(f"Wrote {report(for_command_line(ranking), output, overwrite=force)}")

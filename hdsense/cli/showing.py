@@ -41,23 +41,22 @@ def show(text: str, json_text: str, json_path: Path | None) -> None:
     sys.stdout.flush()
 
 
-def show_ranking(ranking: "Ranking", json_path: Path | None = None) -> None:
-    """Print a ranking and then its warnings."""
+def show_ranking(ranking: "Ranking", json_path: Path | None, *, full: bool) -> None:
+    """Print a ranking after its warnings, so that the answer is what stays on the screen."""
     from hdsense.reporting.json_form import ranking_as_json
     from hdsense.reporting.messages import for_command_line
-    from hdsense.reporting.terminal import ranking_as_text
+    from hdsense.reporting.terminal import one_screen, ranking_as_text
 
     ranking = for_command_line(ranking)
-    try:
-        text = ranking_as_text(ranking, flags=True)
-        show(text, ranking_as_json(ranking) if json_path else "", json_path)
-    finally:
-        # A closed pipe, as after `| head`, must not swallow them.
-        warn(ranking.warnings)
+    warn(ranking.warnings)
+    if ranking.warnings:
+        say("")
+    text = ranking_as_text(ranking) if full else one_screen(ranking)
+    show(text, ranking_as_json(ranking) if json_path else "", json_path)
 
 
 def rank_what_was_made(
-    hset: "HistogramSet", file: Path, json_path: Path | None, data: Sequence[str | Path] = ()
+    hset: "HistogramSet", file: Path, json_path: Path | None, data: Sequence[str | Path], full: bool
 ) -> None:
     """End `run` or `analyze`. Their file is good even if it cannot be ranked."""
     from hdsense.api.rank import rank
@@ -70,7 +69,7 @@ def rank_what_was_made(
     except HDSenseError as error:
         warn([*hset.warnings, f"There is nothing to rank. {error.with_flags or error}"])
     else:
-        show_ranking(ranking, json_path)
+        show_ranking(ranking, json_path, full=full)
 
 
 def warn(warnings: Collection[str]) -> None:

@@ -1,6 +1,6 @@
 """From the evidence to a finished ranking: select, recommend, forecast, diagnose."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -20,7 +20,7 @@ from hdsense.ranking.judge import Judge
 from hdsense.ranking.recommendation import Pick, against_joint, pick_best
 from hdsense.ranking.request import Request
 from hdsense.ranking.results import Ranking, Recommendation, Selection
-from hdsense.stats.fit.subset_fit import SubsetFit, subset_fit
+from hdsense.stats.fit.subset_fit import ScanSubsetFit, SubsetFit, subset_fit
 from hdsense.stats.selection.by_hdsense import HDSenseSelector
 from hdsense.stats.selection.by_joint import JointSelector
 from hdsense.stats.selection.hdsense_score import alignment
@@ -76,6 +76,7 @@ def build_ranking(evidence: Evidence, request: Request) -> Ranking:
             cost=candidates.cost_of(each.observables),
             forecast=evidence.forecast(each.observables),
             error_growth=_error_growth(evidence, each.observables) if joint else {},
+            growth_bounds=_growth_bounds(evidence, each.observables) if joint else {},
         )
         for each in shown
     }
@@ -108,8 +109,15 @@ def build_ranking(evidence: Evidence, request: Request) -> Ranking:
         notes=sentences(found, "note"),
         recommendation=recommendation,
         diagnostics=found,
+        averaged_over=_averaged_over(evidence),
         **evidence.about_input(),
     )
+
+
+def _averaged_over(evidence: Evidence) -> tuple[str, ...]:
+    if not (evidence.study and isinstance(evidence.fit, ScanSubsetFit)):
+        return ()
+    return tuple(n for n in evidence.fit.model.region.names if n not in evidence.study.pinned)
 
 
 def _recommendation(
@@ -128,7 +136,6 @@ def _recommendation(
             for parameter, is_so in zip(fit.space.fitted, hidden, strict=True)
             if is_so
         }
-    rests = {name: evidence.forecast(set(names) - {name}) for name in names if names[1:]}
     return Recommendation(
         names,
         sentence(pick.basis),
@@ -144,10 +151,8 @@ def _recommendation(
         pick.over_range,
         pick.required,
         share_is_bound=bool(noisy),
-        growth_bounds={
-            name: tuple(p for p in rest.errors if p in noisy or p in rest.lower_bounds)
-            for name, rest in rests.items()
-        },
+        growth_bounds=_growth_bounds(evidence, names, noisy),
+        steps=tuple(evidence.forecast(names[: count + 1]) for count in range(len(names))),
     )
 
 
@@ -158,6 +163,16 @@ def _error_growth(evidence: Evidence, names: Sequence[str]) -> dict[str, tuple[f
         name: tuple(e / whole[p] for p, e in evidence.forecast(set(names) - {name}).errors.items())
         for name in names
         if names[1:]
+    }
+
+
+def _growth_bounds(
+    evidence: Evidence, names: Sequence[str], noisy: Collection[str] = ()
+) -> dict[str, tuple[str, ...]]:
+    rests = {name: evidence.forecast(set(names) - {name}) for name in names if names[1:]}
+    return {
+        name: tuple(p for p in rest.errors if p in noisy or p in rest.lower_bounds)
+        for name, rest in rests.items()
     }
 
 

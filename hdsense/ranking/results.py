@@ -81,6 +81,8 @@ class Selection(BestSet):
     forecast: Forecast | None = None
     error_growth: dict[str, tuple[float, ...]] = field(default_factory=dict)
     """For the joint method: the factor on each parameter's error without each member."""
+    growth_bounds: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """As `Recommendation.growth_bounds`."""
 
 
 @dataclass(frozen=True)
@@ -121,9 +123,12 @@ class Recommendation:
     required: tuple[str, ...] = ()
     """The members that the user put in every set."""
     share_is_bound: bool = False
-    """Whether noise hides some of what all observables hold, so that the true share is smaller."""
+    """Whether noise hides some of what all observables hold, so that the true share is smaller.
+    That goes for the selections' shares too."""
     growth_bounds: dict[str, tuple[str, ...]] = field(default_factory=dict)
     """By member, the parameters whose `error_growth` is only a lower bound."""
+    steps: tuple[Forecast, ...] = ()
+    """The forecasts for the first 1, 2, ... of `observables`. The last is `forecast`."""
 
 
 @dataclass(frozen=True)
@@ -157,6 +162,8 @@ class Ranking:
     simulated_events: float = 0
     input_names: tuple[str, ...] = ()
     """Every object of the input, ranked or not."""
+    averaged_over: tuple[str, ...] = ()
+    """For a scan, the parameters over whose ranges every forecast is the rms: all not pinned."""
 
     def selection(self, k: int | None = None) -> Selection:
         """Return the selection of size `k`, by default the advised one."""
@@ -172,11 +179,16 @@ class Ranking:
 
         return ranking_as_dict(self)
 
-    def plot(self) -> "Figure":
-        """Draw the score against K above the importance of each observable."""
-        from hdsense.reporting.figures.ranking import ranking_figure
+    def plot(self, figure: str = "ranking") -> "Figure":
+        """Draw one of the report's figures.
 
-        return ranking_figure(self)
+        Args:
+            figure: "errors" for how they fall as the recommended observables are added; "ranking"
+                for the score against K; "ellipses", "overlap" or "responses".
+        """
+        from hdsense.reporting.figures.collection import figure_of
+
+        return figure_of(self, figure)
 
     def __repr__(self) -> str:
         from hdsense.reporting.terminal import ranking_as_text

@@ -1,6 +1,7 @@
 """A ranking as plain JSON values."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -19,6 +20,7 @@ def ranking_as_dict(ranking: Ranking) -> dict[str, Any]:
         "method": ranking.method,
         "criterion": ranking.criterion,
         "events": ranking.events,
+        "averaged_over": list(ranking.averaged_over),
         "parameters": [parameter.name for parameter in ranking.parameters],
         "parameter_details": [asdict(parameter) for parameter in ranking.parameters],
         "observables": {name: _observable(each) for name, each in ranking.observables.items()},
@@ -39,6 +41,10 @@ def ranking_as_dict(ranking: Ranking) -> dict[str, Any]:
 def ranking_as_json(ranking: Ranking) -> str:
     """Return the text that `--json` writes."""
     return json.dumps(ranking_as_dict(ranking), indent=1, allow_nan=False) + "\n"
+
+
+def _lists(tuples: Mapping[str, tuple[Any, ...]]) -> dict[str, list[Any]]:
+    return {name: list(each) for name, each in tuples.items()}
 
 
 def _observable(result: ObservableResult) -> dict[str, Any]:
@@ -69,7 +75,8 @@ def _selection(selection: Selection) -> dict[str, Any]:
         "drops": selection.drops,
         "frequencies": selection.frequencies,
         "tie": tie and asdict(tie) | {"chosen": list(tie.chosen), "rivals": list(tie.rivals)},
-        "error_growth": {name: list(each) for name, each in selection.error_growth.items()},
+        "error_growth": _lists(selection.error_growth),
+        "growth_bounds": _lists(selection.growth_bounds),
         "proven": selection.proven,
         "share": selection.share,
         "cost": selection.cost,
@@ -85,10 +92,13 @@ def _recommendation(found: Recommendation) -> dict[str, Any]:
         "forecast": _forecast(found.forecast),
         "professor_forecast": found.professor_forecast and _forecast(found.professor_forecast),
         "correlations": found.correlations,
+        "steps": [_forecast(each) for each in found.steps],
         "share": found.share,
+        "share_is_bound": found.share_is_bound,
         "cost": found.cost,
-        "error_growth": {name: list(each) for name, each in found.error_growth.items()},
-        "alternatives": {name: list(each) for name, each in found.alternatives.items()},
+        "error_growth": _lists(found.error_growth),
+        "growth_bounds": _lists(found.growth_bounds),
+        "alternatives": _lists(found.alternatives),
         "required": list(found.required),
         "hdsense": found.hdsense and list(found.hdsense.observables),
         "over_range": [asdict(point) | {"best": list(point.best)} for point in found.over_range],

@@ -15,13 +15,11 @@ from hdsense.common.result_folder import (
     stored_json,
 )
 from hdsense.ranking.results import Ranking
-from hdsense.reporting.figures.ranking import column_frame
 from hdsense.reporting.page_data import page_data
-from hdsense.reporting.templates import png_address, render
+from hdsense.reporting.templates import embedded, png_address, render
 
 PAGE, JSON, TABLE = "index.html", "ranking.json", "ranking.csv"
-_EMBEDDED = ("ranking", "overlap")
-_PIXELS_PER_INCH = 90
+_EMBEDDED = ("errors", "ellipses", "ranking", "overlap")
 
 
 def report_folder(path: Path, *, overwrite: bool) -> ResultFolder:
@@ -36,7 +34,7 @@ def _without_record(folder: Path) -> dict[str, bool]:
     if b"Made by hdsense" not in page or TABLE not in (links := files_linked_by(page)):
         return {}
     intact = {name: is_drawn_figure(folder / name) for name in links}
-    for name in {f"{name}.png" for name in _EMBEDDED}.intersection(links):
+    for name in {"ranking.png", "overlap.png"}.intersection(links):
         intact[name] = png_address(stored_bytes(folder / name)).encode() + b'"' in page
     heading = stored_bytes(folder / TABLE).partition(b"\n")[0].strip()
     return intact | {
@@ -47,24 +45,14 @@ def _without_record(folder: Path) -> dict[str, bool]:
 
 
 def page_text(ranking: Ranking, figures: dict[str, Figure], folder: Path) -> str:
-    data = page_data(ranking)
-    if ranking.selections:
-        data["columns"] = column_frame(figures["ranking"])
     left_out: dict[str, list[str]] = {}
     for name, reason in ranking.left_out.items():
         left_out.setdefault(reason, []).append(name)
-    images = {
-        name: {
-            "address": png_address((folder / f"{name}.png").read_bytes()),
-            "width": round(figure.get_figwidth() * _PIXELS_PER_INCH),
-        }
-        for name, figure in figures.items()
-        if name in _EMBEDDED
-    }
+    images = {n: embedded(folder / f"{n}.png", figures[n]) for n in _EMBEDDED if n in figures}
     return render(
         "page.html",
         ranking=ranking,
-        data=data,
+        data=page_data(ranking),
         summary=_summary(ranking),
         figures=list(figures),
         images=images,

@@ -10,13 +10,11 @@ from hdsense.common.errors import listing
 from hdsense.ranking.results import Forecast, ObservableResult, Ranking, Response, Selection
 from hdsense.reporting import phrases
 from hdsense.reporting.curves import curves_of, drawn_parameters
-from hdsense.reporting.figures.ellipses import drawn_covariance
 from hdsense.reporting.figures.style import COLOURS
 from hdsense.reporting.formula import Run, formula_runs, plain_text
 from hdsense.reporting.messages import direction_in_words
 from hdsense.reporting.summary import (
     cautions,
-    compared_forecasts,
     errors_heading,
     recommended_names,
     sorted_warnings,
@@ -52,24 +50,19 @@ def page_data(ranking: Ranking) -> dict[str, Any]:
 
 def answer_data(ranking: Ranking) -> dict[str, Any] | None:
     """Return the recommendation in words, with titles as runs of text; None if there is none."""
-    if (summary := summarise(ranking)) is None:
+    if (own := ranking.recommendation) is None or (summary := summarise(ranking)) is None:
         return None
-    place, own = {name: i for i, name in enumerate(ranking.observables)}, ranking.recommendation
+    place = {name: index for index, name in enumerate(ranking.observables)}
     names = dict(zip((p.name for p in ranking.parameters), summary.parameters, strict=True))
-    stand_ins = any(member.alternatives for member in summary.members)
     return asdict(summary) | {
         "members": [
             asdict(member) | {"index": place[member.name], "title": _title(member.title)}
             for member in summary.members
         ],
-        "stand_ins": stand_ins,
+        "stand_ins": bool(own.alternatives),
         "caution": next(iter(cautions(ranking)), ""),
-        "legend": phrases.ERROR_GROWTH_LEGEND if summary.purpose_heading != "constrains" else "",
-        "unresolved": _unresolved(ranking, own.forecast) if own else [],
-        "ellipses": [
-            _ellipse(ranking, forecast) | {"label": label}
-            for label, forecast in compared_forecasts(ranking).items()
-        ],
+        "legend": phrases.ERROR_GROWTH_LEGEND if own.error_growth else "",
+        "unresolved": _unresolved(ranking, own.forecast),
         "points": [
             {
                 "values": ", ".join(
@@ -79,9 +72,7 @@ def answer_data(ranking: Ranking) -> dict[str, Any] | None:
                 "best": phrases.exchange_in_words(ranking, own.observables, point.best),
             }
             for point in own.over_range
-        ]
-        if own
-        else [],
+        ],
     }
 
 
@@ -181,11 +172,8 @@ def _certainty(ranking: Ranking, selection: Selection) -> list[str]:
         if selection.proven
         else "This is the best set that the search found; it is not proven best."
     )
-    if selection.share is not None:
-        sentences.append(
-            f"It holds {selection.share:.0%} of the information in all observables together "
-            f"({ranking.criterion} criterion)."
-        )
+    if share := phrases.share_in_words(ranking, selection.share):
+        sentences.append(f"It holds {share} of the information in all observables together.")
     beta = f" at β = {selection.beta:.3f}" if ranking.method == "hdsense" else ""
     cost = "" if selection.cost is None else f", and it costs {selection.cost:g}"
     score = phrases.with_error(selection.score, selection.score_error)
@@ -200,7 +188,7 @@ def _forecast(ranking: Ranking, forecast: Forecast) -> dict[str, Any]:
         phrases.BOUND_LEGEND * any(error.startswith(">") for error in errors),
         *_unresolved(ranking, forecast),
     ]
-    return {"errors": errors, "caveats": list(filter(None, caveats)), **_ellipse(ranking, forecast)}
+    return {"errors": errors, "caveats": list(filter(None, caveats))}
 
 
 def _unresolved(ranking: Ranking, forecast: Forecast) -> list[str]:
@@ -208,11 +196,3 @@ def _unresolved(ranking: Ranking, forecast: Forecast) -> list[str]:
         return [f"{len(forecast.unresolved)} directions are unresolved."]
     names = phrases.short_names(ranking.parameters)
     return [f"Unresolved: {direction_in_words(vector, names)}." for vector in forecast.unresolved]
-
-
-def _ellipse(ranking: Ranking, forecast: Forecast) -> dict[str, Any]:
-    return {
-        "covariance": _rounded(drawn_covariance(forecast, ranking.parameters)),
-        "bounded": [parameter.name in forecast.lower_bounds for parameter in ranking.parameters],
-        "free": [parameter.name in forecast.unconstrained for parameter in ranking.parameters],
-    }

@@ -19,9 +19,10 @@ from hdsense.ranking.results import (
 )
 
 _WORTH_NAMING = 0.1
-_ROUGH_ERROR = 0.05
 _NOTICEABLE_GROWTH = 1.05
-ERROR_GROWTH_LEGEND = "×: how much the error on a parameter grows without that observable."
+_LONGEST_SOURCE = 30
+ERROR_GROWTH_LEGEND = "×: how much the error on a parameter grows without it; >×: at least that."
+UNCONSTRAINED = "unconstrained"
 BOUND_LEGEND = ">: a lower bound, since the set does not resolve that parameter."
 
 
@@ -73,12 +74,27 @@ def part_in_set(ranking: Ranking, chosen: Selection | Recommendation, name: str)
     if name not in chosen.error_growth:
         return constrains(ranking.observables[name], ranking.parameters)
     if max(chosen.error_growth[name]) >= _NOTICEABLE_GROWTH:
-        bounds = chosen.growth_bounds.get(name, ()) if isinstance(chosen, Recommendation) else ()
+        bounds = chosen.growth_bounds.get(name, ())
         return _error_growth_in_words(chosen.error_growth[name], ranking.parameters, bounds)
     if ranking.recommendation and name in ranking.recommendation.required:
         return "about the same (required)"
     # A member can leave every error as it is and still narrow the thin axis of their ellipse.
     return "wider error ellipse"
+
+
+def share_in_words(ranking: Ranking, share: float | None, bound: str = "at most ") -> str:
+    """Write a set's share of all information, which is a bound if noise hides some of the whole."""
+    is_bound = bool(ranking.recommendation and ranking.recommendation.share_is_bound)
+    return "" if share is None else f"{bound * is_bound}{share:.0%}"
+
+
+def largest_source(shares: dict[str, float]) -> str:
+    """Name the source with the largest share of a variance, and that share unless it is all."""
+    if not shares:
+        return ""
+    label = max(shares, key=shares.__getitem__)
+    named = "data" if label == "total" else shortened(label, _LONGEST_SOURCE)
+    return f"{named} {shares[label]:.0%}".removesuffix(" 100%")
 
 
 def shortened(text: str, longest: int) -> str:
@@ -134,7 +150,7 @@ def tie_in_words(tie: Tie) -> str:
 def error_in_words(forecast: Forecast, parameter: Parameter) -> str:
     """Write an expected error: in percent for a parameter in log coordinates."""
     if parameter.name in forecast.unconstrained:
-        return "not constrained"
+        return UNCONSTRAINED
     error = forecast.errors[parameter.name]
     text = f"{100 * error:#.2g}" if parameter.log else f"{error:#.2g}"
     text = f"{float(text):g}" if "e+" in text else text.removesuffix(".")
@@ -151,22 +167,14 @@ def fit_in_words(forecast: Forecast) -> str:
 
 
 def forecast_caveats(forecast: Forecast) -> str:
-    """Say what the expected errors take for granted, if anything."""
+    """Say what the expected errors take for granted, and how well they are known themselves."""
     caveats = []
     if not forecast.correlated:
         caveats.append("They take the observables as independent, which is usually optimistic.")
-    rough = {
-        name: uncertainty
-        for name, uncertainty in forecast.uncertainties.items()
-        if uncertainty > _ROUGH_ERROR and name not in forecast.lower_bounds
-    }
-    if rough:
-        short = dict(zip(forecast.errors, shortened_names(list(forecast.errors)), strict=True))
-        named = listing((short[name] for name in rough), 3)
-        caveats.append(
-            f"The finite simulation leaves the errors on {named} uncertain by up to "
-            f"{max(rough.values()):.0%}."
-        )
+    known = [each for n, each in forecast.uncertainties.items() if n not in forecast.lower_bounds]
+    if any(known):
+        most = max(*known, 0.01)
+        caveats.append(f"The finite simulation leaves the errors uncertain by up to {most:.0%}.")
     return " ".join(caveats)
 
 

@@ -1,9 +1,15 @@
 """Filling the HTML templates in assets/, with everything that is put in escaped."""
 
 import base64
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_PIXELS_PER_INCH = 90
 
 
 def render(template: str, **values: Any) -> str:
@@ -19,6 +25,12 @@ def render(template: str, **values: Any) -> str:
     text = environment.get_template(template).render(values)
     # A file name that is not valid UTF-8 reaches us with lone surrogates.
     return text.encode(errors="replace").decode()
+
+
+def embedded(path: Path, figure: "Figure") -> dict[str, Any]:
+    """Return what a page needs to show a figure that was saved as a PNG."""
+    width = round(figure.get_figwidth() * _PIXELS_PER_INCH)
+    return {"address": png_address(path.read_bytes()), "width": width}
 
 
 def png_address(image: bytes) -> str:

@@ -1,206 +1,124 @@
-"""A ranking as plain text."""
+"""A ranking as plain text: the answer on one screen, or with the whole table."""
 
 import textwrap
+from dataclasses import replace
 
-from hdsense.common.columns import aligned, printable
+from hdsense.common.columns import aligned
 from hdsense.common.errors import listing
-from hdsense.common.flags import as_arguments
-from hdsense.ranking.results import Ranking, Selection
+from hdsense.ranking.results import Ranking
 from hdsense.reporting import phrases
-from hdsense.reporting.formula import plain_text
+from hdsense.reporting.lines import (
+    ON_METHOD,
+    WIDTH,
+    clipped,
+    codes_by_text,
+    joined,
+    paragraphs,
+    wrapped,
+)
+from hdsense.reporting.messages import sentence
+from hdsense.reporting.ranking_table import table_columns, table_footnotes, title_of
 from hdsense.reporting.summary import Summary, cautions, summarise
 
-_WIDTH = 100
+_SCREEN = 38
 _WIDEST_TABLE = 120
-_TITLE_LENGTHS = 28, 80
+_TITLE_ROOM = 28
 _MOST_CAUTIONS = 3
 _MOST_UNSELECTED_ROWS = 15
-_MOST_TIES = 4
+_MARKS = {"~": "~: a tie within noise. ", "?": "?: unproven. "}
+_FLUSH_RIGHT = ("β", "share", "cost", "picked")
+_ONLY_IN_FULL = ("trace/event", "in a fit", "β", "picked", "title")
 
 
-def ranking_as_text(ranking: Ranking, *, flags: bool = False) -> str:
-    """Return the answer, then the table, then how the numbers were made.
-
-    With `flags` it is worded for the command line.
-    """
-    summary, json = summarise(ranking), "--json" if flags else as_arguments("--json")
-    answer = [_members(summary), _errors(summary)] if summary else [_wrapped(ranking.advice)]
-    sections = [
-        *answer,
-        _cautions(ranking),
-        _table(ranking, json),
-        _footnotes(ranking, json),
-        _notes(ranking, json, shown=summary.over_range if summary else ""),
-    ]
-    return printable("\n\n".join("\n".join(section) for section in sections if section))
+def ranking_as_text(ranking: Ranking) -> str:
+    """Return the answer, then the whole table, then how the numbers were made."""
+    summary = summarise(ranking)
+    selected = {name for selection in ranking.selections for name in selection.observables}
+    rest = [name for name in ranking.observables if name not in selected]
+    columns = table_columns(ranking, ranking.selections, rest[:_MOST_UNSELECTED_ROWS])
+    table = _table(ranking, columns)
+    if hidden := len(rest[_MOST_UNSELECTED_ROWS:]):
+        table.append(f"... and {hidden} more, which the JSON lists.")
+    notes = paragraphs(n for n in _notes(ranking) if not summary or n != summary.over_range)
+    footnotes = paragraphs(table_footnotes(ranking))
+    return joined([*_answer(ranking, summary), _cautions(ranking), table, footnotes, notes])
 
 
-def _wrapped(text: str, hanging: str = "  ") -> list[str]:
-    return textwrap.wrap(
-        text, _WIDTH, subsequent_indent=hanging, break_long_words=False, break_on_hyphens=False
-    )
+def one_screen(ranking: Ranking) -> str:
+    """Return the set, its errors, the ranking up to its size, and what to be wary of."""
+    if (summary := summarise(ranking)) is None:
+        return ranking_as_text(ranking)
+    shown = [each for each in ranking.selections if each.k <= len(summary.members)]
+    columns = table_columns(ranking, shown)
+    table = _table(ranking, {h: cells for h, cells in columns.items() if h not in _ONLY_IN_FULL})
+    codes = codes_by_text(ranking.diagnostics, sentence)
+    notes = paragraphs((n for n in _notes(ranking) if codes.get(n) not in ON_METHOD), 2)
+    marks = "".join(text for mark, text in _MARKS.items() if mark in "".join(columns.get("K", ())))
+    more = "`hdsense rank --full` prints the whole table and all notes."
+    roomy = [*_answer(ranking, summary), [*map(clipped, table)], _cautions(ranking)]
+    if (text := joined([*roomy, [*notes, marks + more]])).count("\n") < _SCREEN:
+        return text
+    order = [name for name in ranking.observables if shown and name in shown[-1].observables]
+    table = wrapped(f"{table[0]} {', '.join(phrases.brief_names(ranking, order))}.", 4)
+    brief = replace(summary, alternatives="", comparison="", over_range="")
+    return joined([*_answer(ranking, brief, 1), table, _cautions(ranking, 2), [*notes, more]])
 
 
-def _title(text: str) -> str:
-    return phrases.shortened(plain_text(text), _TITLE_LENGTHS[1])
-
-
-def _members(summary: Summary) -> list[str]:
-    titles = [_title(member.title) for member in summary.members]
+def _answer(ranking: Ranking, summary: Summary | None, title_lines: int = 3) -> list[list[str]]:
+    if summary is None:
+        return [wrapped(ranking.advice)]
     rows = [["", summary.purpose_heading], *([m.name, m.purpose] for m in summary.members)]
-    heading, *entries = (f"  {line}" for line in aligned(rows))
+    titles = [title_of(ranking, member.name) for member in summary.members]
+    width = WIDTH - (_TITLE_ROOM + 2) * any(titles)
+    heading, *entries = (f"  {clipped(line, width - 2)}" for line in aligned(rows))
     start = max(map(len, [heading, *entries])) + 2
-    lines = [*_wrapped(f"{summary.headline} {summary.advice}"), heading]
+    members = [*wrapped(f"{summary.headline} {summary.advice}"), heading]
     for entry, title in zip(entries, titles, strict=True):
-        first, *rest = textwrap.wrap(title, max(_WIDTH - start, _TITLE_LENGTHS[0])) or [""]
-        lines += [(entry.ljust(start) + first).rstrip(), *(" " * start + part for part in rest)]
-    for text in (f"{summary.basis} {summary.over_range}".strip(), summary.alternatives):
-        lines += _wrapped(text)
-    return lines
+        title = phrases.shortened(title, title_lines * max(WIDTH - start, _TITLE_ROOM))
+        lines = textwrap.wrap(title, max(WIDTH - start, _TITLE_ROOM)) or [""]
+        members += [f"{'' if n else entry:{start}}{line}".rstrip() for n, line in enumerate(lines)]
+    members += wrapped(f"{summary.basis} {summary.over_range}") + wrapped(summary.alternatives)
+    errors = [*wrapped(f"{summary.errors_heading}:"), *_errors(summary), *wrapped(summary.caveats)]
+    return [members, errors + wrapped(summary.comparison)]
 
 
 def _errors(summary: Summary) -> list[str]:
-    """Lay the parameters out side by side, in as many blocks as the width asks for."""
-    if not summary.errors:
-        return []
-    labels = ["", *(f"  {label}" for label in summary.errors)]
-    blocks: list[list[tuple[str, ...]]] = []
-    room = 0
-    for column in zip(summary.parameters, *summary.errors.values(), strict=True):
-        width = max(map(len, column)) + 2
-        if width > room:
-            blocks.append([])
-            room = _WIDTH - max(map(len, labels))
-        blocks[-1].append(column)
-        room -= width
-    lines = [f"{summary.errors_heading}:"]
-    for block in blocks:
-        rows = list(zip(labels, *block, strict=True))
-        lines += [""] * (block is not blocks[0]) + aligned(rows, right=range(1, len(block) + 1))
-    return lines + _wrapped(summary.caveats) + _wrapped(summary.comparison)
+    """Lay the parameters out side by side or, if they do not fit so, one under another."""
+    rows = [("", *summary.errors), *zip(summary.parameters, *summary.errors.values(), strict=True)]
+    lines = aligned(list(zip(*rows, strict=True)), right=range(1, len(rows)))
+    if max(map(len, lines)) + 2 <= WIDTH:
+        return [f"  {line}" for line in lines]
+    free = [row[0] for row in rows if row[1] == phrases.UNCONSTRAINED]
+    rows = [row for row in rows if row[0] not in free]
+    lines = aligned(rows, right=range(1, len(rows[0]))) if rows[1:] else []
+    named = wrapped(f"Unconstrained: {', '.join(free)}.") if free else []
+    return [*(f"  {line}" for line in lines), *named]
 
 
-def _cautions(ranking: Ranking) -> list[str]:
-    if not (found := cautions(ranking)):
-        return []
-    lines = ["Be wary (the warnings are in full at the end):"]
-    for text in found[:_MOST_CAUTIONS]:
-        lines += textwrap.wrap(
-            text.replace(phrases.shared_folder(ranking), ""),
-            _WIDTH,
-            initial_indent="  - ",
-            subsequent_indent="    ",
-            break_on_hyphens=False,
-            max_lines=3,
-            placeholder=" ...",
-        )
-    if len(found) > _MOST_CAUTIONS:
-        lines.append(f"  - And {len(found) - _MOST_CAUTIONS} more.")
-    return lines
+def _cautions(ranking: Ranking, most: int = 3) -> list[str]:
+    found = [text.replace(phrases.shared_folder(ranking), "") for text in cautions(ranking)]
+    lines = [n for text in found[:_MOST_CAUTIONS] for n in wrapped(text, most, "  - ")]
+    rest = f" (the gravest of {len(found)} warnings)" * (len(found) > _MOST_CAUTIONS)
+    return [f"Be wary{rest}:", *lines] if lines else []
 
 
-def _table(ranking: Ranking, json: str) -> list[str]:
-    rows: list[dict[str, str]] = []
-    for selection in ranking.selections:
-        entering, leaving = phrases.change_at(ranking, selection)
-        added = [_observable_cells(ranking, name, selection) for name in entering]
-        added[0] |= _selection_cells(ranking, selection)
-        rows += added + [{"observable": f"- {name}", "constrains": "leaves"} for name in leaving]
-    selected = {name for selection in ranking.selections for name in selection.observables}
-    rest = [name for name in ranking.observables if name not in selected]
-    rows += [_observable_cells(ranking, name, None) for name in rest[:_MOST_UNSELECTED_ROWS]]
-    order = [
-        "K",
-        "observable",
-        "trace/event",
-        "in a fit",
-        "score",
-        "β",
-        "share",
-        "cost",
-        "picked",
-        "constrains",
-    ]
-    columns = [column for column in order if any(row.get(column) for row in rows)]
-    cells = [columns, *([row.get(column, "") for column in columns] for row in rows)]
-    place, folder = columns.index("observable"), phrases.shared_folder(ranking)
-    for row in cells:
-        row[place] = row[place].replace(folder, "")
-    numbers = [i for i, name in enumerate(columns) if name in ("β", "share", "cost", "picked")]
-    lines = _with_titles(aligned(cells, right=numbers), [row.get("title", "") for row in rows])
-    if len(rest) > _MOST_UNSELECTED_ROWS:
-        lines.append(f"... and {len(rest) - _MOST_UNSELECTED_ROWS} more, which {json} lists.")
-    method = "HDSense" if ranking.method == "hdsense" else "joint"
-    return [f"The {method} ranking:", *lines]
-
-
-def _with_titles(table: list[str], titles: list[str]) -> list[str]:
-    """Add titles as a last column or, where that would be too wide, each under its name."""
-    if not any(titles):
-        return table
-    start = max(map(len, table)) + 2
-    if start + max(map(len, titles)) <= _WIDEST_TABLE:
-        pairs = zip(table, ["title", *titles], strict=True)
-        return [(line.ljust(start) + title).rstrip() for line, title in pairs]
-    indent, lines = " " * (table[0].index("observable") + 4), table[:1]
-    for line, title in zip(table[1:], titles, strict=True):
+def _table(ranking: Ranking, columns: dict[str, list[str]]) -> list[str]:
+    """Titles make the last column or, where that would be too wide, stand each under its name."""
+    heading = f"The {'HDSense' if ranking.method == 'hdsense' else 'joint'} ranking:"
+    if not columns:
+        return [heading]
+    right = [place for place, name in enumerate(columns) if name in _FLUSH_RIGHT]
+    rows = [tuple(columns), *zip(*columns.values(), strict=True)]
+    lines = aligned(rows, right)
+    if "title" not in columns or max(map(len, lines)) <= _WIDEST_TABLE:
+        return [heading, *lines]
+    first, *rest = aligned([row[:-1] for row in rows], right)
+    indent, lines = " " * (first.index("observable") + 4), [heading, first]
+    for line, title in zip(rest, columns["title"], strict=True):
         lines += [line, indent + title] if title else [line]
     return lines
 
 
-def _observable_cells(ranking: Ranking, name: str, selection: Selection | None) -> dict[str, str]:
-    result = ranking.observables[name]
-    resampled = selection is not None and selection.frequencies
-    return {
-        "observable": f"{'+' if selection else ' '} {name}",
-        "in a fit": f"{result.joint_trace:.3g}" if ranking.method == "joint" else "",
-        "trace/event": phrases.with_error(result.trace, result.trace_error),
-        "picked": f"{selection.frequencies.get(name, 0):.0%}" if selection and resampled else "",
-        "constrains": phrases.constrains(result, ranking.parameters),
-        "title": _title(result.title),
-    }
-
-
-def _selection_cells(ranking: Ranking, selection: Selection) -> dict[str, str]:
-    return {
-        "K": f"{selection.k}{'~' * bool(selection.tie)}{'?' * (not selection.proven)}",
-        "score": phrases.with_error(selection.score, selection.score_error),
-        "β": f"{selection.beta:.3f}" if ranking.method == "hdsense" else "",
-        "share": "" if selection.share is None else f"{selection.share:.0%}",
-        "cost": "" if selection.cost is None else f"{selection.cost:g}",
-    }
-
-
-def _footnotes(ranking: Ranking, json: str) -> list[str]:
-    if not ranking.selections:
-        return []
-    first, folder = ranking.selections[0], phrases.shared_folder(ranking)
-    legend = ["The best set of K holds all that entered (+) up to that row."]
-    if folder:
-        legend.append(f"All names start with {folder}.")
-    if ranking.method == "joint":
-        legend.append("in a fit: the trace with the true covariance between bins.")
-    if first.frequencies:
-        legend.append("picked: how often the bootstrap selects it at that K.")
-    if first.share is not None:
-        legend.append(
-            f"share: of the information in all observables ({ranking.criterion} criterion)."
-        )
-    lines = _wrapped(" ".join(legend), hanging="")
-    ties = [(selection.k, selection.tie) for selection in ranking.selections if selection.tie]
-    for k, tie in ties[:_MOST_TIES]:
-        lines += _wrapped(f"~ K = {k}: {phrases.tie_in_words(tie)}.".replace(folder, ""))
-    if len(ties) > _MOST_TIES:
-        lines.append(f"~ The ties at larger K are in {json} and the report.")
-    if not all(selection.proven for selection in ranking.selections):
-        lines.append("? The best that the search found; not proven best.")
-    return lines
-
-
-def _notes(ranking: Ranking, json: str, shown: str) -> list[str]:
-    notes = [note for note in ranking.notes if note != shown]
-    if ranking.left_out:
-        notes.append(
-            f"Not ranked: {listing(ranking.left_out, 3)}. The reasons are in {json} and the report."
-        )
-    return [line for note in notes for line in _wrapped(note)]
+def _notes(ranking: Ranking) -> list[str]:
+    left_out = f"Not ranked: {listing(ranking.left_out, 3)}. The JSON and the report say why."
+    return [*ranking.notes, *[left_out] * bool(ranking.left_out)]

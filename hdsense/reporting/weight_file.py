@@ -6,7 +6,7 @@ from hdsense.common.columns import printable
 from hdsense.io.writers.professor import write_weight_file
 from hdsense.ranking.results import Ranking
 from hdsense.reporting import phrases
-from hdsense.reporting.summary import errors_heading, recommended, recommended_names
+from hdsense.reporting.summary import errors_heading, recommended_names
 
 
 def write_recommended_weights(ranking: Ranking, path: Path) -> None:
@@ -18,11 +18,9 @@ def write_recommended_weights(ranking: Ranking, path: Path) -> None:
 
 def weight_file_remarks(ranking: Ranking) -> list[str]:
     """Say which errors a tune with the weight file gets, each remark on one line."""
-    if (chosen := recommended(ranking)) is None:
+    if (chosen := ranking.recommendation) is None:
         return ["No observable is recommended, so the file gives none a weight."]
-    other = ranking.recommendation and ranking.recommendation.professor_forecast
-    if (forecast := other or chosen.forecast) is None:
-        return []
+    forecast = chosen.professor_forecast or chosen.forecast
     names = phrases.short_names(ranking.parameters)
     errors = ", ".join(
         f"{name} {phrases.error_in_words(forecast, parameter)}"
@@ -32,7 +30,7 @@ def weight_file_remarks(ranking: Ranking) -> list[str]:
         f"{errors_heading(ranking, forecast)}: {errors}.",
         phrases.forecast_caveats(forecast),
     ]
-    if other and chosen.forecast:
+    if chosen.professor_forecast:
         remarks.append(
             "A weight file gets these errors, not those of "
             f"{phrases.fit_in_words(chosen.forecast)}."

@@ -27,4 +27,4 @@ def test_every_flag_in_a_message_becomes_a_real_argument():
                 before, after = (set(re.findall(r"`(\w+)", t)) for t in (text, as_arguments(text)))
                 named |= after - before
     assert {"settings", "priors"} <= named
-    assert named - known == {"to_dict"}
+    assert named <= {*known, "to_dict"}

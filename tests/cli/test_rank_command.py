@@ -1,13 +1,19 @@
+import inspect
 import json
 import os
+import re
 import subprocess
 import sys
+from importlib import import_module
+from itertools import chain
 
 import numpy as np
 import pytest
 from toys import gaussian_set
+from typer.main import get_command
 
-from hdsense.cli.app import main
+import hdsense
+from hdsense.cli.app import app, main
 from hdsense.histograms.storage import write
 
 
@@ -42,6 +48,28 @@ def test_the_answer_says_what_to_measure(command, matrices):
     assert "Either will do: strong or twin." in answer
 
 
+def test_the_whole_table_takes_a_flag(command, matrices):
+    short, full = (command("rank", matrices, *flags).stdout for flags in ([], ["--full"]))
+    assert "+ twin" not in short and "--full" in short
+    assert "+ twin" in full and full.startswith(short.split("\n\n")[0])
+
+
+@pytest.mark.parametrize("name", ["run", "rank", "report", "tune"])
+def test_help_lists_each_flag_once_and_the_usual_ones_first(command, name):
+    _, usual, *others = command(name, "--help").stdout.partition("Arguments:")[2].split("\n\n")
+    groups = [re.findall(r"^  (-[\w-]+)", group, re.MULTILINE) for group in (usual, *others)]
+    flags = [each.opts[0] for each in get_command(app).commands[name].params]
+    assert sorted(chain(*groups)) == sorted(["-h", *(f for f in flags if f[0] == "-")])
+    assert {"--data", "--force"} <= set(groups[0]) and max(map(len, groups)) <= 13
+
+
+@pytest.mark.parametrize("name", ["run", "analyze", "check", "validate", "rank"])
+def test_flags_go_to_arguments_that_the_function_has(name):
+    module = "ranking_options" if name == "rank" else f"{name}_command"
+    arguments = inspect.signature(getattr(hdsense, name)).parameters
+    assert set(import_module(f"hdsense.cli.{module}")._FLAGS) <= set(arguments)
+
+
 def test_json_keeps_its_contract_and_can_be_ranked_again(command, tmp_path):
     write(gaussian_set(), tmp_path / "toy.root")
     done = command(
@@ -53,6 +81,11 @@ def test_json_keeps_its_contract_and_can_be_ranked_again(command, tmp_path):
     assert {"fisher_per_event", "trace_error", "mean"} <= set(result["observables"]["toy/x0"])
     assert [selection["k"] for selection in result["selections"]] == [1, 2]
     assert result["warnings"] == []
+    best = result["recommendation"]
+    first = command("rank", "toy.root", "--only", best["observables"][0], "--json", "-").stdout
+    alone = json.loads(first)["recommendation"]["forecast"]["errors"]
+    assert min(best["steps"][0]["errors"].values()) == pytest.approx(min(alone.values()), rel=0.05)
+    assert best["steps"][1:] == [best["forecast"]]
     assert "toy/x1" in (tmp_path / "out.csv").read_text()
     assert "x0" in (tmp_path / "w").read_text()
     assert "from Professor's χ² fit: theta0" in done.stderr

@@ -4,27 +4,23 @@ from dataclasses import replace
 import matplotlib
 import numpy as np
 import pytest
+from drawn import assert_legible, texts
 from hypothesis import given
 from hypothesis import strategies as st
 from made_rankings import AWKWARD, made_ranking, with_recommendation, with_titles
 from matplotlib import pyplot
-from matplotlib.text import Text
 
 from hdsense import HDSenseError
 from hdsense.ranking.results import Response
 from hdsense.reporting.curves import curves_of
 from hdsense.reporting.figures.collection import ranking_figures, save_ranking_figures
-from hdsense.reporting.figures.ellipses import ellipse, ellipse_figure
+from hdsense.reporting.figures.distribution import ellipse
 from hdsense.reporting.figures.labels import literal, observable_labels, typeset
 from hdsense.reporting.figures.ranking import ranking_figure
 from hdsense.reporting.figures.response import response_figure
 from hdsense.reporting.figures.saving import save_figure
 from hdsense.reporting.figures.style import hep_style, new_figure
 from hdsense.reporting.figures.toy import toy_figure
-
-
-def texts(figure):
-    return [text.get_text() for text in figure.findobj(Text)]
 
 
 def test_ranking_figure_draws_the_scores_their_errors_and_the_drops():
@@ -77,18 +73,21 @@ def test_row_labels_neither_collide_nor_leave_the_figure(observables, sizes):
 def test_only_the_figures_that_apply_are_made(tmp_path):
     ranking = with_recommendation(made_ranking(3, method="joint"), [2], hdsense=None)
     figures = ranking_figures(with_titles(ranking, ["", "", r"Mean $\pi^0$ yield"]))
-    assert list(figures) == ["ranking", "overlap", "responses", "ellipses", "share"]
+    assert list(figures) == ["errors", "ellipses", "ranking", "overlap", "responses"]
     assert "Mean π⁰ yield  d02-x01-y01" in texts(figures["overlap"])
     assert figures["responses"].axes[0].get_title("right").endswith("d02-x01-y01")
     reach = figures["ellipses"].axes[0].lines[0].get_xydata().max(axis=0) / 100
     assert reach == pytest.approx(list(ranking.recommendation.forecast.errors.values()), rel=1e-3)
-    paths = save_ranking_figures(made_ranking(1, 1, bare=True), tmp_path)
+    for figure in figures.values():
+        assert_legible(figure)
+    alone = made_ranking(1, 1, bare=True)
+    with pytest.raises(HDSenseError, match="Choose from: ranking"):
+        alone.plot("errors")
+    paths = save_ranking_figures(alone, tmp_path)
     assert sorted(paths) == sorted(tmp_path.iterdir())
     assert {path.name: path.read_bytes()[:4] for path in paths} == {
         "ranking.png": b"\x89PNG",
         "ranking.pdf": b"%PDF",
-        "ellipses.png": b"\x89PNG",
-        "ellipses.pdf": b"%PDF",
     }
 
 
@@ -135,21 +134,44 @@ def test_an_ellipse_lies_at_one_unit_of_chi_squared():
     np.testing.assert_allclose((points * np.linalg.solve(covariance, points)).sum(axis=0), 1)
 
 
+def test_the_errors_figure_draws_each_step_and_tells_bounds_from_errors():
+    ranking = with_recommendation(made_ranking(4, ["A:one", "A:two", "A:three"]))
+    steps = list(ranking.recommendation.steps)
+    steps[0] = replace(steps[0], errors=dict.fromkeys(steps[0].errors, 1e-9))
+    steps[1] = replace(steps[1], lower_bounds=("A:two",), unconstrained=("A:two",))
+    steps[2] = replace(steps[2], uncertainties={"A:one": 0.25})
+    figure = with_recommendation(ranking, steps=tuple(steps)).plot("errors")
+    own, bounds, _, rival, *_ = figure.axes[0].lines
+    errors = [100 * each.errors["A:one"] for each in steps]
+    errors[0] = errors[1]  # The first observable cannot do better than the first two.
+    assert own.get_ydata() == pytest.approx(errors)
+    assert own.get_markevery() == [False, True, True]
+    assert bounds.get_xydata().tolist() == [[1, pytest.approx(errors[0])]]
+    bar = figure.axes[0].collections[0].get_segments()[2][:, 1]
+    assert bar == pytest.approx([errors[2] / 1.25, errors[2] * 1.25])
+    theirs = [100 * ranking.selection(k).forecast.errors["A:one"] for k in (1, 2, 3)]
+    assert rival.get_ydata() == pytest.approx([max(theirs), *theirs[1:]])
+    own, _, crosses, *_ = figure.axes[1].lines
+    assert np.isnan(own.get_ydata()[1]) and list(crosses.get_xdata()) == [2]
+    assert {"Lower bound", "Unconstrained"} <= set(texts(figure))
+    assert "Recommended: (1) d03-x01-y01, (2) d00-x01-y01" in figure.texts[0].get_text()
+
+
 def test_ellipses_reach_the_errors_in_per_cent_and_name_what_is_unresolved():
-    ranking = made_ranking(3, ["A:one", "A:two", "A:three"])
-    few, many = ranking.selection(1).forecast, ranking.selection(3).forecast
-    figure = ellipse_figure(ranking.parameters, {"few": few, "many": many})
+    ranking = with_recommendation(made_ranking(3, ["A:one", "A:two", "A:three"]), [0])
+    few, many = ranking.recommendation.forecast, ranking.selection(3)
+    figure = with_recommendation(ranking, [0], hdsense=many).plot("ellipses")
     assert len(figure.axes) == 3
-    for line, forecast in zip(figure.axes[0].lines, (few, many), strict=True):
+    for line, forecast in zip(figure.axes[0].lines, (few, many.forecast), strict=True):
         errors = [100 * forecast.errors[name] for name in ("A:one", "A:two")]
         assert line.get_xydata().max(axis=0) == pytest.approx(errors, rel=1e-3)
     caption = figure.texts[0].get_text()
-    assert "* Not resolved" in caption
-    assert "many" not in caption
-    assert "independent" in caption
-    partly = ellipse_figure(ranking.parameters, {"few": replace(few, unconstrained=("A:two",))})
+    assert "Recommended set: only a lower bound for one, two, three" in caption
+    assert "HDSense" not in caption
+    free = replace(few, unconstrained=("A:two",))
+    partly = with_recommendation(ranking, [0], forecast=free).plot("ellipses")
     assert len(partly.axes) == 1
-    assert "Not constrained, so not drawn: two." in partly.texts[0].get_text()
+    assert "Unconstrained, so not drawn: two." in partly.texts[0].get_text()
 
 
 def test_among_many_parameters_the_figures_show_the_strongest():
@@ -157,14 +179,12 @@ def test_among_many_parameters_the_figures_show_the_strongest():
     covariance = np.eye(50)
     covariance[[7, 31], [31, 7]] = -0.9
     forecast = replace(ranking.selection().forecast, covariance=covariance, lower_bounds=())
-    first, *_, whole, _ = ellipse_figure(ranking.parameters, {"set": forecast}).axes
-    assert [first.get_xlabel().split()[0], first.get_ylabel().split()[0]] == [
-        "ΔprobQQtoQ7",
-        "ΔprobQQtoQ31",
-    ]
-    np.testing.assert_allclose(whole.images[0].get_array(), covariance)
-    ((name, result),) = ranking.observables.items()
-    below = response_figure(ranking, [name]).axes[1]
+    figure = with_recommendation(ranking, [0], forecast=forecast).plot("ellipses")
+    first = figure.axes[0]
+    assert (first.get_xlabel(), first.get_ylabel()) == ("ΔprobQQtoQ7 [%]", "ΔprobQQtoQ31 [%]")
+    assert "Of 1,225 pairs, the 15 most correlated" in figure.texts[0].get_text()
+    (result,) = ranking.observables.values()
+    below = response_figure(ranking).axes[1]
     strongest = np.diag(result.fisher_per_event).argmax()
     assert len(below.get_legend().texts) == 5
     assert below.get_legend().texts[0].get_text() == f"ln probQQtoQ{strongest}"
@@ -180,7 +200,7 @@ def test_the_response_of_a_gaussian_to_its_mean_is_a_straight_line():
     response = Response(edges[:-1], edges[1:], fractions, gradients, 0 * gradients, True, False)
     ranking = made_ranking(["x"], 1)
     ranking.observables["x"] = replace(ranking.observables["x"], response=response)
-    above, below = response_figure(ranking, ["x"]).axes
+    above, below = response_figure(ranking).axes
     np.testing.assert_allclose(above.lines[0].get_ydata()[1::4], np.exp(-(centres**2) / 2))
     np.testing.assert_allclose(below.lines[-1].get_xydata().T, [centres, centres])
 

@@ -15,7 +15,7 @@ def test_a_notebook_shows_the_answer_the_table_and_the_figure_with_names_as_text
     assert "<sub>p</sub>" in page
     assert 'src="data:image/png;base64,iVBOR' in page
     assert "=1+1 ties with" in page
-    assert "<td>&lt;/script&gt;&lt;b&gt;bold&lt;/b&gt;<br>" in page
+    assert "+ &lt;/script&gt;&lt;b&gt;bold&lt;/b&gt;</td>" in page
     assert "&lt;i&gt;Few" in page
     assert "<b>" not in page
 

@@ -24,9 +24,12 @@ def test_the_command_ranks_with_its_options_and_writes_the_folder(tmp_path, monk
     assert "report/index.html" in result.stderr
     folder = tmp_path / "report"
     figures = [
-        f"{name}.{kind}" for name in ("ranking", "overlap", "ellipses") for kind in ("png", "pdf")
+        f"{name}.{kind}"
+        for name in ("errors", "ellipses", "ranking", "overlap")
+        for kind in ("png", "pdf")
     ]
     assert {path.name for path in folder.iterdir()} == {
+        ".report.hdsense.json",
         "index.html",
         "ranking.json",
         "ranking.csv",

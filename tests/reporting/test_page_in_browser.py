@@ -1,7 +1,6 @@
 import shutil
 from dataclasses import replace
 
-import numpy as np
 import pytest
 from browser import Browser
 from made_rankings import AWKWARD, made_ranking, with_recommendation, with_titles
@@ -76,7 +75,8 @@ def test_the_answer_comes_first_and_names_stay_text(browser, page, ranking):
     assert browser.texts("#warnings li, #left-out li, #provenance li") == [MARKUP] * 3
     assert browser.texts("#members sub") == ["p"]
     assert not browser.texts("b")
-    assert browser.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True, True]
+    assert browser.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 4
+    assert "expected error against" in browser.on("#answer img", "alt")
 
 
 def test_the_slider_browses_the_selections_by_keyboard(browser, page, ranking):
@@ -95,25 +95,6 @@ def test_the_slider_browses_the_selections_by_keyboard(browser, page, ranking):
     browser.press("End")
     assert "negative" in browser.texts("#certainty")[0]
     assert browser.texts("#recommended .name") == RECOMMENDED
-
-
-def test_a_click_on_the_figure_chooses_that_column(browser, page):
-    browser.open(page)
-    browser.click("#column", widths_to_the_right=2)
-    assert browser.texts(MEMBERS) == AWKWARD[:5]
-
-
-@pytest.mark.parametrize("box", ["#answer-ellipses", "#selection-ellipses"])
-def test_the_ellipse_has_the_forecast_s_correlation(browser, page, ranking, box):
-    browser.open(page)
-    browser.click(f"{box} summary")
-    browser.on(f"{box} select", "dispatchEvent(new Event('change', {bubbles: true}))")
-    path = browser.on(f"{box} svg svg path", "getAttribute('d')")
-    x, down = np.array([point.split() for point in path[1:].split("L")[1:]], float).T
-    chosen = ranking.recommendation if "answer" in box else ranking.selection()
-    covariance = chosen.forecast.covariance
-    expected = covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1])
-    assert np.corrcoef(x, -down)[0, 1] == pytest.approx(expected, abs=1e-4)
 
 
 def test_a_name_leads_to_its_plots_and_a_parameter_can_be_switched_off(browser, page):

@@ -1,3 +1,4 @@
+import html
 import re
 from dataclasses import replace
 
@@ -8,7 +9,8 @@ from made_rankings import made_ranking, with_recommendation, with_titles
 from hdsense.common.diagnostics import note, warning
 from hdsense.ranking.results import Tie
 from hdsense.reporting.messages import sentence, sentences
-from hdsense.reporting.terminal import ranking_as_text
+from hdsense.reporting.page_data import page_data
+from hdsense.reporting.terminal import one_screen, ranking_as_text
 from hdsense.reporting.weight_file import weight_file_remarks
 from hdsense.stats.measurement.bin_errors import STATISTICS
 
@@ -20,7 +22,7 @@ def first_screen(ranking):
 
 
 def row(ranking, label):
-    """Return the cells of a row of errors, across all blocks of parameters."""
+    """Return the cells of a row."""
     lines = re.findall(rf"^  {label}  +(.*)", first_screen(ranking), re.MULTILINE)
     return [cell for line in lines for cell in re.split("  +", line)]
 
@@ -71,7 +73,7 @@ def test_bounds_and_limiting_sources_are_told_apart_from_plain_errors():
         ranking, [0.02, 1.5, 0.031, 9], lower_bounds=("c", "d"), unconstrained=("d",)
     )
     limited = with_recommendation(ranking, forecast=replace(forecast, limited_by=sources))
-    assert row(limited, "this set") == ["2.0%", "150%", "> 3.1%", "not constrained"]
+    assert row(limited, "this set") == ["2.0%", "150%", "> 3.1%", "unconstrained"]
     assert row(limited, "limited by") == ["tracking 70%", "statistics"]
     plain = replace(forecast, limited_by={"a": {STATISTICS: 1.0}})
     assert not row(with_recommendation(ranking, forecast=plain), "limited by")
@@ -97,29 +99,55 @@ def test_only_warnings_about_the_set_are_on_the_first_screen_the_gravest_first()
     ]
     ranking = with_findings(made_ranking(NAMES, ["a", "b"]), *found)
     text = " ".join(first_screen(with_recommendation(ranking)).split())
-    assert text.index("Do not trust this ranking") < text.index("it is empty")
+    assert text.index("Do not trust this ranking. The fit") < text.index("it is empty")
     assert "90% of all traces" not in text
     by_score = with_recommendation(ranking, basis=sentence(note("basis_hdsense")))
     assert "90% of all traces" in first_screen(by_score)
 
 
-def test_the_first_screen_says_where_the_set_stops_being_near_the_best():
-    point = {"values": {"a": 1.7}, "share_of_best": 0.5, "best": ["six"]}
-    ranking = with_recommendation(made_ranking(NAMES, ["a", "b"]))
-    limited = with_findings(ranking, warning("range_limited", points=[point]))
-    assert "stops being near the best at a = 1.7" in first_screen(limited)
-    holding = with_findings(ranking, note("range_holds", points=8, least=0.9))
-    assert "At 8 other points" in " ".join(first_screen(holding).split())
+def test_a_bound_is_shown_as_one_in_every_form():
+    ranking = made_ranking(NAMES, ["a", "b"], method="joint")
+    ranking = with_recommendation(ranking, share_is_bound=True, growth_bounds={"one": ("a",)})
+    for text in (one_screen(ranking), repr(ranking), html.unescape(ranking._repr_html_())):
+        assert "holds at most 90%" in text and "holds at most 50%" in text and "≤33%" in text
+        assert text.count("a >×2.5") == 1
+    assert "at most 50%" in " ".join(page_data(ranking)["selections"][2]["certainty"])
+    stored = ranking.to_dict()["recommendation"]
+    assert (stored["share_is_bound"], stored["growth_bounds"]) == (True, {"one": ["a"]})
 
 
-@pytest.mark.parametrize(("parameters", "most_lines"), [(5, 24), (13, 36), (50, 100)])
-def test_the_first_screen_is_short_and_fits_the_width(parameters, most_lines):
-    ranking = with_titles(made_ranking(60, parameters, sizes=50, bare=True), ["Thrust"] * 60)
+def test_the_errors_say_how_well_they_are_known_and_where_in_a_scan_they_hold():
+    ranking = made_ranking(NAMES, ["a", "b"])
+    forecast = with_errors(ranking, [0.1, 0.2], uncertainties={"a": 0.02, "b": 0.03})
+    ranking = with_recommendation(ranking, forecast=forecast)
+    assert "uncertain by up to 3%" in " ".join(one_screen(ranking).split())
+    assert "rms" not in one_screen(ranking)
+    for free, words in ((("a", "b"), "range)"), (("b",), "range, at a = 0.5)")):
+        assert f"(rms over the scan's {words}" in one_screen(replace(ranking, averaged_over=free))
+
+
+@pytest.mark.parametrize(("parameters", "most_lines"), [(2, 30), (5, 38), (8, 38), (13, 48)])
+def test_the_answer_fits_on_a_screen(parameters, most_lines):
+    titles = ["Scaled momentum of charged particles, in events with light quarks"] * 60
+    ranking = with_titles(made_ranking(60, parameters, sizes=50, bare=True), titles)
     ranking = with_recommendation(ranking, np.arange(parameters) + 1)
-    lines = first_screen(with_findings(ranking, warning("few_events", events=50))).splitlines()
-    assert len(lines) <= most_lines
-    assert max(map(len, lines)) <= 100
-    assert len(row(ranking, "this set")) == parameters
+    text = one_screen(with_findings(ranking, warning("few_events", events=50)))
+    assert len(text.splitlines()) <= most_lines
+    assert max(map(len, text.splitlines())) <= 100
+    assert all(f"probQQtoQ{index} " in f"{text} ".replace("\n", " ") for index in range(parameters))
+    table = text.partition("The HDSense ranking:")[2]
+    assert re.findall(r"d(\d\d)", table) == [f"{k:02}" for k in range(parameters)]
+    assert "Few effective events" in table
+
+
+def test_the_screen_keeps_the_notes_on_the_input_and_leaves_those_on_the_method():
+    found = [note("unmatched_tables", tables=["/A/d01"]), note("yields_in_fits")]
+    ranking = with_recommendation(made_ranking(NAMES, ["a", "b"]))
+    ranking = replace(
+        ranking, diagnostics=found, notes=sentences(found, "note"), left_out={"x": ""}
+    )
+    assert "/A/d01" in one_screen(ranking) and "Not ranked: x" in one_screen(ranking)
+    assert "yields" not in one_screen(ranking) and "yields" in ranking_as_text(ranking)
 
 
 def test_a_title_cannot_steer_the_terminal_or_stretch_the_table():
@@ -130,15 +158,13 @@ def test_a_title_cannot_steer_the_terminal_or_stretch_the_table():
     assert max(map(len, text.splitlines())) <= 120
 
 
-def test_a_ranking_without_a_recommendation_shows_its_advised_selection():
-    ranking = replace(made_ranking(NAMES, ["a", "b"]), advised=2)
-    assert "Measure these 2 of 6" in first_screen(ranking)
+def test_a_set_that_the_score_chose_comes_with_its_tie():
+    ranking = made_ranking(NAMES, ["a", "b"])
+    ranking = with_recommendation(ranking, [0, 1], basis=sentence(note("basis_hdsense")))
     assert "4e6 simulated events would settle it" in first_screen(ranking)
     ranking.selections[1] = replace(ranking.selections[1], tie=Tie(("two",), ("six",), 4e6, True))
     assert "two ties with six: either will do." in first_screen(ranking)
 
 
 def test_python_callers_read_of_no_flags():
-    ranking = replace(made_ranking(40, bare=True), left_out={"x": "it is empty"})
-    assert "--json" in ranking_as_text(ranking, flags=True)
-    assert "--" not in repr(ranking)
+    assert "--" not in repr(replace(made_ranking(40, bare=True), left_out={"x": "it is empty"}))

@@ -1,4 +1,6 @@
 import numpy as np
+import pytest
+from drawn import assert_legible
 
 from hdsense.reporting.figures.validation import SubsetPanel, delta_figure, validation_figure
 
@@ -21,6 +23,11 @@ def test_a_size_with_only_singular_subsets_draws_and_says_so():
     figure = validation_figure([panel([np.inf, np.inf], picked=1)])
     figure.draw_without_rendering()
     assert "the pick among them" in figure.axes[1].get_title("left")
+
+
+@pytest.mark.parametrize("traces", [[1.1e-5, 1.2e-5, 1.3e-5], [1.1e-5, 2e-5, 3e-5]])
+def test_numbers_do_not_collide_on_a_short_log_axis(traces):
+    assert_legible(validation_figure([panel(traces, picked=0)]))
 
 
 def test_delta_is_drawn_against_the_size():

@@ -80,6 +80,10 @@ function setUpObservables() {
   byId("which").addEventListener("change", (event) => showObservable(Number(event.target.value)));
   byId("legend").addEventListener("change", redraw);
   window.addEventListener("resize", redraw);
+  // The answer is in the page as it is served. Here its names become links to their plots.
+  for (const name of document.querySelectorAll("[data-observable]")) {
+    name.replaceWith(nameButton(Number(name.dataset.observable)));
+  }
   showObservable(data.answer?.members[0].index ?? 0);
 }
 

@@ -1,11 +1,6 @@
 const chosen = () => data.selections[byId("size").value];
 const items = (sentences) => sentences.map((sentence) => html("li", {}, sentence));
 
-const redrawEllipses = setUpEllipses(byId("selection-ellipses"), () => [
-  { ...chosen().forecast, label: `The set of ${chosen().k}` },
-  ...data.answer.ellipses.slice(0, 1),
-]);
-
 function memberRow(selection, index, place) {
   const { label, title } = data.observables[index];
   const drop = selection.drops[place];
@@ -29,14 +24,6 @@ function showForecast({ forecast }) {
       html("th", { scope: "row", title: name }, short),
       html("td", { class: "number own" }, forecast.errors[index]))));
   byId("caveats").replaceChildren(...items(forecast.caveats));
-  redrawEllipses();
-}
-
-function frameColumn(k) {
-  const { left, top, width, height, first } = data.columns;
-  const box = { left: left + (k - first) * width, top, width, height };
-  for (const [side, fraction] of Object.entries(box)) byId("column").style[side] = `${100 * fraction}%`;
-  byId("column").hidden = false;
 }
 
 function showSelection() {
@@ -49,24 +36,10 @@ function showSelection() {
   byId("certainty").replaceChildren(...items(selection.certainty));
   byId("parts-legend").textContent = selection.legend;
   showForecast(selection);
-  frameColumn(selection.k);
 }
 
-function choose(k) {
-  const place = data.selections.findIndex((selection) => selection.k === k);
-  if (place < 0) return;
-  byId("size").value = place;
+if (data.selections.length) {
+  byId("size").addEventListener("input", showSelection);
+  byId("size").value = data.selections.findIndex(({ k }) => k === data.first_size);
   showSelection();
 }
-
-function setUpSelections() {
-  byId("size").addEventListener("input", showSelection);
-  byId("ranking-figure").addEventListener("click", (event) => {
-    const box = event.currentTarget.getBoundingClientRect();
-    const { left, width, first } = data.columns;
-    choose(first + Math.floor(((event.clientX - box.left) / box.width - left) / width));
-  });
-  choose(data.first_size);
-}
-
-if (data.selections.length) setUpSelections();

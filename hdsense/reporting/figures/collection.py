@@ -1,40 +1,41 @@
 """All the figures that apply to a ranking."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from hdsense.common.errors import HDSenseError, listing
 from hdsense.ranking.results import Ranking
 from hdsense.reporting.figures.ellipses import ellipse_figure
+from hdsense.reporting.figures.errors import errors_figure
 from hdsense.reporting.figures.overlap import overlap_figure
 from hdsense.reporting.figures.ranking import ranking_figure
 from hdsense.reporting.figures.response import response_figure
 from hdsense.reporting.figures.saving import save_figure
-from hdsense.reporting.figures.share import share_figure
-from hdsense.reporting.summary import compared_forecasts, recommended_names
 
-FIGURE_NAMES = ("ranking", "overlap", "responses", "ellipses", "share")
-MOST_RESPONSES = 15
-_SAMPLE = 6
+
+def _that_apply(ranking: Ranking) -> dict[str, Callable[[Ranking], Figure]]:
+    figures = {
+        "errors": (errors_figure, ranking.recommendation),
+        "ellipses": (ellipse_figure, ranking.recommendation),
+        "ranking": (ranking_figure, True),
+        "overlap": (overlap_figure, len(ranking.observables) > 1),
+        "responses": (response_figure, any(each.response for each in ranking.observables.values())),
+    }
+    return {name: draw for name, (draw, applies) in figures.items() if applies}
+
+
+def figure_of(ranking: Ranking, name: str) -> Figure:
+    """Draw one figure, by its name."""
+    if name not in (figures := _that_apply(ranking)):
+        raise HDSenseError(f"This ranking has no figure {name!r}. Choose from: {listing(figures)}.")
+    return figures[name](ranking)
 
 
 def ranking_figures(ranking: Ranking) -> dict[str, Figure]:
     """Return, by name, the figures for which the ranking has the numbers."""
-    figures = {"ranking": ranking_figure(ranking)}
-    if len(ranking.observables) > 1:
-        figures["overlap"] = overlap_figure(ranking)
-    by_trace = sorted(ranking.observables, key=lambda name: -ranking.observables[name].trace)
-    leading = dict.fromkeys([*recommended_names(ranking), *by_trace])
-    # A set too large for one figure is only sampled; the page has every observable.
-    most = MOST_RESPONSES if len(recommended_names(ranking)) <= MOST_RESPONSES else _SAMPLE
-    if binned := [name for name in leading if ranking.observables[name].response]:
-        figures["responses"] = response_figure(ranking, binned[:most])
-    if forecasts := compared_forecasts(ranking):
-        figures["ellipses"] = ellipse_figure(ranking.parameters, forecasts)
-    if any(selection.share is not None for selection in ranking.selections):
-        method = "Joint selection" if ranking.method == "joint" else "HDSense selection"
-        figures["share"] = share_figure({method: ranking})
-    return figures
+    return {name: draw(ranking) for name, draw in _that_apply(ranking).items()}
 
 
 def save_ranking_figures(ranking: Ranking, folder: Path) -> list[Path]:

@@ -72,4 +72,4 @@ def mark_recommended(ranking: Ranking, names: Sequence[str], labels: Sequence[Te
 
 def parameter_labels(parameters: Sequence[Parameter]) -> list[str]:
     """Name parameters by the part after the colon, where that tells them apart."""
-    return [literal(name, 28) for name in short_names(list(parameters))]
+    return [literal(name, 32) for name in short_names(list(parameters))]

@@ -19,7 +19,7 @@ def overlap_figure(ranking: Ranking) -> Figure:
     names = [name for name in ranking.observables if name in leading]
     labels, count = observable_labels(ranking, names), len(names)
     side = max(0.28 * count, 2.5) + 0.075 * max(map(len, labels))
-    figure = new_figure(side + 1.6, side + 0.6)
+    figure = new_figure(side + 1.9, side + 0.9)
     axes = figure.subplots()
     places = range(count)
     mesh = axes.pcolormesh(
@@ -35,6 +35,8 @@ def overlap_figure(ranking: Ranking) -> Figure:
     axes.set_xticks(places, labels, rotation=90)
     axes.set_yticks(places, labels)
     axes.set(xlim=(-0.5, count - 0.5), ylim=(count - 0.5, -0.5))
+    axes.set_xlabel("Observable", loc="center")
+    axes.set_ylabel("Observable", loc="center")
     without_ticks(axes)
     for ticks in (axes.get_xticklabels(), axes.get_yticklabels()):
         mark_recommended(ranking, names, ticks)

@@ -66,22 +66,6 @@ def ranking_figure(ranking: Ranking) -> Figure:
     return figure
 
 
-def column_frame(figure: Figure) -> dict[str, float]:
-    """Locate the first K's column in a ranking figure that has been drawn.
-
-    Lengths are fractions of the figure, from its top left corner; `first` is that K.
-    """
-    above, below = (axes.get_position() for axes in figure.axes[:2])
-    start, end = figure.axes[1].get_xlim()
-    return {
-        "first": round(start + 0.5),
-        "left": below.x0,
-        "width": below.width / (end - start),
-        "top": 1 - above.y1,
-        "height": above.y1 - below.y0,
-    }
-
-
 def _rows(ranking: Ranking) -> list[str]:
     """All observables if they are few, else the selected, their rivals and the recommended."""
     if len(ranking.observables) <= MOST_ROWS // 2:
@@ -118,7 +102,8 @@ def _draw_companion(axes: Axes, ranking: Ranking) -> None:
     if ranking.method == "joint":
         shares = np.array([selection.share for selection in ranking.selections], dtype=float)
         _draw_curve(axes, sizes, shares, [], RED, "s:")
-        axes.set_ylabel("Share of all information", color=RED)
+        bound = ranking.recommendation and ranking.recommendation.share_is_bound
+        axes.set_ylabel(f"Share of all information{', at most' if bound else ''}", color=RED)
         axes.yaxis.set_major_formatter(PercentFormatter(1))
         axes.set_ylim(0, 1.1 * np.nanmax([1, *shares]))
         return
@@ -175,6 +160,7 @@ def _draw_importance(axes: Axes, ranking: Ranking, rows: list[str]) -> None:
     axes.set_yticks(range(len(rows)), observable_labels(ranking, rows))
     mark_recommended(ranking, rows, axes.get_yticklabels())
     axes.set_ylim(len(rows) - 0.5, -0.5)
+    axes.set_ylabel("Observable", loc="center")
     without_ticks(axes)
     if len(rows) < len(ranking.observables):
         shown = f"{len(rows)} of {len(ranking.observables)} observables"

@@ -1,7 +1,6 @@
 """Observables' distributions, and how each bin responds to each parameter."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -24,15 +23,20 @@ from hdsense.reporting.figures.style import (
 )
 from hdsense.reporting.summary import recommended_names
 
+_MOST = 15
 _MARKERS = "os^vD"
 _WIDTH, _HEIGHT = 4.6, 4.6
 _SMALL: dict[str, Any] = {"ncols": 2, "fontsize": 9, "borderpad": 0, "labelspacing": 0.2}
 
 
 @hep_style()
-def response_figure(ranking: Ranking, names: Sequence[str]) -> Figure:
-    """Draw each named observable that has bins above its response to the parameters."""
-    results = [ranking.observables[name] for name in names]
+def response_figure(ranking: Ranking) -> Figure:
+    """Draw the recommended and the leading observables, each above its response."""
+    members = recommended_names(ranking)
+    by_trace = sorted(ranking.observables, key=lambda name: -ranking.observables[name].trace)
+    results = [ranking.observables[name] for name in dict.fromkeys([*members, *by_trace])]
+    # A set too large for one figure is only sampled; the page has every observable.
+    results = [each for each in results if each.response][: _MOST if len(members) <= _MOST else 6]
     panels = [(result, curves_of(result.response)) for result in results if result.response]
     columns = len(panels) if len(panels) <= 3 else 2 if len(panels) == 4 else 3
     rows = math.ceil(len(panels) / columns)
@@ -49,7 +53,7 @@ def response_figure(ranking: Ranking, names: Sequence[str]) -> Figure:
         left, bottom = _WIDTH * column + 0.85, height * (rows - 1 - row) + footer + 0.65
         above = axes_at(figure, left, bottom + own_legend + 2.2, _WIDTH - 1.1, 1.4)
         below = axes_at(figure, left, bottom + own_legend, _WIDTH - 1.1, 2.0)
-        _draw_heading(above, result, result.name in recommended_names(ranking))
+        _draw_heading(above, result, result.name in members)
         _draw_distribution(above, curves)
         drawn = drawn_parameters(result)
         lines = _draw_response(below, curves, drawn)
@@ -58,7 +62,7 @@ def response_figure(ranking: Ranking, names: Sequence[str]) -> Figure:
             # Labels that place themselves measure every tick once more.
             axes.xaxis.set_label_coords(0.5, -0.13)
             axes.yaxis.set_label_coords(-0.18, 1)
-        below.set_xlabel(typeset(result.label), ha="center")
+        below.set_xlabel(typeset(result.label) or literal(result.name, 38), ha="center")
         below.text(1, -0.3, curves.note, transform=below.transAxes, ha="right", size=8, c=DARK)
         if not shared:
             own = [labels[index] for index in drawn]

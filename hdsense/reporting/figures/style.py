@@ -104,10 +104,12 @@ def without_ticks(axes: Axes) -> None:
     axes.tick_params(length=0, top=False, right=False)
 
 
-def count_along_x(axes: Axes, first: int, last: int) -> None:
+def count_along_x(axes: Axes, first: int, last: int, most: int = 21) -> None:
     """Make the x axis one of set sizes, with a column of unit width for each."""
     axes.set_xlim(first - 0.5, last + 0.5)
     axes.xaxis.set_major_locator(
-        MaxNLocator(21 if last <= 20 else 12, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
+        MaxNLocator(
+            most if last <= 20 else min(most, 12), integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]
+        )
     )
     axes.xaxis.set_minor_locator(NullLocator())

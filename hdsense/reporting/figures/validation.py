@@ -68,7 +68,7 @@ def _draw_scan(axes: Axes, panel: SubsetPanel) -> None:
     if finite.size:
         axes.axhline(finite.min(), color=DARK, linestyle="--", linewidth=1, label="best subset")
         axes.axhline(finite.max(), color=GREY, linestyle=":", label="worst subset")
-        axes.set_yscale("log")
+        axes.set_yscale(_scale_of(finite))
     _mark_pick(axes, panel.beta, panel.traces[panel.picked])
     axes.set(title=f"$K$ = {panel.k}", xlabel=r"$\beta$", ylabel=_TRACE)
 
@@ -80,13 +80,19 @@ def _draw_scatter(axes: Axes, panel: SubsetPanel) -> None:
     axes.scatter(x, y, 5 if many else 14, BLUE, alpha=0.45, lw=0, rasterized=many, label="subsets")
     _mark_pick(axes, panel.determinants[panel.picked], panel.traces[panel.picked])
     if finite.any():
-        axes.set(xscale="log", yscale="log")
+        axes.set(xscale=_scale_of(x), yscale=_scale_of(y))
     title = f"{len(finite):,} subsets"
     if not finite.all():
         among = "" if finite[panel.picked] else ", the pick among them"
         title += f"; {(~finite).sum():,} singular and not drawn{among}"
     axes.set_title(title, fontsize="small")
-    axes.set(xlabel=r"$\det\,I_\mathrm{full}^{-1}$", ylabel=_TRACE)
+    axes.set_xlabel(r"$\det\,I_\mathrm{full}^{-1}$", loc="center")
+    axes.set_ylabel(_TRACE)
+
+
+def _scale_of(values: Floats) -> str:
+    """On a log axis of about a decade, the numbers of the minor ticks run into each other."""
+    return "log" if values.max() > 30 * values.min() else "linear"
 
 
 def _mark_pick(axes: Axes, x: float, y: float) -> None:

@@ -7,20 +7,18 @@ from hdsense._version import __version__
 from hdsense.common.output import make_folder, write_text
 from hdsense.reporting.figures.saving import save_figure
 from hdsense.reporting.formula import formula_runs
-from hdsense.reporting.templates import png_address, render
+from hdsense.reporting.templates import embedded, render
 from hdsense.reporting.tune import folder as names
 from hdsense.reporting.tune import panels, tables
-from hdsense.reporting.tune.figures import ellipse_figure
+from hdsense.reporting.tune.figures import posterior_figure
 from hdsense.reporting.tune.json_form import tune_as_json
 from hdsense.reporting.tune.messages import worded
 from hdsense.reporting.tune.settings import settings_files
 from hdsense.tuning.results import Tune
 
-_PIXELS_PER_INCH = 90
-
 
 def write_tune(tune: Tune, folder: Path) -> None:
-    """Write the settings, the eigentunes, the JSON, the ellipses and the page, in a new folder."""
+    """Write the settings, the eigentunes, the JSON, the figure and the page, in a new folder."""
     tune = worded(tune, flags=True)
     files = settings_files(tune)
     settings = names.CARD if files.for_pythia else names.PARAMS
@@ -30,7 +28,7 @@ def write_tune(tune: Tune, folder: Path) -> None:
     eigentunes = {names.eigentune_file(each.name, settings): each for each in tune.eigentunes}
     for file, each in eigentunes.items():
         write_text(folder / file, files.eigentunes[each.name])
-    figure = ellipse_figure(tune)
+    figure = posterior_figure(tune)
     image, *_ = save_figure(figure, folder / names.ELLIPSES)
     text = render(
         "tune.html",
@@ -38,11 +36,11 @@ def write_tune(tune: Tune, folder: Path) -> None:
         headline=tables.headline(tune),
         parameters=tables.parameter_rows(tune),
         errors_in_words=tables.errors_in_words(tune),
+        verdicts=tables.verdicts(tune),
         prediction_in_words=tables.prediction_in_words(tune),
         settings_file=settings,
         eigentunes=eigentunes,
-        image=png_address(image.read_bytes()),
-        image_width=round(figure.get_figwidth() * _PIXELS_PER_INCH),
+        image=embedded(image, figure),
         groups=[_group(tune, fitted=fitted) for fitted in (True, False)],
         frames=panels,
         version=__version__,

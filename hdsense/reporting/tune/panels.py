@@ -9,10 +9,12 @@ from matplotlib.ticker import MaxNLocator
 from hdsense.histograms.model import Floats
 from hdsense.tuning.results import Comparison
 
-LEFT, RIGHT = 52.0, 350.0
+LEFT, RIGHT = 60.0, 350.0
 UPPER, LOWER = (168.0, 6.0), (250.0, 176.0)
 """The bottom and the top of the two frames, in pixels."""
 
+# A number that stands higher would run into one at the bottom of the upper frame.
+_CLEAR_OF_UPPER = UPPER[0] + 13
 _LOG_SCALE_FROM = 50.0
 _WIDEST_RATIO = 0.9
 _OVERSHOOT = 3.0
@@ -24,6 +26,11 @@ def drawn_edges(drawn: Comparison) -> tuple[Floats, Floats]:
     """Return the bins' limits, with some width for a bin that has none."""
     slack = np.where(drawn.high > drawn.low, 0, 0.5)
     return drawn.low - slack, drawn.high + slack
+
+
+def height_label(drawn: Comparison) -> str:
+    """Return the title of the upper axis."""
+    return "Density" if drawn.shape_only else "Value"
 
 
 def ratios(values: Floats, drawn: Comparison) -> Floats:
@@ -51,6 +58,7 @@ def panel(drawn: Comparison) -> dict[str, Any]:
     up, ticks = _vertical(drawn)
     limits = ratio_limits(drawn)
     below = _scale(limits, LOWER)
+    ratio_ticks = _placed(_even_ticks(*limits, 4), below)
     starts, ends, middles = across(low), across(high), across((low + high) / 2)
 
     def steps(heights: Floats) -> str:
@@ -76,10 +84,11 @@ def panel(drawn: Comparison) -> dict[str, Any]:
             up(drawn.data - drawn.errors),
             up(drawn.data + drawn.errors),
         ),
+        "height_label": height_label(drawn),
         "band": band(drawn.data, drawn.errors),
         "noise": band(drawn.after, drawn.after_errors),
         "x_ticks": _placed(_even_ticks(low.min(), high.max(), 5), across),
-        "y_ticks": _placed(ticks, up) + _placed(_even_ticks(*limits, 4), below),
+        "y_ticks": _placed(ticks, up) + [tick for tick in ratio_ticks if tick[0] > _CLEAR_OF_UPPER],
     }
 
 

@@ -1,7 +1,15 @@
 """The tables and sentences that the terminal and the page share. First rows are headings."""
 
-from hdsense.reporting.phrases import with_error
+import math
+
+from hdsense.reporting.lines import codes_by_text
+from hdsense.reporting.phrases import UNCONSTRAINED, largest_source, with_error
+from hdsense.reporting.tune.messages import sentence
 from hdsense.tuning.results import ObservableFit, Tune
+
+_VERDICTS = ("coverage", "poor_coverage", "what_helps")
+# From here on the scale reads as 1.1. For a good χ² it is only near 1.
+_NOTABLE_SCALE = 1.05
 
 
 def headline(tune: Tune) -> str:
@@ -15,41 +23,53 @@ def headline(tune: Tune) -> str:
     )
     if tune.of_all:
         text += f" The tune to all has {_chi2(tune.of_all.chi2)} for {tune.of_all.ndf}."
+    if tune.unconstrained:
+        text += f" Unconstrained parameters: {len(tune.unconstrained)} of {len(tune.values)}."
     return text
 
 
 def parameter_rows(tune: Tune) -> list[list[str]]:
-    """Return each parameter's value with its errors, and where it started."""
-    other = "full error" if tune.uncorrelated else "Δχ² = 1"
-    rows = [
-        ["parameter", "tune", other, *["tune to all"] * bool(tune.of_all), "start", "limited by"]
-    ]
+    """Return each parameter's value with its error and interval, and what limits it."""
+    rows = []
     for name, value in tune.values.items():
-        error = (tune.full_errors if tune.uncorrelated else tune.naive_errors)[name]
-        of_all = (
-            [with_error(tune.of_all.values[name], tune.of_all.errors[name])] if tune.of_all else []
-        )
-        source, share = max(tune.error_sources[name].items(), key=lambda item: item[1])
-        source = "the data's errors" if source == "total" else source
-        cells = [with_error(value, tune.errors[name]), f"± {error:.2g}", *of_all]
-        rows.append([name, *cells, f"{tune.start[name]:.4g}", f"{source} {share:.0%}"])
-    padding = [""] * (len(rows[0]) - 2)
-    return rows + [[name, f"{value:.4g} (fixed)", *padding] for name, value in tune.fixed.items()]
+        error = tune.errors[name]
+        row = {"parameter": name, "tune": with_error(value, error)}
+        row["68% interval"] = " to ".join(_to_error(end, error) for end in tune.intervals[name])
+        if tune.uncorrelated:
+            row["full error"] = f"± {_to_error(tune.full_errors[name], tune.full_errors[name])}"
+        if tune.of_all:
+            row["tune to all"] = with_error(tune.of_all.values[name], tune.of_all.errors[name])
+        free, source = name in tune.unconstrained, largest_source(tune.error_sources[name])
+        row |= {"start": f"{tune.start[name]:.4g}", "limited by": UNCONSTRAINED if free else source}
+        rows.append(row)
+    rows += [{"parameter": n, "tune": f"{value:.4g} (fixed)"} for n, value in tune.fixed.items()]
+    return [list(rows[0]), *([row.get(heading, "") for heading in rows[0]] for row in rows)]
+
+
+def _to_error(value: float, error: float) -> str:
+    """Write a value to the two leading digits of an error, but never as a false zero."""
+    if abs(value) < error / 10:
+        return f"{value:.2g}"
+    return f"{value:.{max(1 - math.floor(math.log10(error or 1)), 0)}f}"
 
 
 def errors_in_words(tune: Tune) -> str:
-    """Say what the two errors are."""
-    held = "correlations, the simulation's noise" if tune.correlations else "the simulation's noise"
-    scaled = f", and are scaled by {tune.error_scale:.2g} for the bad χ²" * (tune.error_scale > 1)
+    """Say what the errors hold."""
+    text = "The errors"
     if tune.uncorrelated:
-        return (
-            "The quoted errors are Professor's: Δχ² = 1 with independent bins. "
-            f"The full ones include {held} and the response's error{scaled}."
-        )
-    return (
-        f"The errors include {held} and the response's error{scaled}. "
-        "Δχ² = 1 is what the fit alone would claim."
-    )
+        text = "The quoted errors are Professor's: Δχ² = 1 with independent bins. The full ones"
+        text += ", by which a parameter is unconstrained," * bool(tune.unconstrained)
+    text += f" include {'correlations, ' * bool(tune.correlations)}the simulation's noise and the "
+    text += "response's error."
+    if tune.error_scale >= _NOTABLE_SCALE:
+        text += f" For the large χ², the data's errors count as {tune.error_scale:.2g} times wider."
+    return text
+
+
+def verdicts(tune: Tune) -> list[str]:
+    """Return how often such intervals held the truth, and what would narrow them most."""
+    codes = codes_by_text(tune.diagnostics, sentence)
+    return [text for text in (*tune.warnings, *tune.notes) if codes.get(text) in _VERDICTS]
 
 
 def by_misfit(tune: Tune, *, fitted: bool) -> dict[str, ObservableFit]:
