@@ -105,7 +105,10 @@ def _of_scan(tune: Tune, order: int | None, runs: int) -> Iterator[Diagnostic]:
         for label in (SIMULATION, RESPONSE, "range", "priors")
     }
     data = max(1 - sum(shares.values()), 0)
-    yield note("what_helps", data=data, noise=shares[SIMULATION], misfit=shares[RESPONSE])
+    # Errors that a bad χ² has widened are the model's fault, in that share.
+    stated = data / tune.error_scale**2
+    noise, misfit = shares[SIMULATION], shares[RESPONSE]
+    yield note("what_helps", data=stated, noise=noise, misfit=misfit, model=data - stated)
     if order is None:
         return
     yield note("tuned_polynomial", order=order, runs=runs)

@@ -67,13 +67,14 @@ def _coverage(runs: int, held: float, pull_rms: float) -> str:
     )
 
 
-def _what_helps(data: float, noise: float, misfit: float) -> str:
+def _what_helps(data: float, noise: float, misfit: float, model: float) -> str:
     share, remedy, source = max(
+        (model, "A model that describes the data", "the bad χ²"),
         (data, "Better data", "their errors"),
         (noise, "More events in the scan", "its noise"),
         (misfit, "More runs near the tune (scan --around)", "the response's misfit"),
     )
-    share /= data + noise + misfit or 1
+    share /= data + noise + misfit + model or 1
     return f"{remedy} would help most: {share:.0%} of the fit's variance is from {source}."
 
 

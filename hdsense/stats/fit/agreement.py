@@ -53,7 +53,7 @@ class Goodness:
     ndf: int
     probability: float
     error_scale: float
-    """S, by which the errors grow: S² − 1 is the part of χ² / ⟨χ²⟩ − 1 that is not chance."""
+    """The factor on the data's errors that takes from χ² / ⟨χ²⟩ − 1 all that is not chance."""
     curvature: Floats
     """Half the χ²'s second derivative by the free parameters, without their priors."""
 
@@ -125,7 +125,12 @@ def goodness_of(
     )
     curvature = np.hstack(parts)[1:] @ rows[1:].T
     return Goodness(
-        found, total, ndf, _chance(total, mean, variance), float(np.sqrt(1 + excess)), curvature
+        found,
+        total,
+        ndf,
+        _chance(total, mean, variance),
+        _widening(model, places, theta, float(excess)),
+        curvature,
     )
 
 
@@ -161,6 +166,24 @@ def _term(model: Model, place: int, theta: Floats, uncorrelated: bool) -> _Term:
         noise.draws @ whitening,
         independent - ((noise.removed @ whitening) ** 2).sum(axis=0),
     )
+
+
+def _widening(model: Model, places: Sequence[int], theta: Floats, excess: float) -> float:
+    """Return the factor on the data's errors that divides the χ² by 1 + `excess`."""
+    from scipy.optimize import brentq
+
+    if excess < 1e-4:
+        return 1.0
+    residuals = np.concatenate([model.observed(p) - model.predict(p, theta) for p in places])
+    own = np.concatenate([model.measured[p].errors.variances for p in places])
+    simulated = np.concatenate([model.simulation_variances(p) for p in places])
+
+    def chi2(factor: float) -> float:
+        return float((residuals**2 / (factor**2 * own + simulated)).sum())
+
+    wanted = chi2(1) / (1 + excess)
+    most = 2 * np.sqrt((residuals**2 / own).sum() / wanted)
+    return float(brentq(lambda factor: chi2(factor) - wanted, 1, most))
 
 
 def _tensions(model: Model, terms: list[_Term], profiled: list[Floats]) -> list[float]:

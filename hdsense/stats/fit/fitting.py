@@ -8,6 +8,7 @@ import numpy as np
 from hdsense.common.diagnostics import Diagnostic, warning
 from hdsense.histograms.model import Floats
 from hdsense.stats.fit.agreement import Goodness, goodness_of
+from hdsense.stats.fit.likelihood import Likelihood
 from hdsense.stats.fit.model import Model
 from hdsense.stats.fit.posterior import Posterior
 from hdsense.stats.fit.region import Region
@@ -21,6 +22,7 @@ from hdsense.stats.response.estimator import ResponseEstimator
 POINTS = 32
 """So many points stand for a range, or for a posterior."""
 
+_WORTH_ANOTHER_LOOK = 1.5
 # Runs that scatter by less than this share of their stated variance share their random numbers.
 _LEAST_MISFIT = 0.4
 # Past this factor between a bin of pseudo-data and its prediction, the model is at fault.
@@ -73,17 +75,34 @@ def moved(model: Model, near: Floats, *, own_errors: bool = False) -> Model:
 def first_look(
     model: Model, places: Sequence[int], *, plain: bool = False
 ) -> tuple[Posterior, Goodness]:
-    """Find roughly where the answer lies, and how well it fits."""
-    found = Posterior.of(model.likelihood(places, plain=plain), model.region, rough=True)
-    there = moved(model, found.values[None])
-    return found, goodness_of(there, places, there.near[0])
+    """Find roughly where the answer lies, and how well it fits.
+
+    If the χ² is bad, look again with wider errors.
+    """
+    scale = 1.0
+    for _ in range(2):
+        found = Posterior.of(
+            _likelihood(model, places, scale, plain), model.region, scale, rough=True
+        )
+        there = moved(model, found.values[None])
+        goodness = goodness_of(there, places, there.near[0])
+        if (scale := goodness.error_scale) < _WORTH_ANOTHER_LOOK:
+            break
+    return found, goodness
 
 
 def fit(model: Model, places: Sequence[int], *, plain: bool = False) -> Posterior:
     """Sample the posterior, with the errors and summaries that suit a first look at it."""
     first, goodness = first_look(model, places, plain=plain)
-    near = moved(model, first.samples[:: len(first.samples) // POINTS])
-    return Posterior.of(near.likelihood(places, plain=plain), model.region, goodness.error_scale)
+    near, scale = moved(model, first.samples[:: len(first.samples) // POINTS]), goodness.error_scale
+    return Posterior.of(_likelihood(near, places, scale, plain), model.region, scale)
+
+
+def _likelihood(model: Model, places: Sequence[int], scale: float, plain: bool) -> Likelihood:
+    """Return the likelihood with the data's errors `scale` times as wide, in units of that."""
+    wider = [replace(each, errors=each.errors.scaled(scale)) for each in model.measured]
+    found = (model.moved(wider, model.near) if scale > 1 else model).likelihood(places, plain=plain)
+    return replace(found, sources={label: each / scale**2 for label, each in found.sources.items()})
 
 
 def doubts_of(model: Model) -> Iterator[Diagnostic]:

@@ -59,10 +59,10 @@ class Likelihood:
         """W (summaries, summaries), with W Wᵀ the inverse of the covariance."""
         return relative_eigensystem(self.covariance, self.covariance)[2]
 
-    def deviance(self, theta: Floats) -> Floats:
-        """Return −2 ln L at physical `theta`."""
+    def deviance(self, theta: Floats, scale: float = 1.0) -> Floats:
+        """Return −2 ln L at physical `theta`, with all errors multiplied by `scale`."""
         residuals = self.observed - self.predict(theta)
-        chi2 = np.asarray(((residuals @ self.whitening) ** 2).sum(axis=-1))
+        chi2 = np.asarray(((residuals @ self.whitening) ** 2).sum(axis=-1)) / scale**2
         if np.isinf(self.freedom):
             return chi2
         return (self.freedom + len(self.covariance)) * np.log1p(chi2 / (self.freedom - 2))

@@ -20,7 +20,7 @@ _PRESSED = 1.18
 
 @dataclass(frozen=True)
 class Posterior:
-    """p(θ) ∝ L(θ)^(1 / scale²) · prior(θ). Arrays are physical, and over the free parameters."""
+    """p(θ) ∝ L(θ) · prior(θ). Arrays are physical, and over the free parameters."""
 
     likelihood: Likelihood
     region: Region
@@ -126,4 +126,4 @@ class Posterior:
 def _deviance(likelihood: Likelihood, region: Region, units: Floats, scale: float) -> Floats:
     """Return −2 ln p at `units` (..., free parameters), but for a constant."""
     free = region.physical(units)
-    return likelihood.deviance(region.completed(free)) / scale**2 + region.prior_term(free)
+    return likelihood.deviance(region.completed(free), scale) + region.prior_term(free)

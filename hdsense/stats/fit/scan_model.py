@@ -56,6 +56,9 @@ class ScanModel(Model):
         assert estimator.design.scan is not None
         self._estimator, self._scan = estimator, estimator.design.scan
         self.samples, self._last = len(self._scan.runs), (near, self._scan.basis(near))
+        solution = self._last[1] @ self._scan.solutions[-1]
+        self._leverage = float((solution**2 / self._scan.weights).sum(axis=1).mean())
+        """The variance that the runs' noise leaves in a prediction here, over that of a run."""
         self._regressions = [
             each.response.regression for each in measured if each.response.regression
         ]
@@ -136,7 +139,7 @@ class ScanModel(Model):
         most = 2 * bins.coefficients[0] ** 2 / self._estimator.simulated_events if counted else 0.0
         repeated = np.minimum(excess, most) * (stated > 0)
         noise = 1 + repeated / np.where(stated > 0, stated, np.inf)
-        return ratios, noise, excess - repeated + leverage * (stated + excess)
+        return ratios, noise, excess - repeated + self._leverage * (stated + excess)
 
     @cached_property
     def _noise_whitenings(self) -> Floats:
@@ -207,15 +210,15 @@ class ScanModel(Model):
         observed, runs, draws, local, independent = map(total, parts)
         coefficients, residuals = self._refitted(runs)
         scaled = residuals / np.sqrt(self.samples)
-        # The held-out runs scatter by their own noise, which the data do not have, and by the
-        # prediction's error. That is at least what the noise leaves in a fit.
-        noise = held_out_covariance(draws, independent) + local
-        of_noise = scan.held_out_leverage * noise + 1e-9 * independent
-        error = raised_to(held_out_covariance(scaled, independent, less=draws) - local, of_noise)
+        # The held-out runs scatter by their own noise, which the data do not have, by what the
+        # noise of the others leaves in a fit, and by the misfit.
+        noise = held_out_covariance(draws, independent) + local + 1e-9 * independent
+        of_fit = scan.held_out_leverage * noise
+        left = held_out_covariance(scaled, independent, less=draws) - local
         sources = self._of_measurement(places, weights)
-        sources |= {SIMULATION: of_noise, RESPONSE: error - of_noise}
+        sources |= {SIMULATION: self._leverage * noise, RESPONSE: raised_to(left, of_fit) - of_fit}
         # The tails are those of the misfit, and thin out as it counts for less.
-        shares = relative_eigensystem(error, total(sources.values()))[0].clip(1e-6, 1)
+        shares = relative_eigensystem(sources[RESPONSE], total(sources.values()))[0].clip(1e-6, 1)
         freedom = tail_freedom(scaled, held_out_covariance(scaled, independent))
         freedom /= shares.mean() ** 2 if len(shares) else 1
         held_out = HeldOut(scan.values, residuals, independent) if scan.tested.all() else None

@@ -68,6 +68,14 @@ class BinErrors:
         parts += [shift**2 for shift in self.coherent.values()]
         return sum(parts, self.statistical_variances)
 
+    def scaled(self, factor: float) -> "BinErrors":
+        """Return these with every error multiplied by `factor`."""
+        variances = (
+            {k: v * factor**2 for k, v in each.items()} for each in (self.statistical, self.own)
+        )
+        shifts = ({k: v * factor for k, v in each.items()} for each in (self.coherent, self.shared))
+        return BinErrors(*variances, *shifts)
+
     def private(self, weights: Floats) -> dict[str, Floats]:
         """Return the covariance of `weights` (..., rows, bins) @ bins from `own` and `coherent`."""
         across = weights.swapaxes(-1, -2)

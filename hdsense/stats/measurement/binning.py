@@ -28,10 +28,10 @@ def used_slots(
 ) -> Booleans:
     """Return the slots that count. `selected` marks bins, without the flow.
 
-    With `partly_filled`, so do those that are NaN in some runs of a scan.
+    With `partly_filled`, so do those that are NaN in under half of the runs of a scan.
     """
     filled = np.isfinite(observable.values)
-    used = np.asarray(filled.any(axis=0) if partly_filled else filled.all(axis=0))
+    used = np.asarray(filled.mean(axis=0) > 0.5 if partly_filled else filled.all(axis=0))
     if observable.usable is not None:
         used &= observable.usable
     # A published histogram has no flow bins, and densities must rank as sums of weights do.

@@ -28,6 +28,8 @@ class Survey:
     """By the input's errors."""
     residuals: Floats
     """Each of a fit that left its run out."""
+    leverages: Floats
+    """(runs,): near 1 for a run in a corner, where the others cannot tell what to expect."""
 
     @classmethod
     def of(cls, bins: ScanBins, terms: Floats, degrees: Integers, weights: Floats) -> "Survey":
@@ -47,7 +49,7 @@ class Survey:
                 best[:, better], inside[:, better] = left_out[:, better], residuals[:, better]
             return contents - inside, best
 
-        return cls(*bins.fitted_by(fitted, weights))
+        return cls(*bins.fitted_by(fitted, weights), axes**2 @ shares[len(shares) // 2])
 
     def loss(self, weights: Floats) -> float:
         """Return the mean logarithm of the bins' squared residuals, in their own units."""
@@ -66,7 +68,7 @@ class Survey:
 
     def misfits(self, weights: Floats) -> Floats:
         """Return (runs,): each one's mean squared residual, in units of the bins' usual ones."""
-        squares = weights[:, None] * self.residuals**2
+        squares = (weights * (1 - self.leverages))[:, None] * self.residuals**2
         usual = np.median(squares + weights[:, None] * self.variances, axis=0)
         # A run that is off by little of what the whole scan spans is only hard to predict.
         usual += 1e-4 * weights.mean() * self.contents.var(axis=0)
