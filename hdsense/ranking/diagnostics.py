@@ -74,6 +74,8 @@ def _reach(evidence: Evidence) -> Iterator[Diagnostic]:
     # What is left of the open directions without the parameters that were just named.
     _, lengths, blind = np.linalg.svd(of_all.unresolved * alive[: len(of_all.errors)], False)
     if vectors := [oriented(vector).tolist() for vector in blind[lengths > 0.5]]:
+        # A scan leaves a direction open if it is no narrower than the ranges, whatever the noise.
+        noisy &= evidence.fit.correlations != "scan"
         yield warning("blind_directions", parameters=[*of_all.errors], vectors=vectors, noisy=noisy)
 
 

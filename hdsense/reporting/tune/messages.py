@@ -62,20 +62,20 @@ def _flat(parameters: list[str], vectors: list[Floats], unconstrained: list[str]
 
 def _coverage(runs: int, held: float, pull_rms: float) -> str:
     return (
-        f"In tunes to {runs} held-out runs of this scan, the 68% intervals held the truth "
-        f"{held:.0%} of the time (pulls: {pull_rms:.2f})."
+        f"In {runs} tunes to held-out runs, 68% intervals held the truth {held:.0%} of the time "
+        f"(pulls: {pull_rms:.2f})."
     )
 
 
 def _what_helps(data: float, noise: float, misfit: float, model: float) -> str:
     share, remedy, source = max(
-        (model, "A model that describes the data", "the bad χ²"),
+        (model, "A better model", "the bad χ²"),
         (data, "Better data", "their errors"),
         (noise, "More events in the scan", "its noise"),
-        (misfit, "More runs near the tune (scan --around)", "the response's misfit"),
+        (misfit, "More runs (`hdsense scan --around`)", "the misfit"),
     )
     share /= data + noise + misfit + model or 1
-    return f"{remedy} would help most: {share:.0%} of the fit's variance is from {source}."
+    return f"{remedy} would help most: {share:.0%} of the variance is from {source}."
 
 
 def _at_edge(values: dict[str, float], scan: bool) -> str:

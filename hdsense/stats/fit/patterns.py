@@ -12,6 +12,7 @@ import numpy as np
 
 from hdsense.histograms.model import Floats, Integers
 from hdsense.stats.fit.likelihood import SIMULATION
+from hdsense.stats.information.estimate import outer_sum
 from hdsense.stats.information.formulas import relative_eigensystem
 from hdsense.stats.measurement.covariance import Source, side_by_side
 from hdsense.stats.measurement.plan import Measured
@@ -83,9 +84,14 @@ def doubt_of_slopes(slopes: Floats, deviations: Floats, covariance: Floats) -> F
         deviations: (blocks, parameters, summaries), the noise on those.
         covariance: Of the summaries.
     """
-    sizes, root, axes = relative_eigensystem((slopes + slopes.T) / 2, covariance)
-    errors = np.linalg.norm((deviations @ axes * axes).sum(axis=1), axis=0) + 1e-9 * np.abs(sizes)
-    clear = significant(sizes.clip(0), errors + 1e-60) / np.where(sizes > 0, sizes, np.inf)
+    _, root, whitening = relative_eigensystem(covariance, covariance)
+    slopes, deviations = slopes @ whitening, deviations @ whitening
+    noise = outer_sum(deviations) + 1e-12 * np.diag((slopes**2).sum(axis=1))
+    even = relative_eigensystem(noise, noise)[2].T
+    directions, sizes, summaries = np.linalg.svd(even @ slopes)
+    errors = np.linalg.norm((directions.T @ even @ deviations * summaries).sum(axis=2), axis=0)
+    clear = significant(sizes, errors + 1e-60) / np.where(sizes > 0, sizes, np.inf)
+    root = root @ summaries.T
     return root * (np.maximum(clear, 1e-2) ** -2 - 1) @ root.T
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from hdsense.histograms.model import Floats
 from hdsense.stats.fit.likelihood import RESPONSE, SIMULATION, HeldOut, Likelihood
-from hdsense.stats.fit.model import Model, raised_to, slopes_of, total
+from hdsense.stats.fit.model import Model, slopes_of, total
 from hdsense.stats.fit.patterns import OF_SIMULATION, Patterns, pattern_weights, signal_power
 from hdsense.stats.fit.region import Region
 from hdsense.stats.fit.scatter import held_out_covariance, tail_freedom
@@ -213,10 +213,12 @@ class ScanModel(Model):
         # The held-out runs scatter by their own noise, which the data do not have, by what the
         # noise of the others leaves in a fit, and by the misfit.
         noise = held_out_covariance(draws, independent) + local + 1e-9 * independent
-        of_fit = scan.held_out_leverage * noise
         left = held_out_covariance(scaled, independent, less=draws) - local
+        ratios, root, _ = relative_eigensystem(left, noise)
+        leverage = scan.held_out_leverage
+        misfits = significant((ratios - leverage).clip(0), 2 * np.sqrt(leverage / self.samples))
         sources = self._of_measurement(places, weights)
-        sources |= {SIMULATION: self._leverage * noise, RESPONSE: raised_to(left, of_fit) - of_fit}
+        sources |= {SIMULATION: self._leverage * noise, RESPONSE: root * misfits @ root.T}
         # The tails are those of the misfit, and thin out as it counts for less.
         shares = relative_eigensystem(sources[RESPONSE], total(sources.values()))[0].clip(1e-6, 1)
         freedom = tail_freedom(scaled, held_out_covariance(scaled, independent))
