@@ -12,6 +12,13 @@ from hdsense.common.progress import progress_bar
 from hdsense.histograms import storage
 from hdsense.histograms.model import SUMS, HistogramSet
 
+_STEPS = ("points ", "design ")
+
+
+def read_jobs(paths: Sequence[Path]) -> HistogramSet:
+    """Return one file as it is, or the sum of several."""
+    return sum_of_jobs(paths) if len(paths) > 1 else storage.read(paths[0])
+
 
 def sum_of_jobs(paths: Sequence[Path], progress: bool = False) -> HistogramSet:
     """Add files that differ only in their seeds, holding two in memory at a time."""
@@ -21,7 +28,11 @@ def sum_of_jobs(paths: Sequence[Path], progress: bool = False) -> HistogramSet:
         for path in paths[1:]:
             job = storage.read(path)
             if found := list(differences(setup_of(total), setup_of(job))):
-                raise HDSenseError(f"{paths[0]} and {path} differ: {listing(found, 4)}.")
+                said = f"{paths[0]} and {path} differ: {listing(found, 4)}."
+                # A seed shows a file of `run`, whose pilot chose the steps.
+                if total.production.seeds and all(d.startswith(_STEPS) for d in found):
+                    said += f" For the same steps, run the later jobs with --design {paths[0]}."
+                raise HDSenseError(said)
             for source in _sources(job):
                 if source in sources:
                     raise HDSenseError(

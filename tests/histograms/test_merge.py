@@ -49,5 +49,16 @@ def test_independent_jobs_add_up_with_their_correlations(jobs, cli, tmp_path):
 @pytest.mark.slow
 def test_a_difference_is_named(jobs, changes, message):
     hdsense.run("zpole", output="other.root", **JOB | {"seed": 3, "events": 12} | changes)
-    with pytest.raises(HDSenseError, match=message):
+    with pytest.raises(HDSenseError, match=message) as refusal:
         hdsense.merge(jobs[0], "other.root", output="all.root")
+    assert "--design" not in str(refusal.value)
+
+
+@pytest.mark.slow
+def test_jobs_with_other_steps_get_the_advice_that_helps(jobs):
+    later = JOB | {"seed": 3, "events": 12, "output": "other.root", "overwrite": True}
+    hdsense.run("zpole", design="narrow", **later)
+    with pytest.raises(HDSenseError, match="points") as refusal:
+        hdsense.merge(jobs[0], "other.root")
+    hdsense.run("zpole", design=str(refusal.value).partition("--design ")[2][:-1], **later)
+    assert hdsense.merge(jobs[0], "other.root").provenance["events"] == 612

@@ -2,6 +2,7 @@
 
 import os
 import select
+import sys
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -10,10 +11,12 @@ from pathlib import Path
 from typing import IO, Any
 
 from hdsense.common.errors import HDSenseError
+from hdsense.common.interpreter import DiedError, Interpreter, ending
 from hdsense.generation.scan.folder import LOCK, PlannedRun, fields
-from hdsense.generation.scan.processes import Analyst, ProcessGroup
+from hdsense.generation.scan.processes import ProcessGroup
 from hdsense.generation.scan.results import PIPE, RunFolder
-from hdsense.generation.scan.templates import LOG, Template
+from hdsense.generation.scan.templates import LOG, PARAMETERS, Template
+from hdsense.io.readers.points.runs import read_parameters
 
 _SHORTEST_POLL, _LONGEST_POLL = 0.005, 0.5
 
@@ -30,8 +33,12 @@ class Work:
     timeout: float | None
 
 
-def attempt(work: Work, name: str, run: PlannedRun, idle: list[Analyst] | None = None) -> str:
-    """Do a run, and return why it failed, or "". An analyst is taken from `idle`, and put back."""
+def attempt(work: Work, name: str, run: PlannedRun, idle: list[Interpreter] | None = None) -> str:
+    """Do a run, and return why it failed, or "".
+
+    An analyst, the process that fills histograms, takes seconds to start. So one is taken from
+    `idle`, and put back.
+    """
     folder = RunFolder(work.folder / name)
     if not _is_wanted(work):
         return f"the worker does not see the scan in {work.folder}. It must be on a shared disk."
@@ -58,13 +65,27 @@ def _is_wanted(work: Work) -> bool:
     return False
 
 
+def _fill(filling: Any, folder: RunFolder, run: PlannedRun, events: list[Path]) -> str:
+    """In an analyst: write a run's histograms, and return why that failed, or ""."""
+    with (folder.path / LOG).open("ab") as log:
+        for stream in (sys.stdout, sys.stderr):
+            os.dup2(log.fileno(), stream.fileno())
+    try:
+        folder.write(filling.histograms(read_parameters(folder.path / PARAMETERS), run, events))
+    except HDSenseError as error:
+        return str(error)
+    finally:
+        sys.stdout.flush()
+    return ""
+
+
 @dataclass
 class _Attempt:
     work: Work
     folder: RunFolder
     run: PlannedRun
     stack: ExitStack
-    idle: list[Analyst] | None
+    idle: list[Interpreter] | None
     started: float = field(default_factory=time.monotonic)
 
     def do(self, log: IO[bytes]) -> None:
@@ -113,25 +134,25 @@ class _Attempt:
     def _require_success(self, program: ProcessGroup) -> None:
         self._wait(program.has_ended)
         program.stop()
-        if program.process.returncode:
-            raise HDSenseError(f"the command ended with {program.ending()}.")
+        if code := program.process.returncode:
+            raise HDSenseError(f"the command ended with {ending(code)}.")
 
-    def _ask(self, events: list[Path]) -> Analyst:
+    def _ask(self, events: list[Path]) -> Interpreter:
         try:
             analyst = (self.idle or []).pop()
         except IndexError:
-            analyst = Analyst()
+            analyst = Interpreter(__name__, process_group=0)
         self._busy = self.stack.enter_context(ExitStack())
         self._busy.callback(analyst.stop)
-        analyst.connection.send((self.work.filling, self.folder, self.run, events))
+        analyst.ask(_fill, self.work.filling, self.folder, self.run, events)
         return analyst
 
-    def _hear(self, analyst: Analyst, meanwhile: Callable[[], object] = lambda: None) -> None:
+    def _hear(self, analyst: Interpreter, meanwhile: Callable[[], object] = lambda: None) -> None:
         self._wait(lambda: bool(meanwhile() or analyst.connection.poll()))
         try:
-            failure = analyst.connection.recv()
-        except (EOFError, OSError):
-            raise HDSenseError(f"filling its histograms ended with {analyst.ending()}.") from None
+            failure = analyst.answer()
+        except DiedError as error:
+            raise HDSenseError(f"filling its histograms ended with {error}.") from None
         if self.idle is not None:
             self._busy.pop_all()
             self.idle.append(analyst)

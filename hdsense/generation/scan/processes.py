@@ -1,10 +1,7 @@
-"""Processes that end when we say so, and also when we die."""
+"""Programs that end when we say so, and also when we die."""
 
-import os
 import subprocess
-import sys
 from contextlib import suppress
-from multiprocessing.connection import Pipe
 from typing import Any
 
 import psutil
@@ -40,33 +37,3 @@ class ProcessGroup:
         if self._guard.returncode is None:
             self._guard.communicate()
         self.process.wait()
-
-    def ending(self) -> str:
-        """Say how the program ended."""
-        code = self.process.wait()
-        return f"signal {-code}" if code < 0 else f"exit code {code}"
-
-
-class Analyst(ProcessGroup):
-    """A process that fills histograms. It serves many runs, since it takes seconds to start."""
-
-    def __init__(self) -> None:
-        self.connection, theirs = Pipe()
-        path = os.pathsep.join(map(os.path.abspath, sys.path))
-        with theirs:
-            super().__init__(
-                [
-                    sys.executable,
-                    "-P",
-                    "-m",
-                    "hdsense.generation.scan.analyst",
-                    str(theirs.fileno()),
-                ],
-                pass_fds=[theirs.fileno()],
-                env=os.environ | {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"},
-            )
-
-    def stop(self) -> None:
-        """Kill it."""
-        super().stop()
-        self.connection.close()

@@ -4,7 +4,7 @@ import json
 import re
 import tempfile
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 
@@ -12,12 +12,11 @@ from hdsense.common.errors import HDSenseError
 from hdsense.common.output import require_writable, write_text
 from hdsense.generation.scan.templates import HISTOGRAMS, LOG
 from hdsense.histograms import storage
-from hdsense.histograms.merge import sum_of_jobs
+from hdsense.histograms.merge import read_jobs
 from hdsense.histograms.model import HistogramSet
-from hdsense.io.readers.folders import MOST_FILES, histogram_files
+from hdsense.io.readers.folders import histogram_files
 from hdsense.io.readers.scan_record import UNFINISHED
 from hdsense.io.readers.scans import read_job
-from hdsense.io.readers.sheet import NOMINAL
 from hdsense.io.writers.histograms import as_published, yoda_objects
 
 STARTED, PIPE = ".started", ".events.hepmc"
@@ -25,19 +24,9 @@ _HEPMC = re.compile(r"[^.].*\.hepmc\d?g?(\.(gz|bz2|xz|zst))?", re.IGNORECASE)
 _LOG_END_BYTES, _LOG_END_LINES = 2000, 8
 
 
-def _histograms(folder: Path) -> tuple[list[Path], list[Path]]:
-    """Return the files that `rank` would read, and those in other formats. There may be none."""
-    try:
-        return histogram_files(folder)
-    except HDSenseError as error:
-        if f"limit of {MOST_FILES:,}" in str(error):
-            raise
-        return [], []
-
-
 def finished_runs(folder: Path) -> set[str]:
     """Return the runs of a scan that have a result, be that from us or from a batch job."""
-    return {path.relative_to(folder).parts[0] for path in chain(*_histograms(folder))}
+    return {path.relative_to(folder).parts[0] for path in chain(*histogram_files(folder))}
 
 
 @dataclass(frozen=True)
@@ -70,7 +59,7 @@ class RunFolder:
         if not succeeded:
             earlier = marker.read_text()
             written = [path for path in self.events() if json.dumps(path.name) not in earlier]
-            if written := [*written, *chain(*_histograms(self.path))]:
+            if written := [*written, *chain(*histogram_files(self.path))]:
                 aside = Path(tempfile.mkdtemp(prefix=".failed-", dir=self.path))
                 for path in written:
                     place = aside / path.relative_to(self.path)
@@ -82,12 +71,12 @@ class RunFolder:
 
     def require_readable(self) -> None:
         """Refuse what `rank` could not read as this run."""
-        if not (files := _histograms(self.path)[0]):
+        if not (files := histogram_files(self.path)[0]):
             remedy = " To analyse its HepMC, add -a." * bool(self.events())
             raise HDSenseError(f"it left no YODA, ROOT, CSV or JSON file in its folder.{remedy}")
         if all(file.suffix == ".root" and storage.is_ours(file) for file in files):
             # Our own files in several folders would be added up, as the jobs of one run.
-            self.write(sum_of_jobs(files) if len(files) > 1 else storage.read(files[0]))
+            self.write(read_jobs(files))
             return
         read = [read_job(file) for file in files]
         if all(isinstance(each, HDSenseError) for each in read):
@@ -96,8 +85,6 @@ class RunFolder:
     def write(self, hset: HistogramSet) -> None:
         """Store histograms of our own as YODA, which Professor reads too."""
         require_writable(self.path / HISTOGRAMS, overwrite=False)
-        # Under this name, as in Rivet's files, a scan's reader finds the number of events.
-        hset.points[0] = replace(hset.points[0], name=NOMINAL)
         write_text(self.path / HISTOGRAMS, "".join(yoda_objects(as_published(hset))))
 
     def end_of_log(self, start: int) -> str:

@@ -4,18 +4,18 @@ import signal
 import time
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any
 
 from hdsense.common.columns import printable
 from hdsense.common.errors import HDSenseError
+from hdsense.common.interpreter import Interpreter, usable_cores
 from hdsense.common.progress import progress_bar, say
 from hdsense.generation.scan.attempt import Work, attempt
 from hdsense.generation.scan.folder import LOCK, PlannedRun
-from hdsense.generation.scan.processes import Analyst
+from hdsense.generation.workers.cluster import dask_client
 from hdsense.generation.workers.stopping import deferred_signals
-from hdsense.io.readers.parallel import usable_cores
 from hdsense.io.readers.scan_record import UNFINISHED
 
 _POLL_SECONDS = 0.1
@@ -66,7 +66,7 @@ def _failure(future: Future[str]) -> str:
     return future.result()
 
 
-def _stop_all(analysts: list[Analyst]) -> None:
+def _stop_all(analysts: list[Interpreter]) -> None:
     for analyst in analysts:
         analyst.stop()
 
@@ -77,16 +77,14 @@ def _submitting(
 ) -> Iterator[Callable[[str, PlannedRun], Future[str]]]:
     with ExitStack() as stack:
         if scheduler is None:
-            idle: list[Analyst] = []
+            idle: list[Interpreter] = []
             stack.callback(_stop_all, idle)
             threads = usable_cores() if workers is None else max(workers, 1)
             executor = stack.enter_context(ThreadPoolExecutor(threads))
             task = partial(attempt, work, idle=idle)
         else:
-            from hdsense.generation.workers.executors import make_executor
-
-            cluster: Any = stack.enter_context(closing(make_executor(workers, scheduler)))
-            executor, task = cluster._client.get_executor(pure=False), partial(attempt, work)
+            client = stack.enter_context(dask_client(workers, scheduler))
+            executor, task = client.get_executor(pure=False), partial(attempt, work)
         try:
             yield partial(executor.submit, task)
         finally:

@@ -36,12 +36,7 @@ def histogram_files(folder: Path) -> tuple[list[Path], list[Path]]:
                 found[path] = kind.precedence
         if len(found) > MOST_FILES:
             raise HDSenseError(f"{folder} holds more than the limit of {MOST_FILES:,} files.")
-    if not found:
-        raise HDSenseError(
-            f"{folder} holds no YODA, ROOT, CSV, TSV, XLSX, JSON or HDF5 file, and no "
-            "Design.dat that names its columns in a line `# Parameter A B`."
-        )
-    highest = max(found.values())
+    highest = max(found.values(), default=0)
     files = sorted(found, key=lambda path: re.sub(r"\d+", lambda n: n[0].zfill(20), str(path)))
     return [f for f in files if found[f] == highest], [f for f in files if found[f] < highest]
 

@@ -71,6 +71,11 @@ def _from_paths(paths: list[Path]) -> Loaded:
     files, skipped, warnings = [], [], []
     for path in paths:
         found, others = histogram_files(path) if path.is_dir() else ([path], [])
+        if not found:
+            raise HDSenseError(
+                f"{path} holds no YODA, ROOT, CSV, TSV, XLSX, JSON or HDF5 file, and no "
+                "Design.dat that names its columns in a line `# Parameter A B`."
+            )
         files += found
         skipped += others
         if path.is_dir() and (empty := runs_without_histograms(path, found)):
@@ -102,7 +107,7 @@ def _is_root_file(file: Path) -> bool:
 def _written_by_hdsense(files: list[Path]) -> HistogramSet | None:
     """Read files of our own. A damaged one among another program's is left to be a dead job."""
     from hdsense.histograms import storage
-    from hdsense.histograms.merge import sum_of_jobs
+    from hdsense.histograms.merge import read_jobs
 
     verdicts, damage = {}, []
     for file in files:
@@ -118,9 +123,7 @@ def _written_by_hdsense(files: list[Path]) -> HistogramSet | None:
             f"{ours[0]} was written by hdsense, and cannot be ranked along with other programs' "
             "files."
         )
-    if len(ours) > 1:
-        return sum_of_jobs(ours)
-    return storage.read(ours[0]) if ours else None
+    return read_jobs(ours) if ours else None
 
 
 def _design_alone(files: list[Path]) -> list[Path]:

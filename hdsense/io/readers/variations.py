@@ -101,6 +101,8 @@ def contents_of(sheet: Sheet, variation: str, point: Point = _UNPLACED) -> Conte
 
 def nominal_of(sheet: Sheet) -> str:
     """Return the name of the unvaried sample."""
+    if sheet.described and len(sheet.variations) == 1:
+        return next(iter(sheet.variations))
     nominal = read_names(list(sheet.variations) or [NOMINAL], sheet.source).nominal
     if nominal is None:
         raise HDSenseError(f"{sheet.source} has no nominal among {listing(sheet.variations)}.")

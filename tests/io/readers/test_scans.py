@@ -223,6 +223,15 @@ def test_bad_calibrations(name, text, message):
         hdsense.load("in")
 
 
+def test_the_note_on_points_gives_few_values_and_only_counts_many():
+    for run in range(12):
+        write_job(f"scan/a={run % 3},b={run // 3}.yoda", 9, histogram("/A/h", [5 + run, 4]))
+    assert "Points taken: 12, with a = 0, 1, 2; b = 0, 1, 2, 3." in hdsense.load("scan").notes
+    for run in range(4, 8):
+        write_job(f"scan/a=1,b={run}.yoda", 9, histogram("/A/h", [5, 4 + run]))
+    assert "Points taken: 16. `hdsense ls` shows where they lie." in hdsense.load("scan").notes
+
+
 WITH_WORKERS = """
 import os, sys
 from pathlib import Path
@@ -231,8 +240,9 @@ from hdsense.io.readers import parallel
 
 print("started")
 alone = hdsense.load("scan")
-parallel._START_SECONDS, parallel.usable_cores, collect = 1e-9, lambda: 2, parallel._collect
-parallel._collect = lambda *given: print(len(found := collect(*given))) or found
+parallel._START_SECONDS, parallel.usable_cores = 1e-9, lambda: 2
+answer = parallel.Interpreter.answer
+parallel.Interpreter.answer = lambda worker: print(len(found := answer(worker))) or found
 shared = hdsense.load("scan")
 assert shared.points == alone.points and shared.warnings == alone.warnings
 for key, each in alone.observables.items():
@@ -250,10 +260,11 @@ def test_workers_read_the_same_from_a_script_without_a_main_guard():
     assert subprocess.check_output([sys.executable, "script.py"]).split() == [b"started", b"3"]
 
 
-def test_files_are_read_here_if_no_worker_starts(monkeypatch):
+@pytest.mark.parametrize("python", ["absent", "false"])
+def test_files_are_read_here_if_no_worker_starts_or_answers(monkeypatch, python):
     monkeypatch.setattr(parallel, "_START_SECONDS", 1e-12)
     monkeypatch.setattr(parallel, "usable_cores", lambda: 3)
-    monkeypatch.setattr(sys, "executable", "absent")
+    monkeypatch.setattr(sys, "executable", python)
     files = [Path(str(number)) for number in range(20)]
     assert parallel.read_all(os.fspath, files) == list(map(str, range(20)))
 

@@ -55,6 +55,21 @@ def test_histograms_come_back_with_any_name(file, version):
             )
 
 
+@pytest.mark.parametrize("point", ["nominal", "events.hepmc"])
+def test_exports_that_are_the_runs_of_a_scan_keep_their_events(point):
+    for run in (1, 2, 3):
+        counts = run * np.array([[0, 40.0, 60, 0]])
+        made = Point(point, {}, events=100 * run, sum_weights=50 * run, sum_weights2=25 * run)
+        hset = hdsense.HistogramSet(
+            [], [made], {"x": Observable("x", np.arange(3), counts, counts)}
+        )
+        Path(f"scan/{run}").mkdir(parents=True)
+        Path(f"scan/{run}/params.dat").write_text(f"a {run}")
+        hdsense.export(hset, output=f"scan/{run}/out.yoda")
+    read = [(each.events, each.sum_weights) for each in hdsense.load("scan").points]
+    assert read == [(100, 50), (200, 100), (300, 150)]
+
+
 def test_names_stay_text_in_csv():
     hset = awkward_set()
     ranking = hdsense.rank(hset)

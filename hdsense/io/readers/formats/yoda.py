@@ -11,7 +11,7 @@ from hdsense.common.text import read_text
 from hdsense.histograms.model import Parameter, Point
 from hdsense.io.readers.formats.yoda_blocks import Block, blocks
 from hdsense.io.readers.formats.yoda_bulk import binned_in_bulk
-from hdsense.io.readers.sheet import Binned, Sheet, UnusableError, split_weight
+from hdsense.io.readers.sheet import Binned, EventCount, Sheet, UnusableError, split_weight
 
 MOST_BYTES = 2**30
 EXPORT_ANNOTATION = "HDSense"
@@ -134,5 +134,8 @@ def _take_up_export(sheet: Sheet, counters: dict[str, Block]) -> None:
         raise HDSenseError(
             f"{sheet.source} is an export of hdsense that has lost {error}."
         ) from error
+    sheet.counters = {
+        p.name: EventCount(p.events, p.sum_weights, p.sum_weights2) for p in points.values()
+    }
     sheet.described = parameters, list(points.values())
     sheet.warnings += next(iter(noted.values())).get("warnings", [])

@@ -75,14 +75,14 @@ def doubt_about_runs(runs: list[ScanRun]) -> str:
 def points_note(hset: HistogramSet) -> str:
     """Say which points were taken, so that a misread name or card is seen."""
     if len(hset.points) > _MOST_POINTS_LISTED:
-        spans = []
-        for name in (parameter.name for parameter in hset.parameters):
-            taken = sorted({p.values[name] for p in hset.points if name in p.values})
-            if len(taken) > _MOST_VALUES_LISTED:
-                spans.append(f"{name} from {taken[0]:.4g} to {taken[-1]:.4g}")
-            elif taken:
-                spans.append(f"{name} = {', '.join(f'{value:g}' for value in taken)}")
-        return f"Points taken: {len(hset.points)}, with {'; '.join(spans)}."
+        taken = {
+            name: sorted({p.values[name] for p in hset.points if name in p.values})
+            for name in (parameter.name for parameter in hset.parameters)
+        }
+        if any(len(values) > _MOST_VALUES_LISTED for values in taken.values()):
+            return f"Points taken: {len(hset.points)}. `hdsense ls` shows where they lie."
+        said = (f"{k} = {', '.join(f'{v:g}' for v in each)}" for k, each in taken.items() if each)
+        return f"Points taken: {len(hset.points)}, with {'; '.join(said)}."
     references = {p.name: p.reference for p in hset.parameters if p.reference is not None}
     told = []
     for point in hset.points:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from hdsense.common.errors import HDSenseError, did_you_mean, listing
 from hdsense.histograms import storage
-from hdsense.histograms.merge import sum_of_jobs
+from hdsense.histograms.merge import read_jobs
 from hdsense.histograms.model import HistogramSet
 from hdsense.histograms.published import PublishedData
 from hdsense.io.readers.assembly import shortened
@@ -131,8 +131,7 @@ def _pseudo_data(files: list[Path]) -> list[PublishedData]:
             )
             raise HDSenseError(str(error) if is_known else f"{error} {_FORMATS}") from error
     if ours:
-        hset = sum_of_jobs(ours) if len(ours) > 1 else storage.read(ours[0])
-        parts.append(from_histogram_set(hset, listing(map(str, ours), 3)))
+        parts.append(from_histogram_set(read_jobs(ours), listing(map(str, ours), 3)))
     return parts
 
 
