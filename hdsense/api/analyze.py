@@ -52,12 +52,18 @@ def analyze(
     Args:
         files: With named weights, or one or more for each point; or one file of `run`.
             A named pipe serves as a file. One file without variations gives a single point.
-        analyses: As for `run`, like `detectors`, `table`, `output`, `overwrite` and `progress`.
+        analyses: Names, files, classes or instances. By default those of the run that kept the
+            events, or else the usual ones for the beams.
+        detectors: Names, files, classes or instances; "truth" is no detector.
         data: Published tables, for analyses that take their bins from them.
         manifest: Says which weight or file is which point, where names do not.
         events: The most to read from each HepMC file.
         seed: For detectors and random numbers.
         like: An earlier output whose coarse bins to take, so that the two merge in full.
+        table: Store a row for each event beside `output`, for `validate`.
+        output: The ROOT file to write, if any.
+        overwrite: Whether `output` may be replaced.
+        progress: Whether to report on standard error.
 
     Returns:
         Every observable's histogram at every point, for `rank` or `tune`.
@@ -118,7 +124,9 @@ def analyze_arrays(
             array, or a mapping of arrays in which pid 0 is padding. Weights are by name, and
             include "nominal".
         points: Each weight's parameter values, unless its name gives them, as "a=0.7" does.
-        analyses: As for `run`, like `detectors` and `data`.
+        analyses: Names, files, classes or instances; by default those for lepton beams.
+        detectors: Names, files, classes or instances; "truth" is no detector.
+        data: Published tables, for analyses that take their bins from them.
         sqrt_s: By default each event's invariant mass.
         seed: For detectors and random numbers.
 

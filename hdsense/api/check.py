@@ -46,8 +46,14 @@ def check(
     Args:
         card: A Pythia card, or the name of a shipped one.
         events: The size of each of the two samples.
-        analyses: As for `run`, like `settings`, `subrun`, `seed`, `workers`, `progress` and `data`.
+        analyses: Names, files, classes or instances; by default those of the card.
         vary: The parameters to test; by default those of the card.
+        settings: Lines to add to the card.
+        subrun: Which `Main:subrun` of the card to take.
+        seed: Each of the two samples has a seed of its own, which is derived from this.
+        workers: Local processes; by default one for each core, and with 0 none but this one.
+        progress: Whether to report on standard error.
+        data: Published tables, whose bins the analyses take.
 
     Returns:
         A result with `verdicts` by parameter, `plot()` and `to_dict()`. It prints as a table.

@@ -53,7 +53,8 @@ def scan(
         card: A Pythia card, in place of templates and a command.
         runs: How many there should be over the whole ranges, or else `around` that tune.
         events: For each new run; with a card, 10,000 by default.
-        analyses: As for `run`. Without a card, they are applied to each run's HepMC.
+        analyses: Names, files, classes or instances. Without a card, they are applied to each
+            run's HepMC.
         data: Published tables, whose bins the analyses take.
         around: The JSON of a tune, near whose answer the new runs are put.
         seed: The design and each run's own seed are derived from it.

@@ -43,7 +43,7 @@ class Statement:
     appends: bool = False
     """Written with `+=`."""
     forced: bool = False
-    """Written with `FORCE=`, which lifts Pythia's limits."""
+    """Written with `= force`, which lifts Pythia's limits."""
     token: str = ""
     """The first word of the value with any ! or # in it, as a file's name may have."""
 

@@ -55,6 +55,12 @@ def binary_format(head: bytes) -> str | None:
     )
 
 
+def ascii_of(head: bytes) -> str:
+    """Return the start of a file so that its ASCII shows, whichever encoding it has."""
+    letters = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    return letters.replace(b"\xc2\xa0", b" ").decode("latin-1").replace("\r", "\n")
+
+
 def _as_windows_text(stray: re.Match[str]) -> str:
     return stray[0].encode("utf-8", "surrogateescape").decode("cp1252", errors="replace")
 

@@ -58,6 +58,14 @@ def test_a_damaged_card_is_read_or_refused(lines, random, junk):
         assert all(read_line(pythia, line) for line in card.lines)
 
 
+def test_the_advice_to_force_a_value_is_a_line_that_pythia_takes():
+    with pytest.raises(HDSenseError, match="outside Pythia's range") as refusal:
+        read_card(write_card("StringZ:aLund = 2.5"))
+    pythia = new_pythia()
+    assert pythia.readString(str(refusal.value).split("`")[1])
+    assert pythia.parm("StringZ:aLund") == 2.5
+
+
 def test_force_lifts_a_limit_for_the_steps_too():
     card = read_card(write_card("StringZ:aLund FORCE= 2.5"))
     assert card.settings["StringZ:aLund"] == 2.5

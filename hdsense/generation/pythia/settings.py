@@ -167,7 +167,7 @@ class Settings:
         if not (low <= number <= high or force):
             raise HDSenseError(
                 f"{statement.where}: {entry.name} = {word} is outside Pythia's range, "
-                f"{low:g} to {high:g}. If you mean it, write FORCE= in place of =."
+                f"{low:g} to {high:g}. If you mean it, write `{entry.name} = force {word}`."
             )
         if kind == "Mode" and number != int(number):
             raise HDSenseError(f"{statement.where}: {entry.name} needs a whole number, not {word}.")

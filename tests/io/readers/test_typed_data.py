@@ -65,6 +65,8 @@ def test_what_is_not_used_is_named():
         assert words in said
     with pytest.raises(HDSenseError, match="'sys' goes only up"):
         typed("low,high,value,sys_up", "0,1,5,1")
+    with pytest.raises(HDSenseError, match="line 3: a variance is negative"):
+        typed("low,high,value,variance", "0,1,5,1", "1,2,5,-1")
     assert typed("low (GeV),high (GeV),1/N dN/dp [1/GeV],error", "0,2,7,1")[0].values == [7]
     assert typed("bin,value,error", "pi,17.1,1", "K,2.2,0.1")[0].labels == ["pi", "K"]
 

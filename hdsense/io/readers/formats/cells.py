@@ -233,6 +233,8 @@ def _table(
             table.numbers["x"] = np.array([order[c] if c else np.nan for c in column.cells], float)
         else:
             _add_column(table, column, reader)
+    if (is_negative := table.numbers.get("variance", np.zeros(0)) < 0).any():
+        raise HDSenseError(f"{table.where(int(is_negative.argmax()))}: a variance is negative.")
     values = next((each for each in columns.values() if each.role == table.contents()), None)
     for column in errors:
         _add_errors(table, column, values, reader)

@@ -9,7 +9,7 @@ import numpy as np
 
 from hdsense.common.compression import read_bytes
 from hdsense.common.errors import HDSenseError
-from hdsense.common.text import binary_format
+from hdsense.common.text import ascii_of, binary_format
 from hdsense.io.readers.formats.apprentice_scan import read_apprentice_scan
 from hdsense.io.readers.formats.design_tables import is_design, is_prediction, read_design
 from hdsense.io.readers.formats.plottable import read_root, read_uhi
@@ -27,7 +27,6 @@ class Head:
     path: Path
     raw: bytes
     text: str
-    """Without zero bytes and byte order marks, so that any Unicode encoding shows its ASCII."""
 
     @property
     def binary(self) -> str | None:
@@ -107,10 +106,9 @@ FORMATS = (
 
 def _format(path: Path) -> Format:
     raw = read_bytes(path, _HEAD_BYTES, only_head=True)
-    letters = raw.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-    if not letters:
+    head = Head(path, raw, ascii_of(raw))
+    if not head.text:
         raise HDSenseError(f"{path} is empty.")
-    head = Head(path, raw, letters.decode("latin-1").replace("\r", "\n"))
     return next(each for each in FORMATS if each.fits(head))
 
 

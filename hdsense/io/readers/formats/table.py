@@ -203,8 +203,6 @@ def _warn_of_blanks(table: Table, contents: str, errors: str | None, variances: 
             f"{table.where(*empty)}: the content is blank, so the bin has no number at that point. "
             "Write 0 for an empty bin."
         )
-    if (variances < 0).any():
-        raise HDSenseError(f"{table.where(int(np.nanargmin(variances)))}: a variance is negative.")
     observables = table.words("observable", "histogram")
     with_errors = {observables[row] for row in np.flatnonzero(~np.isnan(variances))}
     blank = set(table.blanks[errors]) - set(empty) if errors else set()

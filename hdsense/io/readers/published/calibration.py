@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from hdsense.common.errors import HDSenseError
+from hdsense.common.text import ascii_of
 from hdsense.histograms.model import Floats
 from hdsense.histograms.published import PublishedData, PublishedMatrix
 from hdsense.io.readers.formats.design_tables import (
@@ -45,7 +46,7 @@ def with_covariances(parts: dict[Path, PublishedData]) -> dict[Path, PublishedDa
 
 
 def _head(path: Path) -> str:
-    return Document(path).head().replace(b"\0", b"").decode("latin-1").replace("\r", "\n")
+    return ascii_of(Document(path).head())
 
 
 def _add_matrices(parts: dict[str, PublishedData], near: dict[Path, str]) -> None:

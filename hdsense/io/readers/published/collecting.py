@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from hdsense.common.errors import HDSenseError
-from hdsense.common.text import binary_format, read_json
+from hdsense.common.text import ascii_of, binary_format, read_json
 from hdsense.histograms.published import PublishedData
 from hdsense.io.readers.published import plain_yaml
 from hdsense.io.readers.published.apprentice import read_apprentice
@@ -31,10 +31,7 @@ def kind_of(document: Document) -> str | None:
     head = document.head()
     if head.startswith(b"root\0") or is_archive(head):
         return None
-    # Without zero bytes and marks, any Unicode encoding shows its ASCII.
-    letters = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-    text = letters.decode("utf-8", "replace").replace("\r", "\n").replace("\xa0", " ")
-    name = document.path.name.lower()
+    text, name = ascii_of(head), document.path.name.lower()
     if "BEGIN YODA_" in text:
         return "yoda"
     if re.search(r"\.ya?ml(\.\w+)?$", name):
@@ -174,7 +171,7 @@ def may_be_typed(document: Document, kind: str | None) -> bool:
     """Whether it is a workbook, or text that has no sure mark of another `kind`."""
     head = document.head()
     if kind == "csv":
-        return not re.search(rb"#:| LOW", head.replace(b"\0", b""))
+        return not re.search("#:| LOW", ascii_of(head))
     return not kind and (not binary_format(head) or document.path.suffix.lower() == ".xlsx")
 
 
