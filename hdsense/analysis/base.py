@@ -104,7 +104,14 @@ class Analysis(Plugin):
     def option(
         self, name: str, default: T, help: str = "", *, choices: Sequence[T] | None = None
     ) -> T:
-        """Return the value of an option, of the same type as `default`."""
+        """Return the value of an option.
+
+        Args:
+            name: The keyword, which users may write in any letter case.
+            default: The value if none is given. It also sets the option's type.
+            help: For `hdsense list`.
+            choices: The only values allowed.
+        """
         given = [value for key, value in self._given.items() if key.lower() == name.lower()]
         value = _converted(name, given[-1], default) if given else default
         if choices is not None and value not in choices:
@@ -168,6 +175,7 @@ class Analysis(Plugin):
         """Book the mean of a value. A yield per event is the mean of each event's count.
 
         A name such as (19, 1, 1) or "d19-x01-y01" is that of a published table with one row.
+        The other arguments are those of `book`.
         """
         axis = None if _TABLE.fullmatch(_spelled(name)) else ONE_BIN.edges
         self._means.add(_spelled(name))
@@ -227,8 +235,12 @@ class Analysis(Plugin):
     ) -> dict[str, list[list[Any]]]:
         """Run on a few events, for a test. Return each observable's values, event by event.
 
-        Events are as for `Events.from_particles`. A profile gives pairs [x, y], and a ratio both
-        NAME and NAME/denominator. Only pair observables need `data` for their published bins.
+        A profile gives pairs [x, y], and a ratio both NAME and NAME/denominator.
+
+        Args:
+            events: As for `Events.from_particles`.
+            data: Published tables. Only pair observables need them, for their bins.
+            options: Those of the analysis.
         """
         analysis = cls(**options)
         analysis._initialise()

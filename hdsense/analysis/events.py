@@ -70,7 +70,12 @@ class Events:
     def from_particles(
         cls, events: Iterable[Iterable[Sequence[float]]], *, sqrt_s: float = 91.2
     ) -> "Events":
-        """Write events by hand, each a list of (pid, px, py, pz) or (pid, px, py, pz, E)."""
+        """Write events by hand.
+
+        Args:
+            events: Each a list of (pid, px, py, pz) or (pid, px, py, pz, E), in GeV.
+            sqrt_s: The collision energy of them all.
+        """
         listed = [list(event) for event in events]
         rows = [
             (*row, np.linalg.norm([*row[1:], species.mass(int(row[0])) or 0.0]))[:5]
@@ -135,7 +140,7 @@ class Events:
         return self._particles(last & ~is_bottomonium)
 
     def tagged(self, tag: str) -> NDArray[np.bool_]:
-        """Whether each event's primary quarks fit one of `FLAVOUR_TAGS`."""
+        """Whether each event's primary quarks fit `tag`, which is one of `FLAVOUR_TAGS`."""
         if tag == "all":
             return np.ones(len(self), bool)
         return np.isin(self.flavour, [" duscb".index(letter) for letter in tag])
@@ -145,7 +150,7 @@ class Events:
         return self._once(function, arguments, lambda: function(self, *arguments))
 
     def thrust(self, particles: ak.Array | None = None) -> Thrust:
-        """The exact maximum of Σ |p·n| / Σ |p|."""
+        """The exact maximum of Σ |p·n| / Σ |p| (Farhi, Phys. Rev. Lett. 39 (1977) 1587)."""
         return self._once("thrust", (particles,), lambda: Thrust(*thrust(*self._flat(particles))))
 
     def thrust_major(self, particles: ak.Array | None = None) -> Thrust:
@@ -167,7 +172,10 @@ class Events:
         return self._once("major", (particles,), compute)
 
     def hemispheres(self, particles: ak.Array | None = None) -> Hemispheres:
-        """Broadenings and masses on each side of the thrust axis."""
+        """Broadenings and masses on each side of the thrust axis n.
+
+        B± = Σ± |p × n| / (2 Σ |p|), as in Catani, Turnock and Webber, Phys. Lett. B 295 (1992) 269.
+        """
 
         def compute() -> Hemispheres:
             return Hemispheres(
@@ -179,7 +187,11 @@ class Events:
     def momentum_tensor(
         self, particles: ak.Array | None = None, *, power: float = 1
     ) -> MomentumTensor:
-        """Σ |p|^(r−2) pᵃ pᵇ / Σ |p|^r: r = 1 for the C and D parameters, 2 for sphericity."""
+        """Σ |p|^(r−2) pᵃ pᵇ / Σ |p|^r, with r = `power`.
+
+        r = 1 gives the C and D parameters (Ellis, Ross and Terrano, Nucl. Phys. B 178 (1981) 421),
+        and r = 2 sphericity (Bjorken and Brodsky, Phys. Rev. D 1 (1970) 1416).
+        """
 
         def compute() -> MomentumTensor:
             tensors = shapes.momentum_tensors(*self._flat(particles), float(power))
@@ -197,23 +209,37 @@ class Events:
         min_pt: float = 0,
         particles: ak.Array | None = None,
     ) -> ak.Array:
-        """Inclusive jets from FastJet, the hardest first, each with its `constituents`.
+        """Inclusive jets from FastJet (arXiv:1111.6097), the hardest first, with `constituents`.
 
-        Algorithms: "antikt", "kt", "cambridge", and for e+e− the same with "ee_" before them.
+        Args:
+            algorithm: "antikt", "kt", "cambridge", and for e+e− the same with "ee_" before them.
+            radius: The algorithm's R.
+            min_energy: Of a jet, in GeV.
+            min_pt: Of a jet, in GeV.
+            particles: Those to cluster.
         """
         settings = (self._or_visible(particles), algorithm, radius, min_energy, min_pt)
         return self._once("jets", settings, lambda: jets.inclusive_jets(*settings))
 
     def durham_resolutions(self, particles: ak.Array | None = None, *, most: int = 5) -> Floats:
-        """Column n − 1 holds y_{n,n+1}, at which the Durham algorithm goes from n + 1 jets to n."""
+        """Column n − 1 holds y_{n,n+1}, at which the Durham algorithm goes from n + 1 jets to n.
+
+        n runs from 1 to `most`. See Catani et al., Phys. Lett. B 269 (1991) 432.
+        """
         return self._resolutions(particles, most, jade=False)
 
     def jade_resolutions(self, particles: ak.Array | None = None, *, most: int = 5) -> Floats:
-        """As `durham_resolutions`, for the JADE algorithm with four-momenta added."""
+        """As `durham_resolutions`, for JADE (Z. Phys. C 33 (1986) 23) with four-momenta added."""
         return self._resolutions(particles, most, jade=True)
 
     def subjettiness(self, jets: ak.Array, *, most: int = 3, radius: float = 1) -> list[ak.Array]:
-        """τ_1 to τ_most of each jet about exclusive-kT axes, with p_T relative to the jet axis."""
+        """N-subjettiness (arXiv:1011.2268) about exclusive-kT axes, with p_T to the jet's axis.
+
+        Args:
+            jets: From `jets`.
+            most: The list holds τ_1 to τ_most.
+            radius: The R that τ is normalised to.
+        """
 
         def compute() -> list[ak.Array]:
             offsets, momenta = flat_momenta(ak.flatten(jets["constituents"]))

@@ -70,7 +70,7 @@ def ratio_and_variance(
     denominator_variance: Floats,
     covariance: Floats,
 ) -> tuple[Floats, Floats]:
-    """Return R = N / D and, to first order, its variance (V_N − 2 R C + R² V_D) / D².
+    """Return R = N / D and, by the delta method, its variance (V_N − 2 R C + R² V_D) / D².
 
     For sums over independent events, N = Σ w n and D = Σ w d, that is Σ w² (n − R d)² / D².
     The arrays broadcast. Where D = 0, neither is finite.

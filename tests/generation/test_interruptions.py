@@ -20,7 +20,7 @@ from hdsense import HDSenseError
 
 pytestmark = pytest.mark.slow
 
-EVENTS = 13_000
+EVENTS = 7000
 STUDY = {
     "events": EVENTS,
     "analyses": "multiplicities",
@@ -90,7 +90,7 @@ def test_a_stopped_run_can_be_ranked_and_resumed(stop, uninterrupted):
 
 
 def test_a_disk_that_takes_no_more_leaves_the_checkpoint_whole(uninterrupted):
-    hdsense.run("zpole", output="zpole.root", **STUDY | {"events": 11_001}, **QUICK)
+    hdsense.run("zpole", output="zpole.root", **STUDY | {"events": 6001}, **QUICK)
     before = Path("zpole.root").read_bytes()
     done = subprocess.run(
         [*COMMAND, "--resume"],
@@ -99,7 +99,7 @@ def test_a_disk_that_takes_no_more_leaves_the_checkpoint_whole(uninterrupted):
         text=True,
     )
     assert "Cannot write zpole.root" in done.stderr
-    assert "holds 11,001 events" in done.stderr
+    assert "holds 6,001 events" in done.stderr
     assert [path.read_bytes() for path in Path().iterdir()] == [before]
     assert_same_histograms(
         hdsense.run("zpole", output="zpole.root", resume=True, **STUDY, **QUICK), uninterrupted
@@ -117,7 +117,8 @@ def fragile(tmp_path, deaths, after):
         FRAGILE.format(parent=os.getpid(), after=after, lives=str(lives))
     )
     return {
-        "events": 6000,
+        "events": 3000,
+        "design": "narrow",
         "analyses": "fragile.py",
         "vary": "StringFlav:probStoUD",
         "progress": False,

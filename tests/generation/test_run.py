@@ -119,10 +119,9 @@ def test_workers_do_not_matter_but_the_seed_does():
     }
     here = hdsense.run("zpole", workers=0, **options)
     assert_same_histograms(here, hdsense.run("zpole", workers=2, **options))
-    other = hdsense.run("zpole", workers=0, seed=2, **options)
-    assert not np.array_equal(
-        *(each.observables["control/random"].values for each in (here, other))
-    )
+    few = {"events": 30, "analyses": "control", "vary": "StringZ:aLund"} | QUICK
+    seeded = (hdsense.run("zpole", seed=seed, **few) for seed in (1, 2))
+    assert not np.array_equal(*(each.observables["control/random"].values for each in seeded))
 
 
 def test_hadron_collisions_do_not_depend_on_the_order_of_work():

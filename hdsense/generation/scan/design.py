@@ -104,7 +104,8 @@ class Answer:
             factor = np.linalg.cholesky(correlations + 1e-9 * np.eye(len(rows)))
         except np.linalg.LinAlgError as error:
             raise HDSenseError("The tune's covariance is not positive. Tune again.") from error
-        # Each parameter is drawn given the earlier ones, so no point is lost outside the ranges.
+        # Each parameter is drawn given the earlier ones, so no point is lost outside the ranges
+        # (Genz, J. Comput. Graph. Stat. 1 (1992) 141).
         normal = np.zeros((len(uniform), len(free)))
         for place, (_, column, middle, deviation) in enumerate(free):
             mean = middle + deviation * normal @ factor[place]

@@ -248,7 +248,10 @@ def split_weight(path: str) -> tuple[str, str]:
 def mean_and_variance(
     sums: Floats, squares: Floats, moments: Floats, second_moments: Floats
 ) -> tuple[Floats, Floats]:
-    """Return a profile's means and their squared errors, from Σw, Σw², Σwy and Σwy²."""
+    """Return a profile's means and their squared errors, from Σw, Σw², Σwy and Σwy².
+
+    As in YODA (arXiv:2312.15070), that is the weighted variance of y over (Σw)² / Σw² − 1.
+    """
     with np.errstate(divide="ignore", invalid="ignore"):
         means, effective = moments / sums, sums**2 / squares
         variances = np.abs(second_moments / sums - means**2) / (effective - 1)

@@ -11,6 +11,7 @@ import numpy as np
 from hdsense.histograms.model import Booleans, Floats, HistogramSet, Observable
 from hdsense.histograms.ratios import finalised
 from hdsense.io.readers.assembly import EXPORTED_FIELDS
+from hdsense.io.readers.formats.cells import EXPORT_START
 from hdsense.io.readers.formats.yoda import EXPORT_ANNOTATION, EXPORT_VERSION
 
 # YODA takes these for the start or end of an object, wherever in a line they stand.
@@ -31,43 +32,17 @@ def as_published(hset: HistogramSet) -> HistogramSet:
 
 def csv_rows(hset: HistogramSet) -> Iterator[list[object]]:
     names = [parameter.name for parameter in hset.parameters]
-    yield [
-        "observable",
-        "kind",
-        "point",
-        "point_kind",
-        "base",
-        "events",
-        *names,
-        "low",
-        "high",
-        "value",
-        "variance",
-    ]
+    yield [*EXPORT_START, *names, "low", "high", "value", "variance"]
     for key, observable in hset.observables.items():
         edges = [-np.inf, *observable.edges.tolist(), np.inf]
-        for point, values, variances in zip(
-            hset.points, observable.values, observable.variances, strict=True
-        ):
-            position = [point.values.get(p.name, p.reference) for p in hset.parameters]
-            start = [
-                key,
-                observable.kind,
-                point.name,
-                point.kind,
-                point.base,
-                point.events,
-                *position,
-            ]
+        for row, point in enumerate(hset.points):
+            start = [key, observable.kind, point.name, point.kind, point.base, point.events]
+            start += [point.values.get(p.name, p.reference) for p in hset.parameters]
+            values, variances = observable.values[row], observable.variances[row]
             for slot in range(len(values)):
                 if observable.usable is None or observable.usable[slot]:
-                    yield [
-                        *start,
-                        edges[slot],
-                        edges[slot + 1],
-                        float(values[slot]),
-                        float(variances[slot]),
-                    ]
+                    numbers = float(values[slot]), float(variances[slot])
+                    yield [*start, edges[slot], edges[slot + 1], *numbers]
 
 
 def yoda_objects(hset: HistogramSet, version: int = 2) -> Iterator[str]:

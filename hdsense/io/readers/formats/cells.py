@@ -45,7 +45,7 @@ _ROLES = {
 CONTENTS: tuple[Kind, ...] = ("counts", "density", "values", "tabulated")
 _DERIVATIVE = re.compile(r".{0,20}\bd\S{1,10} ?/ ?d.{1,40}")
 _TEXT = ("observable", "point", "kind", "point_kind", "base")
-_EXPORT_START = ["observable", "kind", "point", "point_kind", "base", "events"]
+EXPORT_START = ["observable", "kind", "point", "point_kind", "base", "events"]
 _EXPORT_END = ["low", "high", "tabulated", "variance"]
 _BINS = ("low", "high", "x")
 _TOTALS = ("total", "totals", "sum", "grand total")
@@ -145,7 +145,7 @@ def _roles(headings: list[str]) -> list[str | None]:
     derivatives = [place for place, each in enumerate(headings) if _DERIVATIVE.fullmatch(each)]
     if derivatives and not set(roles) & set(CONTENTS):
         roles[derivatives[0]] = "density"
-    if roles[:6] == _EXPORT_START and roles[-4:] == _EXPORT_END:
+    if roles[:6] == EXPORT_START and roles[-4:] == _EXPORT_END:
         # Between these our export has the parameters, which may be called "x" or "mean".
         roles[6:-4] = [None] * len(roles[6:-4])
     return roles
