@@ -184,3 +184,14 @@ def test_a_damaged_table_gives_a_result_or_a_message(edits):
         assert "t.csv" in str(error)
     else:
         assert all(np.isfinite(each.values).all() for each in hset.observables.values())
+
+
+def test_a_workbook_that_shows_every_number_as_a_percentage_reads_as_its_values():
+    book = openpyxl.Workbook()
+    for row in [("low", "high", "mean"), (0, 0.05, 0.25), (0.05, 0.5, 0.75)]:
+        book.active.append(row)
+    for cell in (cell for row in book.active.iter_rows(min_row=2) for cell in row):
+        cell.number_format = "0%"
+    book.save("centrality.xlsx")
+    (read,) = hdsense.load("centrality.xlsx").observables.values()
+    assert (read.edges.tolist(), read.values[0, 1:-1].tolist()) == ([0, 0.05, 0.5], [0.25, 0.75])

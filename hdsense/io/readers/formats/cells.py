@@ -305,7 +305,7 @@ def _rows_of_bins(
 
 
 def _is_number(cell: str) -> bool:
-    return bool(NUMERIC.fullmatch(cell)) or cell.lower() in ("inf", "+inf", "-inf")
+    return bool(NUMERIC.fullmatch(cell.rstrip("% "))) or cell.lower() in ("inf", "+inf", "-inf")
 
 
 def _unguarded(cell: str) -> str:
