@@ -32,6 +32,10 @@ DetectorSpec = str | Path | Detector | type[Detector]
 LEPTON_ANALYSES = ("multiplicities", "shapes", "jets", "correlators")
 HADRON_ANALYSES = ("pp",)
 
+# A shipped file that has changed but fills the same histograms keeps its released fingerprint, so
+# that users' runs still resume and merge.
+_AS_RELEASED = {"4f289d75fe97": "98b832765fa3"}  # z_pole_measurements.py
+
 
 class Pipeline:
     """Every analysis, run on what every detector sees."""
@@ -219,7 +223,8 @@ def _fingerprint(plugin: Plugin) -> str:
         except (OSError, TypeError):
             codes = [m.__code__ for m in vars(type(plugin)).values() if inspect.isfunction(m)]
             text = repr([(code.co_code, code.co_names) for code in codes])
-    return hashlib.sha256(text.encode()).hexdigest()[:12]
+    found = hashlib.sha256(text.encode()).hexdigest()[:12]
+    return _AS_RELEASED.get(found, found)
 
 
 def _shipped(content: object, classes: list[type]) -> bytes:

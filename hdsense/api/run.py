@@ -69,7 +69,7 @@ def run(
         keep_events: Store the events beside `output`, for `analyze`.
         progress: Whether to report on standard error.
         data: Published tables, whose bins the analyses take.
-        precision: Go on until the advised observables' traces have this relative error.
+        precision: Go on until the recommended set's forecast errors are known to this share.
 
     Returns:
         Every observable's histogram at every point, for `rank` or `tune`.

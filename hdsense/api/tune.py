@@ -9,6 +9,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from hdsense.api.loops.choice import recommended
+from hdsense.api.loops.precision import require_precision
 from hdsense.api.loops.tuned_model import with_settings
 from hdsense.common.compression import read_bytes
 from hdsense.common.errors import HDSenseError, listing
@@ -69,11 +70,12 @@ def tune(
     output: str | PathLike[str] | None = None,
     overwrite: bool = False,
     progress: bool = True,
+    precision: float | None = None,
 ) -> Tune:
     """Fit a model's parameters to data, with errors that allow for correlations and noise.
 
-    Arguments from `only` to `scales` are those of `rank`, and those from `events` to `resume`
-    are for a card alone. Only the ones that differ from `rank` and `run` are listed here.
+    Arguments from `only` to `scales` are those of `rank`. Those from `events` to `resume`, and
+    `precision`, are for a card alone. Only the ones that differ from `rank` and `run` are listed.
 
     Args:
         inputs: What `rank` takes, or one Pythia card. A card is run again and again, each time
@@ -83,13 +85,14 @@ def tune(
         parameters: Fit these alone.
         at: Where the other parameters stay, priors are centred, and a card's tune starts.
         k: Tune to the recommended set of this size, beside all. So do `share` and `budget`.
-        events: The size of the last run. Those far from the minimum are smaller.
+        events: In all runs together; by default the card's number. With `precision`, the most.
         seed: Each run's own seed is derived from it.
-        max_runs: Give up after this many; by default 12.
+        max_runs: Give up after this many; by default 20.
         resume: Take up the runs that `output` holds, and bring their tune's files up to date.
         output: A folder for the page, the settings, the eigentunes, the JSON and a card's runs.
         overwrite: Replace an earlier tune in `output`. Other files there are left alone.
         progress: Whether a card's tune reports on standard error.
+        precision: Go on until the simulation adds less than this share to every error.
 
     Returns:
         The fitted values with their errors, each observable's χ², and the eigentunes.
@@ -106,6 +109,7 @@ def tune(
     """
     if not inputs:
         raise HDSenseError("Give a scan, a file of histograms or a card to tune.")
+    require_precision(precision)
     card = card_among(inputs)
     planned = planned_experiments(
         experiments,
@@ -144,7 +148,8 @@ def tune(
     path = None if output is None else Path(output)
     if card is None:
         _refuse(
-            running | {"max_runs": max_runs}, "the tune of a card, but this input holds histograms"
+            running | {"max_runs": max_runs, "precision": precision},
+            "the tune of a card, but this input holds histograms",
         )
     folder = runs = None
     if path is not None:
@@ -165,7 +170,7 @@ def tune(
             progress=progress,
             **running,
         )
-        result = tune_card(runs, options, choice, max_runs)
+        result = tune_card(runs, options, choice, max_runs, precision)
     if folder is not None:
         from hdsense.reporting.tune.page import write_tune
 

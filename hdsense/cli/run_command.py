@@ -15,7 +15,7 @@ from hdsense.common.output import look_at, require_apart
 _FLAGS = {
     "events": options.events("How many in all, such as 1e6."),
     "precision": flag(
-        "--precision 3%", "Go on until the leading traces are this good; -n caps it.", read=fraction
+        "--precision 3%", "Go on until the forecast is this good; -n caps it.", read=fraction
     ),
     "analyses": options.Analyses,
     "vary": options.Vary,

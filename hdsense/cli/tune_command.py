@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from hdsense.cli import options
-from hdsense.cli.arguments import count
+from hdsense.cli.arguments import count, fraction
 from hdsense.cli.ranking_options import with_ranking_options
 from hdsense.cli.showing import require_result_path, show, warn
 from hdsense.common.output import require_apart
@@ -47,7 +47,11 @@ def _command(
     force: options.Force = False,
     events: Annotated[
         str | None,
-        Option("-n", "--events", metavar="EVENTS", help="For a card: the size of the last run."),
+        Option("-n", "--events", metavar="EVENTS", help="For a card: the events of all runs."),
+    ] = None,
+    precision: Annotated[
+        str | None,
+        Option(metavar="20%", help="Go on until the simulation adds so little to the errors."),
     ] = None,
     analyses: options.Analyses = None,
     vary: options.Vary = None,
@@ -59,7 +63,7 @@ def _command(
         str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
     ] = None,
     max_runs: Annotated[
-        int | None, Option(metavar="N", help="Give up after this many; by default 12.")
+        int | None, Option(metavar="N", help="Give up after this many; by default 20.")
     ] = None,
     resume: Annotated[bool, Option("--resume", help="Take up the runs in DIR.")] = False,
 ) -> None:
@@ -81,6 +85,7 @@ def _command(
         **{name: value for name, value in ranking_options.items() if name not in _LEFT_OUT},
         uncorrelated=uncorrelated,
         events=count(events, "-n"),
+        precision=None if precision is None else fraction(precision, "--precision"),
         analyses=analyses or (),
         vary=vary or (),
         settings=settings or (),

@@ -25,13 +25,15 @@ Objections = Callable[[dict[str, float]], list[str]]
 _CLEARANCE = 2
 
 
-def accepted_by_pythia(direct: list[Variation], objections: Objections) -> list[Variation]:
+def accepted_by_pythia(
+    direct: list[Variation], objections: Objections, *, clear: bool = True
+) -> list[Variation]:
     """Shrink steps until all corners are well clear of objections.
 
     Those that the user asked for stay. A parameter that has no room at all on one side is stepped
     to the other.
     """
-    steps = _Steps(direct, objections)
+    steps = _Steps(direct, objections, _CLEARANCE if clear else 1)
     # The corners hold every combination of any three parameters' levels, in whichever columns
     # these end up. So one pass will do.
     central = [each.name for each in direct if not each.is_one_sided]
@@ -46,9 +48,9 @@ def accepted_by_pythia(direct: list[Variation], objections: Objections) -> list[
 class _Steps:
     """A place is given by its `sides`: 0 for a parameter's lower level, and 1 for its higher."""
 
-    def __init__(self, direct: list[Variation], objections: Objections) -> None:
+    def __init__(self, direct: list[Variation], objections: Objections, clearance: float) -> None:
         self.current = {each.name: each for each in direct}
-        self._objections = objections
+        self._objections, self._clearance = objections, clearance
 
     def clear(self, sides: dict[str, int]) -> None:
         """Change steps until Pythia accepts a place, or objects only to steps that must stay."""
@@ -71,7 +73,7 @@ class _Steps:
     def _passes(self, sides: dict[str, int], steps: Mapping[str, float]) -> bool:
         # Rounded, so that a step that has passed is the very same when it is tried again.
         steps = {name: rounded_step(steps.get(name, self.current[name].step)) for name in sides}
-        tried = {name: self.current[name].stepped(_CLEARANCE * steps[name]) for name in sides}
+        tried = {name: self.current[name].stepped(self._clearance * steps[name]) for name in sides}
         return not self._objections({n: (tried[n].levels or ())[up] for n, up in sides.items()})
 
     def _culprits(self, sides: dict[str, int]) -> dict[str, int]:

@@ -172,6 +172,15 @@ class Run:
                 (self._histogram_set(), self.checkpoint.keep),
             )
         )
+        bins = [each.get("published bins of", {}) for each in (before, now)]
+        same_analyses = before.get("analyses") == now["analyses"]
+        if same_analyses and (
+            tables := [t for t in bins[0] | bins[1] if bins[0].get(t) != bins[1].get(t)]
+        ):
+            raise HDSenseError(
+                f"The data have changed since {self._path} was made, so it cannot be resumed: "
+                f"it has other bins for {listing(tables, 3)}. Give the same data, or start anew."
+            )
         if found := list(differences(before, json.loads(json.dumps(now)))):
             raise HDSenseError(
                 f"{self._path} and this run differ, so it cannot be resumed: {listing(found, 4)}."

@@ -60,6 +60,10 @@ class Study:
     like: "Prepared | None" = None
     """A run of the same analyses and parameters at other values. Its methods, bins and steps are
     taken over, and no pilot event is made."""
+    for_tune: bool = False
+    """Its fit allows for curvature, so steps may go right up to what Pythia would correct."""
+    plain: bool = False
+    """Put every event at the card's own point. The parameters are only named."""
 
 
 @dataclass(frozen=True)
@@ -138,13 +142,17 @@ def prepare(card: Card, study: Study, earlier: HistogramSet | None = None) -> Pr
         ]
         steps = chooser.widest_steps(variations)
         history, found = pilot.history, (chooser.broken_weights, chooser.without_effect)
-    objecting = partial(objections, steering, as_step=True)
-    variations = with_levels(variations, steps, objecting if kind == "steps" else None)
-    listed = usable_lists(card, variations, notes)
+    parameters = [each.parameter for each in variations]
+    objecting = partial(objections, steering, as_step=True) if kind == "steps" else None
+    variations = with_levels(
+        [] if study.plain else variations, steps, objecting, clear=not study.for_tune
+    )
+    listed = [] if study.plain else usable_lists(card, variations, notes)
     in_list = {name for each in listed for name in each.values}
     variations = [replace(v, levels=None) if v.name in in_list else v for v in variations]
     card.warnings += _step_warnings(variations, steps)
-    design = make_design(variations, listed, kind)
+    design = make_design(variations, listed, "steps" if study.plain else kind)
+    design = replace(design, parameters=parameters)
     steering = _for_weights(steering, card, variations)
     setup = plan.description | {
         "Pythia": VERSION,
@@ -154,6 +162,8 @@ def prepare(card: Card, study: Study, earlier: HistogramSet | None = None) -> Pr
     if kind == "steps" and len(design.streams) > 1:
         setup["design"] = kind
     layout = like.layout if like else pilot.layout(len(design.points), card.warnings)
+    if study.plain:
+        layout = replace(layout, groups=None)
     recipe = Recipe(steering, design, segment)
     return Prepared(
         recipe, plan, layout, history, variations, steps, *found, setup, notes, available
@@ -182,7 +192,10 @@ def _step_warnings(variations: list[Variation], wanted: Mapping[str, float]) -> 
 
 def _with_method_of(before: Variation, variation: Variation) -> Variation:
     """Keep what a pilot found, unless the weights are not verified at the new values."""
-    method = before.parameter.method
+    if variation.is_settled:
+        return variation
+    method, log = before.parameter.method, before.parameter.log and variation.parameter.log
+    variation = replace(variation, parameter=replace(variation.parameter, log=log))
     if variation.method_is_asked or method not in ("direct", NO_EFFECT):
         return variation
     return variation.by(method, before.parameter.reason)

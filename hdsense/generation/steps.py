@@ -203,7 +203,11 @@ class StepChooser:
 
 
 def with_levels(
-    variations: list[Variation], steps: Mapping[str, float], objections: Objections | None
+    variations: list[Variation],
+    steps: Mapping[str, float],
+    objections: Objections | None,
+    *,
+    clear: bool = True,
 ) -> list[Variation]:
     """Give each variation its levels. Direct `steps` shrink to where there are no `objections`."""
     direct = [v.stepped(steps[v.name]) for v in variations if v.parameter.method == "direct"]
@@ -212,7 +216,7 @@ def with_levels(
             f"At most {MOST_DIRECT_PARAMETERS} parameters can be generated directly."
         )
     if objections and not all(each.is_settled or each.asked_step for each in direct):
-        direct = accepted_by_pythia(direct, objections)
+        direct = accepted_by_pythia(direct, objections, clear=clear)
     stepped = {each.name: each for each in direct}
     return [stepped.get(each.name) or each.stepped(WEIGHT_STEP) for each in variations]
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from hdsense.histograms.model import Floats
 from hdsense.stats.fit.agreement import Agreement
+from hdsense.stats.fit.card_model import CardModel
 from hdsense.stats.fit.fitting import moved
 from hdsense.stats.fit.model import Model
 from hdsense.stats.measurement.covariance import whitening_of
@@ -13,12 +14,12 @@ from hdsense.tuning.results import Comparison, ObservableFit
 
 
 def compare(
-    problem: Problem, model: Model, fitted: dict[int, Agreement]
+    problem: Problem, first: Model, model: Model, fitted: dict[int, Agreement]
 ) -> dict[str, ObservableFit]:
-    """Describe every measured observable at the point that `model` is near."""
-    first = (problem.origin or problem).model({})
-    start = first.region.reference[first.region.columns]
-    first = moved(first, start[None], own_errors=problem.uncorrelated)
+    """Describe every measured observable where `model`, which was moved from `first`, is near."""
+    first = problem.origin.model({}) if problem.origin else first
+    first = first.as_generated(0) if isinstance(first, CardModel) else first
+    first = moved(first, first.region.prior_centres[None], own_errors=problem.uncorrelated)
     origins = {
         (m.observable.key, m.experiment.settings.name): i for i, m in enumerate(first.measured)
     }
@@ -27,7 +28,6 @@ def compare(
         observable, response, agreement = each.observable, each.response, fitted.get(place)
         after, errors, chi2 = _predicted(model, place, problem.uncorrelated)
         before, chi2_before = after * np.nan, None
-        # The small first run of a card's tune can leave a profile's bin empty.
         origin = origins.get((observable.key, each.experiment.settings.name))
         if origin is not None and np.array_equal(
             first.measured[origin].response.bins.low, response.bins.low

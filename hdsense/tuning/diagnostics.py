@@ -10,7 +10,7 @@ from hdsense.stats.fit.agreement import Goodness, disagreement
 from hdsense.stats.fit.fitting import doubts_of
 from hdsense.stats.fit.likelihood import RESPONSE, SIMULATION
 from hdsense.stats.fit.model import Model
-from hdsense.stats.fit.posterior import Posterior
+from hdsense.stats.fit.posterior import PRESSED, Posterior
 from hdsense.stats.fit.region import LEFT_FREE, STEPS_OF_REACH, steps_of
 from hdsense.stats.information.directions import oriented
 from hdsense.stats.response.coordinates import displacements
@@ -48,7 +48,7 @@ def diagnose(
     yield from doubts_of(model)
     if design.scan:
         yield from _of_scan(tune, design.scan.order, len(design.scan.runs))
-    else:
+    elif not tune.iterations:
         yield note("tuned_linearly", steps=STEPS_OF_REACH)
         steps = np.abs(displacements(model.near[0], design.parameters)) / steps_of(design)
         pairs = zip(
@@ -76,8 +76,15 @@ def _of_edges(
     for (name, value), side in zip(tune.values.items(), posterior.pressed, strict=True):
         if side:
             found[tune.ranges[name][int(side > 0)] in limits.get(name, ())][name] = value
+    reasons = []
+    for wall in posterior.region.walls:
+        room = -wall.excess(posterior.samples)
+        if room.mean() < PRESSED * room.std():
+            pairs = zip(tune.values.items(), wall.normal, strict=True)
+            found[True] |= dict(item for item, involved in pairs if involved)
+            reasons.append(wall.reason)
     if found[True]:
-        yield warning("at_limit", values=found[True])
+        yield warning("at_limit", values=found[True], reasons=list(dict.fromkeys(reasons)))
     if found[False]:
         yield warning("at_edge", values=found[False], scan=scan)
 

@@ -9,15 +9,23 @@ from hdsense.common.diagnostics import Diagnostic, note, warning
 from hdsense.common.errors import HDSenseError, listing
 from hdsense.histograms.model import Floats
 from hdsense.stats.fit.agreement import goodness_of
+from hdsense.stats.fit.card_model import CardModel
 from hdsense.stats.fit.fitting import fit, moved
 from hdsense.stats.fit.held_out import coverage_of
 from hdsense.stats.fit.model import Model, slopes_of
 from hdsense.stats.fit.posterior import Posterior
-from hdsense.stats.fit.professor import naive_covariance, plain_chi2, values_by_order
+from hdsense.stats.fit.professor import (
+    PlainChiSquare,
+    naive_covariance,
+    plain_chi2,
+    values_by_order,
+)
 from hdsense.stats.measurement.covariance import whitening_of
+from hdsense.stats.response.design import Design
 from hdsense.tuning.comparisons import compare
 from hdsense.tuning.diagnostics import diagnose, ranked
 from hdsense.tuning.eigentunes import eigentunes
+from hdsense.tuning.last_run import with_last_run
 from hdsense.tuning.problem import Problem
 from hdsense.tuning.results import Tune
 from hdsense.tuning.zoom import zoomed
@@ -32,7 +40,9 @@ def solve(problem: Problem, chosen: Collection[str] = (), limits: Limits | None 
 
     `limits` are the values that the model allows, where they are known.
     """
-    of_all = _closest_tune(problem, (), limits or {})
+    of_all = _closest_tune(
+        replace(problem, confirmed=problem.confirmed and not chosen), (), limits or {}
+    )
     if not chosen:
         return of_all
     tune = _closest_tune(problem, chosen, limits or {})
@@ -83,10 +93,14 @@ def _tune_to(problem: Problem, chosen: Collection[str], limits: Limits) -> Tune:
     region, design, uncorrelated = model.region, problem.estimator.design, problem.uncorrelated
     if uncorrelated:
         _require_enough_bins(model, places)
-    plain = plain_chi2(model, places, design) if uncorrelated else None
+    plain = _plain_chi2(model, places, design) if uncorrelated else None
     posterior = fit(model, places, plain=uncorrelated)
-    values = plain.minimum() if plain else posterior.values
-    there = moved(model, values[None], own_errors=uncorrelated)
+    values = best = _plain_minimum(plain, posterior) if plain else posterior.values
+    shown, card = model, problem.card
+    if card and problem.confirmed:
+        assert isinstance(model, CardModel)
+        values, shown = card.centres[-1, region.columns], model.as_generated(-1)
+    there = moved(shown, values[None], own_errors=uncorrelated)
     goodness = goodness_of(there, places, there.near[0], uncorrelated=uncorrelated)
     full = posterior.covariance_about(values)
     naive = plain.covariance(values) if plain else naive_covariance(goodness.curvature, region)
@@ -119,8 +133,10 @@ def _tune_to(problem: Problem, chosen: Collection[str], limits: Limits) -> Tune:
         start=named(region.prior_centres),
         fixed={p.name: p.reference or 0.0 for p in design.parameters if p.name not in region.names},
         ranges=ranges,
-        observables=compare(problem, there, dict(zip(places, goodness.observables, strict=True))),
-        eigentunes=eigentunes(named(values), quoted, samples, ranges | dict(limits)),
+        observables=compare(
+            problem, model, there, dict(zip(places, goodness.observables, strict=True))
+        ),
+        eigentunes=eigentunes(named(values), quoted, samples, ranges | dict(limits), region.walls),
         uncorrelated=uncorrelated,
         correlations=model.correlations,
         by_order={order: named(each) for order, each in by_order.items()},
@@ -129,6 +145,7 @@ def _tune_to(problem: Problem, chosen: Collection[str], limits: Limits) -> Tune:
         samples=samples,
         coverage=None if uncorrelated else coverage_of(posterior.likelihood, problem.whole(region)),
     )
+    tune = with_last_run(tune, card, posterior, best) if card else tune
     found = diagnose(tune, problem.estimator, there, posterior, goodness, limits)
     return with_diagnostics(tune, [*found, *problem.diagnostics])
 
@@ -141,6 +158,30 @@ def _weighted_chi2(model: Model, places: Sequence[int], uncorrelated: bool) -> f
         whitening = whitening_of(model.measured[place], added, diagonal=True, weighted=True)
         total += (((model.observed(place) - model.predict(place, theta)) @ whitening) ** 2).sum()
     return float(total + model.region.prior_term(theta[model.region.columns]))
+
+
+def _plain_chi2(model: Model, places: Sequence[int], design: Design) -> PlainChiSquare:
+    if isinstance(model, CardModel):
+        return PlainChiSquare(model, places, model.basis, [model.fitted(p)[0] for p in places])
+    return plain_chi2(model, places, design)
+
+
+def _plain_minimum(plain: PlainChiSquare, posterior: Posterior) -> Floats:
+    """Return the lowest χ² inside the walls."""
+    from scipy.optimize import minimize
+
+    region, free = posterior.region, plain.minimum()
+    if all(wall.excess(free) <= 0 for wall in region.walls):
+        return free
+
+    def room(units: Floats) -> list[Floats]:
+        return [-wall.excess(region.physical(units)) for wall in region.walls]
+
+    found = minimize(
+        lambda units: plain(region.physical(units)), region.units(posterior.values),
+        method="SLSQP", bounds=[(0, 1)] * len(free), constraints={"type": "ineq", "fun": room},
+    )  # fmt: skip
+    return region.physical(found.x)
 
 
 def _variance_shares(posterior: Posterior) -> list[dict[str, float]]:

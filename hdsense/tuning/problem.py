@@ -10,12 +10,14 @@ from hdsense.common.diagnostics import Diagnostic, note, warning
 from hdsense.common.errors import HDSenseError, listing
 from hdsense.histograms.model import HistogramSet
 from hdsense.ranking.study import Names, plan_study
+from hdsense.stats.fit.card_model import CardModel, reach_of
 from hdsense.stats.fit.fitting import model_of
 from hdsense.stats.fit.model import Model
 from hdsense.stats.fit.region import Region, region_of
 from hdsense.stats.information.space import parameter_space
 from hdsense.stats.measurement.experiments import Experiment
 from hdsense.stats.measurement.plan import Measured, Measurements
+from hdsense.stats.response.card_response import CardResponse
 from hdsense.stats.response.estimator import ResponseEstimator
 
 _NOT_MEASURED = ("the data do not have it", "the weight file does not select it")
@@ -50,7 +52,11 @@ class Problem:
     options: FitOptions
     diagnostics: list[Diagnostic]
     origin: "Problem | None" = None
-    """The run where a card's tune began, or the whole scan that this is a part of."""
+    """The whole scan that this is a part of."""
+    card: CardResponse | None = None
+    """All the runs of a card's tune, if the histogram set is one of them."""
+    confirmed: bool = False
+    """Whether the last of them has no variations, and is quoted: its point, χ² and histograms."""
 
     @property
     def uncorrelated(self) -> bool:
@@ -59,6 +65,8 @@ class Problem:
 
     def model(self, limits: Mapping[str, tuple[float, float]]) -> Model:
         """Return the model of the data, for values within `limits`."""
+        if self.card:
+            return CardModel(self.estimator, self.measured, self.region.within(limits), self.card)
         return model_of(self.estimator, self.measured, self.region.within(limits))
 
     def whole(self, region: Region) -> Region:
@@ -68,11 +76,17 @@ class Problem:
         return replace(region, log=log, prior_precisions=0 * region.prior_precisions)
 
     def going_on_from(self, first: "Problem") -> "Problem":
-        """Return this problem with the start and the priors of a tune's first run."""
-        if first is self:
-            return self
+        """Return this problem with the start and the priors of the whole scan."""
         region = replace(self.region, prior_centres=first.region.prior_centres)
         return replace(self, region=region, origin=first.origin or first)
+
+    def of_card(self, runs: Sequence[HistogramSet]) -> "Problem":
+        """Return this problem with the response of all the `runs` of a card's tune."""
+        responses = [(each.observable, each.response) for each in self.measured]
+        card = CardResponse(self.estimator, responses, runs)
+        return replace(
+            self, region=reach_of(card, self.region), card=card, confirmed=len(runs[-1].points) == 1
+        )
 
 
 def pose(hset: HistogramSet, options: FitOptions) -> Problem:

@@ -69,17 +69,20 @@ class SettingsFiles:
 
 @dataclass(frozen=True)
 class Iteration:
-    """One run of a card's tune, and the fit to it."""
+    """One run of a card's tune, and the fit to it and to all before it."""
 
     events: int
     start: dict[str, float]
+    """Where the run was made."""
     values: dict[str, float]
     errors: dict[str, float]
-    """Without the response's, which grows with the step."""
     chi2: float
+    """At `values`; for a run without variations, that of its own events."""
     ndf: int
     step: float
-    """The largest move of a parameter, its lag included, in units of its error."""
+    """The largest move of a parameter from `start`, in units of its error."""
+    simulation_shares: dict[str, float] = field(default_factory=dict)
+    """The share of each variance that endless events would remove."""
 
 
 @dataclass(frozen=True)
@@ -104,7 +107,7 @@ class Tune:
     error_sources: dict[str, dict[str, float]]
     """By parameter, each source's share of the full variance."""
     lag: dict[str, float]
-    """Always 0: the noise on the response does not hold the values back."""
+    """For a card, how far its last run would move `values`. It is in the errors. Otherwise 0."""
     start: dict[str, float]
     """Where the predictions "before" are made."""
     fixed: dict[str, float]

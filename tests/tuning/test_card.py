@@ -10,13 +10,20 @@ from tune_toys import facts
 
 import hdsense
 from hdsense import HDSenseError
-from hdsense.api.loops import runs
-from hdsense.api.loops.card_tune import _next_position
-from hdsense.tuning.problem import with_points
+from hdsense.api.loops.card_tune import _next_size
+from hdsense.api.loops.walls import wall_before, with_room
+from hdsense.generation import preparation
+from hdsense.generation.pythia.card import read_card
+from hdsense.generation.pythia.objections import objections
+from hdsense.generation.pythia.steering import steering_of
+from hdsense.histograms.runs import with_points
+from hdsense.stats.response.terms import Ranges
 
 pytestmark = pytest.mark.slow
 
 NAME = "StringZ:bLund"
+DIRECT = f"{NAME},direct"
+QUIET = {"workers": 0, "progress": False}
 CARD = """
 Beams:idA = 11
 Beams:idB = -11
@@ -27,7 +34,6 @@ WeakSingleBoson:ffbar2gmZ = on
 23:onIfAny = 1 2
 HDSense:analysis = multiplicities
 VariationFrag:list = {up frag:bLund=1.1}
-HDSense:by = weights
 """
 
 
@@ -38,20 +44,25 @@ def card(tmp_path_factory):
     return path
 
 
-def test_a_card_is_tuned_from_afar_and_resumes_on_dask(card, monkeypatch):
+@pytest.fixture(scope="module")
+def data(card):
+    settings = [f"{NAME} = 0.45", "VariationFrag:list = {}"]
+    return hdsense.run(card, events=1500, vary="StringZ:aLund,weights", settings=settings, **QUIET)
+
+
+def stored_runs():
+    count = len(list(Path("out/runs").iterdir()))
+    return [hdsense.load(f"out/runs/run_{n + 1}.root") for n in range(count)]
+
+
+def test_a_card_is_tuned_from_afar_and_resumes_on_dask(card, data, monkeypatch):
     from dask.distributed import Client
 
-    made = {
-        "vary": "StringZ:aLund,weights",
-        "settings": [f"{NAME} = 0.55", "VariationFrag:list = {}"],
-    }
-    data = hdsense.run(card, events=2000, **made, workers=0, progress=False)
-    monkeypatch.setattr(runs, "_LEAST_EVENTS", 1000)
-    options = {"data": data, "events": 4000, "output": "out", "progress": False}
+    options = {"data": data, "vary": DIRECT, "events": 3000, "output": "out", "progress": False}
     begun = hdsense.tune(card, **options, workers=0, max_runs=1)
-    assert facts(begun, "not_converged") and begun.values[NAME] > 0.7
-    with pytest.raises(HDSenseError, match="options that the tune began with"):
-        hdsense.tune(card, **options | {"events": 6000}, resume=True)
+    assert facts(begun, "not_converged")
+    pilots, pilot = [], preparation.Pilot
+    monkeypatch.setattr(preparation, "Pilot", lambda *a, **k: pilots.append(1) or pilot(*a, **k))
     with Client(
         processes=False,
         host="127.0.0.1",
@@ -62,16 +73,58 @@ def test_a_card_is_tuned_from_afar_and_resumes_on_dask(card, monkeypatch):
     ) as dask:
         found = hdsense.tune(card, **options, scheduler=dask, resume=True)
 
-    assert found.iterations[0] == begun.iterations[0]
-    assert abs(found.values[NAME] - 0.55) < 3 * found.errors[NAME] < 0.98 - 0.55
-    assert not any(facts(found, code) for code in ("not_converged", "still_drifting", "bad_chi2"))
-    sizes = [each.events for each in found.iterations]
-    assert sizes == sorted(sizes) and (sizes[0], sizes[-1]) == (1000, 4000)
-    assert found.start == {NAME: 0.98}
+    assert found.iterations[0] == begun.iterations[0] and len(pilots) == 1
+    assert abs(found.values[NAME] - 0.45) < 3 * found.errors[NAME] < (0.98 - 0.45) / 2
+    assert found.intervals[NAME][0] <= found.values[NAME] <= found.intervals[NAME][1]
+    assert not any(facts(found, code) for code in ("not_converged", "at_edge", "bad_chi2"))
+    runs = stored_runs()
+    assert 3000 <= sum(each.provenance["events"] for each in runs) <= 3400
+    assert len({*(each.production.seeds[0] for each in runs), *data.production.seeds}) > len(runs)
+
+    # The histograms before and after are those of events, and the last were made at the values.
+    assert found.start == {NAME: 0.98} and runs[-1].parameters[0].reference == found.values[NAME]
     charged = found.observables["multiplicities/n_ch"]
+    shown = charged.comparison
+    for run, heights in ((runs[0], shown.before), (runs[-1], shown.after)):
+        made = run.observables["multiplicities/n_ch"]
+        below = np.interp([shown.low, shown.high], made.edges, made.values[0].cumsum()[:-1])
+        contents, drawn = (below[1] - below[0])[1:-1], (heights * (shown.high - shown.low))[1:-1]
+        assert drawn / drawn.sum() == pytest.approx(contents / contents.sum())
     assert charged.chi2_before > 2 * charged.chi2
-    seeds = [hdsense.load(path).production.seeds[0] for path in Path("out/runs").iterdir()]
-    assert len({*seeds, *data.production.seeds}) == len(sizes) + 1
+    assert found.chi2 == pytest.approx(sum(each.chi2 for each in found.observables.values()))
+
+
+def test_a_tune_goes_on_to_a_precision_and_says_if_the_data_have_changed(card, data):
+    options = QUIET | {"data": data, "output": "out", "at": {NAME: 0.5}}
+    options |= {"settings": "Main:numberOfEvents = 1200", "vary": DIRECT}
+    first = hdsense.tune(card, **options, precision=0.01, events=1200)
+    limits = facts(first, "simulation_limits")
+    assert limits["shares"][NAME] > 0.5 and limits["events"] > 50_000
+    assert "still limits" in " ".join(first.warnings)
+
+    precise = hdsense.tune(card, **options, precision=0.7, events=9600, resume=True)
+    assert not facts(precise, "simulation_limits")["shares"]
+    sources = precise.error_sources[NAME]
+    assert (1 - sources["simulation"] - sources.get("response", 0)) ** -0.5 < 1.7
+    assert precise.errors[NAME] < first.errors[NAME]
+
+    with pytest.raises(HDSenseError, match="The data have changed") as error:
+        hdsense.tune(card, **options | {"data": stored_runs()[0]}, resume=True)
+    assert NAME not in str(error.value)
+
+
+def test_a_result_stays_where_pythia_corrects_nothing():
+    # No α_s that goes with the card's cut-off gives so many hadrons.
+    alpha, study = "TimeShower:alphaSvalue", QUIET | {"analyses": "multiplicities"}
+    beyond = [f"{alpha} = 0.165", "TimeShower:pTmin = 0.9"]
+    data = hdsense.run("zpole", events=1000, vary="StringZ:aLund,weights", settings=beyond, **study)
+    found = hdsense.tune("zpole", data=data, vary=alpha, events=1600, **study)
+    steering = steering_of(read_card("zpole"))
+    assert not any(objections(steering, each.values) for each in (found, *found.eigentunes))
+    assert objections(steering, {alpha: found.values[alpha] + 1.2 * found.errors[alpha]})
+    assert not objections(steering, {alpha: found.intervals[alpha][1]})
+    assert sum("pTmin too low" in each for each in found.warnings + found.notes) == 1
+    assert list(facts(found, "at_limit")["values"]) == [alpha] and facts(found, "runs")
 
 
 def test_a_tune_stays_within_what_pythia_allows(small_run):
@@ -85,7 +138,8 @@ def test_a_tune_stays_within_what_pythia_allows(small_run):
     for point in (point for point in made.points if name in point.values):
         point.values[name] *= factor
     found = hdsense.tune(made, data=data, parameters=name, only="n_baryon")
-    assert facts(found, "at_limit")["values"] == {name: pytest.approx(1, abs=1e-3)}
+    assert list(facts(found, "at_limit")["values"]) == [name]
+    assert 1 - 1.2 * found.errors[name] < found.values[name] < found.intervals[name][1] <= 1
     assert max(each.values[name] for each in found.eigentunes) <= 1
 
 
@@ -98,6 +152,7 @@ def test_a_tune_stays_within_what_pythia_allows(small_run):
         ({"weight_file": "absent"}, "Cannot read absent"),
         ({"resume": True}, "needs the `output` folder"),
         ({"max_runs": 0}, "1 or more"),
+        ({"precision": 20}, "between 0 and 1"),
     ],
 )
 def test_mistakes_are_refused_before_any_event(card, options, message, small_run):
@@ -105,26 +160,42 @@ def test_mistakes_are_refused_before_any_event(card, options, message, small_run
         hdsense.tune(card, **{"data": small_run} | options)
 
 
-def test_values_that_pythia_would_correct_are_warned_of():
-    study = {"analyses": "multiplicities", "workers": 0, "progress": False, "events": 1500}
-    data = hdsense.run("zpole", vary="StringZ:aLund,weights", **study)
-    options = study | {"data": data, "vary": "StringZ:aLund"}
-    assert not facts(hdsense.tune("zpole", **options), "pythia_objects")
-    found = hdsense.tune("zpole", at={"TimeShower:pTmin": 0.2}, max_runs=1, **options)
-    assert "pTmin too low" in found.warnings[0] and facts(found, "pythia_objects")
+def test_a_held_value_that_pythia_corrects_is_warned_of(card, data):
+    options = QUIET | {"data": data, "events": 800, "max_runs": 1}
+    found = hdsense.tune(card, at={"TimeShower:pTmin": 0.2}, **options)
+    assert "pTmin too low" in facts(found, "pythia_objects")["objections"][0]
 
 
-def test_the_next_run_stays_in_the_valley_when_the_lag_is_cut():
-    along, across = np.array([[1.0, 1.0], [1.0, -1.0]]) / np.sqrt(2)
-    values, step, lag = np.ones(2), 0.1 * along + 0.08 * across, 0.5 * along
-    fit = SimpleNamespace(
-        values=dict(zip("ab", values, strict=True)),
-        lag=dict(zip("ab", lag, strict=True)),
-        ranges={"a": (0, 2), "b": (0, 2)},
-        covariance=np.outer(along, along) + 1e-4 * np.outer(across, across),
-    )
-    start = dict(zip("ab", values - step, strict=True))
-    moved = np.array([*_next_position(fit, start).values()]) - values
-    assert (moved @ along, moved @ across) == pytest.approx((0.1, 0), abs=1e-5)
-    fit.ranges = {"a": (0, 2), "b": (-0.97, 1.03)}
-    assert [*_next_position(fit, start).values()] == pytest.approx([1.03, 1.03])
+@pytest.mark.parametrize("seed", range(5))
+def test_a_wall_follows_the_boundary_and_a_run_fits_behind_it(seed):
+    random = np.random.default_rng(seed)
+    normal = random.uniform(0.3, 1, 4) * [1, -1, 0, 1]
+    steps = Ranges(np.ones(4), np.exp(random.uniform(0.05, 0.4, 4)), np.ones(4, bool))
+
+    def objections(values):
+        return ["no"] * bool(steps.units(values) @ normal > 1)
+
+    beyond = steps.physical(2 * normal / (normal @ normal) + [0, 0, 1, 0])
+    assert wall_before([np.ones(4)], np.ones(4), steps, objections) is None
+    wall = wall_before([np.ones(4), beyond], np.ones(4), steps, objections)
+    assert wall.normal == pytest.approx(normal / np.linalg.norm(normal), abs=0.02)
+    assert 0.95 < steps.units(wall.frame.low) @ normal < 1
+
+    limits, stepped = np.array([[0, 0, 0, 0], [9, 9, beyond[2], 9]]), np.array([1.0, 1, 1, 0])
+    centre, sizes = with_room(wall.frame.low, steps, stepped, limits, [wall])
+    worst = steps.physical(centre + sizes * np.sign(normal + 1e-9))
+    assert sizes == pytest.approx(stepped) and worst[2] == pytest.approx(beyond[2])
+    assert wall.excess(worst) == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize("total", [600, 4001, 100_000, 10**6])
+def test_the_runs_spend_the_events_asked_for_and_end_without_variations(total):
+    done = []
+    for wanted in (total, 3 * total):
+        while sum(each.provenance["events"] for each in done) < wanted:
+            events, varied = _next_size(done, wanted, lost=False)
+            done.append(SimpleNamespace(provenance={"events": events}, points=[0] * (1 + varied)))
+        sizes = np.array([[each.provenance["events"], len(each.points) > 1] for each in done])
+        assert sizes[:, 0].sum() == pytest.approx(wanted, abs=3)
+        assert sizes[:, 0] @ sizes[:, 1] == pytest.approx(wanted / 2, abs=3)
+        assert not sizes[-1, 1] and sizes[-1, 0] >= wanted / 8

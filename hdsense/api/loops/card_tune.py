@@ -1,7 +1,7 @@
-"""Tuning a card: run, fit, move, and repeat until the step is within the errors."""
+"""Tuning a card: run, fit to all the runs so far, and move, until a run confirms the values."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,101 +10,179 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from hdsense.api.loops.choice import recommended
-from hdsense.api.loops.runs import Runs
+from hdsense.api.loops.precision import DEFAULT_CAP
+from hdsense.api.loops.runs import Plan, Runs
 from hdsense.api.loops.tuned_model import with_settings
+from hdsense.api.loops.walls import wall_before, with_room
 from hdsense.common.diagnostics import Diagnostic, note, warning
 from hdsense.common.errors import HDSenseError, listing
 from hdsense.common.progress import say
+from hdsense.generation.design import corner_sides
 from hdsense.generation.pythia.limits import pythia_limits
 from hdsense.histograms.model import Floats, HistogramSet
 from hdsense.io.readers.professor import read_weight_file
 from hdsense.io.readers.published.loading import read_published
 from hdsense.io.readers.published.matching import read_map
-from hdsense.stats.fit.likelihood import RESPONSE
-from hdsense.tuning.pipeline import Limits, solve, with_diagnostics
+from hdsense.stats.fit.region import Wall
+from hdsense.stats.response.terms import Ranges
+from hdsense.tuning.pipeline import solve, with_diagnostics
 from hdsense.tuning.problem import FitOptions, Problem, pose
 from hdsense.tuning.results import Iteration, Tune
 
-_MOST_RUNS = 12
-# A step runs between two noisy fits, so by chance one of several parameters moves nearly this far.
-_SETTLED = 3.0
-# Nearer than this, a small run's step is mostly noise, and more events gain more than moving does.
-_NEAR = 2 * _SETTLED
+_MOST_RUNS = 20
+# Runs end at these shares of the events. Those with variations give the slopes. But only a fifth
+# of their events lie at the centre, so runs without any give the values.
+_WITH_VARIATIONS, _WITHOUT, _LAST = (1 / 18, 1 / 6, 1 / 2), (5 / 8, 7 / 8), 1 / 8
+# A smaller run is not worth a fit, unless the whole tune is small.
+_LEAST_EVENTS = 5000
+# The last run confirms the values if the fit with it moves none by more than this many errors.
+_CONFIRMED = 2.0
+_USUAL_PRECISION = 0.2
+_MOST_WALLS = 8
 
 
 def tune_card(
-    runs: Runs, options: FitOptions, choice: Mapping[str, Any], max_runs: int | None
+    runs: Runs,
+    options: FitOptions,
+    choice: Mapping[str, Any],
+    max_runs: int | None,
+    precision: float | None,
 ) -> Tune:
-    """Return the fit to the last run. `choice` holds the arguments that pick a set, if any do."""
+    """Return the fit to all runs. `choice` holds the arguments that pick a set, if any do."""
     if max_runs is not None and max_runs < 1:
         raise HDSenseError(f"--max-runs must be 1 or more, not {max_runs}.")
     if options.order is not None:
         raise HDSenseError("--order needs a scan. A card is tuned without a polynomial.")
-    sizes, position = runs.sizes(), runs.start(options.at or {})
+    most_runs, total, cap = max_runs or _MOST_RUNS, runs.events_asked, runs.events_asked
+    if precision:
+        total, cap = min(total, runs.events_of_card), int(runs.events or DEFAULT_CAP)
+    start = runs.start(options.at or {})
     _require_readable(options)
-    runs.prepare_folder(max_runs or _MOST_RUNS)
-    options, report = replace(options, at=None), say if runs.progress else lambda _: None
-    # A set is chosen once, so that the target stands still. That takes a full sample.
-    level = len(sizes) - 1 if choice else 0
-    history: list[Iteration] = []
-    first: Problem | None = None
-    chosen: list[str] = []
+    runs.prepare_folder(most_runs)
+    report = say if runs.progress else lambda _: None
+    # A set is chosen once, so that the target stands still. That takes a larger first run.
+    plan = Plan(start, total // 4 if choice else _next_size([], total, lost=False)[0], {})
+    fits, history = _Fits(runs, options, choice), list[Iteration]()
     while True:
         report(f"Run {len(history) + 1}")
-        hset = runs.generate(len(history) + 1, position, sizes[level])
-        limits = pythia_limits(hset.parameters)
+        hset = runs.generate(len(history) + 1, plan)
         with threadpool_limits(1):
-            problem = pose(hset, options)
-            if first is None:
-                first = problem
-                _require_settings(problem, limits)
-                chosen = recommended(hset, options, choice) if choice else []
-            result = solve(problem.going_on_from(first), chosen, limits)
-        if not history:
-            runs.require_same_tune(result)
-        history.append(_iteration(result, problem, sizes[level]))
+            result = fits.with_run(hset)
+        history += result.iterations
+        runs.require_same_tune(result, len(history))
         report(_in_words(history[-1]))
-        step, is_last = history[-1].step, level == len(sizes) - 1
-        settled = is_last and step <= _SETTLED
-        if settled or len(history) >= (max_runs or _MOST_RUNS):
-            found = _findings(result, history, settled=settled)
-            if objections := runs.objections(position | result.values):
-                found.insert(0, warning("pythia_objects", objections=objections))
+        spent, lost = sum(each.events for each in history), _has(result, "at_edge")
+        done = _is_plain(hset) and history[-1].step <= _CONFIRMED and spent >= total and not lost
+        if done and precision and (needed := _events_needed(history[-1], spent, precision)) > spent:
+            # A share of the errors is itself noisy, so the tune grows by a factor of 2 to 4.
+            total = min(int(np.clip(needed, 2 * spent, 4 * spent)), cap)
+            done = spent >= total
+        if (done and not runs.has_stored(len(history) + 1)) or len(history) >= most_runs:
+            found = [*_findings(result, history, precision, done=done), *fits.objections(result)]
             result = with_diagnostics(replace(result, iterations=history), found)
-            return with_settings(result, hset)
-        if len(history) == 1 and choice and step > _NEAR:
-            level = max(level - 1, 0)
-        elif not is_last and step <= _NEAR:
-            level += 1
-        position = position | _next_position(result, history[-1].start)
-        if stored := runs.stored(len(history) + 1):
-            # Another release's fit may have led elsewhere. Its run is as good a place to go on.
-            references, events = stored
-            position |= {name: references[name] for name in result.values if name in references}
-            level = sizes.index(events) if events in sizes else level
+            return with_settings(result, fits.largest)
+        events, varied = _next_size(fits.done, total, lost=lost)
+        plan = fits.next_run(history[-1].values, events, varied=varied)
 
 
-def _trusted_lag(result: Tune, start: dict[str, float]) -> Floats:
-    """Return the lag, but never more than the step: where it is larger, it is unsure.
+def _next_size(done: Sequence[HistogramSet], total: int, *, lost: bool) -> tuple[int, bool]:
+    """Return the next run's events, and whether it has variations.
 
-    It lies along weak combinations of parameters. Cutting it for one parameter alone would leave
-    that valley, so it is cut along the principal axes.
+    A tune is `lost` while its fit presses against the edge of what the runs support.
     """
-    step = np.array([value - start[name] for name, value in result.values.items()])
-    lag, spans = np.array([*result.lag.values()]), np.ptp([*result.ranges.values()], axis=1)
-    axes = np.linalg.eigh(result.covariance / np.outer(spans, spans))[1]
-    most = np.abs(step / spans @ axes)
-    return np.asarray(axes @ np.clip(lag / spans @ axes, -most, most) * spans)
+    least = min(_LEAST_EVENTS, total * _LAST)
+    if lost:
+        return math.ceil(max(total * _WITH_VARIATIONS[0], least)), True
+    spent = sum(each.provenance["events"] for each in done)
+    varied = sum(each.provenance["events"] for each in done if not _is_plain(each))
+    wanted = [(share * total - varied, True) for share in _WITH_VARIATIONS]
+    wanted += [(share * total - spent, False) for share in _WITHOUT]
+    wanted = [each for each in wanted if each[0] >= least]
+    events, with_variations = [*wanted, (max(total * _LAST, total - spent), False)][0]
+    return math.ceil(events), with_variations
 
 
-def _next_position(result: Tune, start: dict[str, float]) -> dict[str, float]:
-    """Make up for the lag, which is shortened as a whole where it would pass a limit."""
-    values, lag = np.array([*result.values.values()]), _trusted_lag(result, start)
-    low, high = np.transpose([*result.ranges.values()])
-    room = np.where(lag > 0, high, low) - values
-    share = np.divide(room, lag, out=np.ones(len(lag)), where=lag != 0).min()
-    moved = [float(f"{value:.6g}") for value in values + np.clip(share, 0, 1) * lag]
-    return dict(zip(result.values, np.clip(moved, low, high).tolist(), strict=True))
+def _is_plain(run: HistogramSet) -> bool:
+    return len(run.points) == 1
+
+
+class _Fits:
+    """The fit to the runs so far, within the walls that Pythia has shown."""
+
+    def __init__(self, runs: Runs, options: FitOptions, choice: Mapping[str, Any]) -> None:
+        self._runs, self._options, self._choice = runs, replace(options, at=None), choice
+        self._start = runs.start(options.at or {})
+        self.done: list[HistogramSet] = []
+        self._walls: tuple[Wall, ...] = ()
+        self._chosen: list[str] = []
+
+    def with_run(self, hset: HistogramSet) -> Tune:
+        """Add a run, and fit."""
+        self.done.append(hset)
+        varied = [each for each in reversed(self.done) if not _is_plain(each)]
+        self.largest = max(varied, key=lambda each: each.provenance["events"])
+        if self.largest is hset:
+            self._posed = pose(hset, self._options)
+        if len(self.done) == 1:
+            self._begin(hset, self._posed)
+        problem = self._posed.of_card(self.done)
+        assert problem.card
+        steps, free = problem.card.steps, problem.region.columns
+        self._steps = Ranges(steps.low[free], steps.high[free], steps.log[free])
+        while True:
+            problem = replace(problem, region=replace(problem.region, walls=self._walls))
+            result = solve(problem, self._chosen, self._limits)
+            points = [each.values for each in (*result.iterations, *result.eigentunes)]
+            if not self._finds_wall([np.array([*each.values()]) for each in points]):
+                return result
+
+    def next_run(self, values: dict[str, float], events: int, *, varied: bool) -> Plan:
+        """Plan it at `values`, or as near to them as leaves room for its steps."""
+        if not varied:
+            return Plan(self._start | values, events, None)
+        methods = {each.name: each.method for each in self.largest.parameters}
+        stepped = np.array([methods[name] == "direct" for name in values], float)
+        limits = np.transpose([self._limits[name] for name in values])
+        signs, steps = 2 * np.array(corner_sides([*range(len(values))])) - 1, self._steps
+        while True:
+            centre, sizes = with_room(
+                np.array([*values.values()]), steps, stepped, limits, self._walls
+            )
+            if not self._finds_wall(steps.physical(centre + signs * sizes)):
+                break
+        position = np.where(stepped, steps.physical(centre), [*values.values()])
+        widths = steps.stretch(np.ones(len(values))) * np.where(stepped, sizes, 1)
+        position, widths = (dict(zip(values, x.tolist(), strict=True)) for x in (position, widths))
+        return Plan(self._start | position, events, widths)
+
+    def objections(self, result: Tune) -> list[Diagnostic]:
+        """Warn of any that no wall could meet, as those to a value that is held fixed."""
+        heard = self._runs.objections(self._start | result.values, {})
+        return [warning("pythia_objects", objections=heard)] if heard else []
+
+    def _begin(self, hset: HistogramSet, problem: Problem) -> None:
+        self._limits, self._names = pythia_limits(hset.parameters), problem.region.names
+        if keys := [name for name in self._names if name not in self._limits]:
+            raise HDSenseError(
+                f"A card cannot be moved in {listing(keys)}, which is a weight and no setting. Fit "
+                "the others (--parameter), or tune to the file of one run."
+            )
+        self._held = {n: value for n, value in self._start.items() if n not in self._names}
+        self._accepted = np.array(self._runs.own_values(self._names))
+        self._chosen = recommended(hset, self._options, self._choice) if self._choice else []
+
+    def _finds_wall(self, points: Sequence[Floats] | Floats) -> bool:
+        low, high = np.transpose([self._limits[name] for name in self._names])
+
+        def objections(free: Floats) -> list[str]:
+            values = zip(self._names, free.clip(low, high).tolist(), strict=True)
+            return self._runs.objections(dict(values), self._held)
+
+        if len(self._walls) == _MOST_WALLS:
+            return False
+        wall = wall_before(points, self._accepted, self._steps, objections)
+        self._walls += (wall,) if wall else ()
+        return wall is not None
 
 
 def _in_words(last: Iteration) -> str:
@@ -113,8 +191,8 @@ def _in_words(last: Iteration) -> str:
         for name, value in last.values.items()
     )
     return (
-        f"The fit takes a step of {last.step:.1f} errors, to χ² = {last.chi2:,.1f} for {last.ndf} "
-        f"degrees of freedom:\n{''.join(moves)}"
+        f"The fit takes a step of {last.step:.1f} errors. χ² = {last.chi2:,.1f} for {last.ndf} "
+        f"degrees of freedom.\n{''.join(moves)}"
     )
 
 
@@ -133,44 +211,31 @@ def _require_readable(options: FitOptions) -> None:
             read_published(*files)
 
 
-def _require_settings(problem: Problem, limits: Limits) -> None:
-    if keys := [name for name in problem.region.names if name not in limits]:
-        raise HDSenseError(
-            f"A card cannot be moved in {listing(keys)}, which is a weight and no setting. Fit the "
-            "others (--parameter), or tune to the file of one run."
-        )
+def _has(result: Tune, code: str) -> bool:
+    return any(each.code == code for each in result.diagnostics)
 
 
-def _iteration(result: Tune, problem: Problem, events: int) -> Iteration:
-    region = problem.region
-    start = dict(zip(region.names, region.reference[region.columns].tolist(), strict=True))
-    # The response's error grows with the step, and must not excuse it. Nor must a χ² that is bad
-    # only because the fit could go no further.
-    scale = result.error_scale if _at_edge(result) else 1.0
-    errors = {
-        name: error / scale * math.sqrt(max(1 - result.error_sources[name].get(RESPONSE, 0), 0.01))
-        for name, error in result.full_errors.items()
-    }
-    pairs = zip(result.values.items(), _trusted_lag(result, start).tolist(), strict=True)
-    step = max(abs(value + lag - start[name]) / errors[name] for (name, value), lag in pairs)
-    return Iteration(events, start, result.values, errors, result.chi2, result.ndf, step)
+def _events_needed(last: Iteration, events: int, precision: float) -> float:
+    """Return those in all at which the simulation adds `precision` to the worst error."""
+    share = min(max(last.simulation_shares.values()), 0.99)
+    return events * share / (1 - share) / ((1 + precision) ** 2 - 1)
 
 
-def _at_edge(result: Tune) -> list[str]:
-    return [name for d in result.diagnostics if d.code == "at_edge" for name in d.facts["values"]]
-
-
-def _findings(result: Tune, history: list[Iteration], *, settled: bool) -> list[Diagnostic]:
-    """Return the last fit's findings, less those that advise what the loop has just done."""
-    found = [each for each in result.diagnostics if each.code not in ("at_edge", "beyond_steps")]
-    found.append(note("runs", runs=len(history), events=sum(each.events for each in history)))
-    if not settled:
-        found.insert(
-            0,
-            warning(
-                "not_converged", runs=len(history), step=history[-1].step, events=history[-1].events
-            ),
-        )
-    elif edges := _at_edge(result):
-        found.insert(0, warning("still_drifting", parameters=edges))
-    return found
+def _findings(
+    result: Tune, history: list[Iteration], precision: float | None, *, done: bool
+) -> list[Diagnostic]:
+    """Return the last fit's findings, with those of the whole tune."""
+    last, events = history[-1], sum(each.events for each in history)
+    # The edge of the runs is no finding of its own: the tune would have gone on past it.
+    found = [each for each in result.diagnostics if each.code != "at_edge"]
+    if not done:
+        return [*found, warning("not_converged", runs=len(history), step=last.step, events=events)]
+    aim = precision or _USUAL_PRECISION
+    needed, most = _events_needed(last, events, aim), 1 - (1 + aim) ** -2
+    shares = {name: share for name, share in last.simulation_shares.items() if share > most}
+    level = warning if precision and shares else note
+    return [
+        *found,
+        note("runs", runs=len(history), events=events, last=last.events),
+        level("simulation_limits", shares=shares, precision=aim, events=float(f"{needed:.2g}")),
+    ]

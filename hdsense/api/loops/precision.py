@@ -82,21 +82,20 @@ def run_to_precision(
 
 
 def outlook_of(hset: HistogramSet, events: int, precision: float, data: Sequence[Any]) -> Outlook:
-    """Judge the advised observables' traces, and then any tie that would change the forecast."""
-    ranking = rank(hset, data=list(data) or booked_records(hset))
-    if not ranking.advised:
+    """Judge the recommended set's forecast, by the error that is known least well.
+
+    A parameter that the set leaves unconstrained would stay so, and is not waited for.
+    """
+    recommended = rank(hset, data=list(data) or booked_records(hset)).recommendation
+    if recommended is None:
         return Outlook(math.inf, "no observable stands out of the noise")
-    leading = (ranking.observables[name] for name in ranking.selection().observables)
-    error = max(each.trace_error / each.trace for each in leading)
-    state = f"the leading traces are good to {_percent(error)}"
-    tie = ranking.selection().tie
-    if error > precision or not tie or not tie.events_to_settle:
-        return Outlook(events * (error / precision) ** 2, state)
-    between = f"the tie of {listing(tie.chosen)} with {listing(tie.rivals)}"
-    if tie.either_will_do:
-        return Outlook(events, f"{state}, and {between} does not change the forecast")
-    needed = max(tie.events_to_settle, _LEAST_GROWTH * events)
-    return Outlook(needed, f"{state}, but {between} changes the forecast")
+    forecast = recommended.forecast
+    judged = [name for name in forecast.errors if name not in forecast.unconstrained]
+    if bounded := [name for name in judged if name in forecast.lower_bounds]:
+        return Outlook(math.inf, f"the forecast has only a bound for {listing(bounded)}")
+    error = max(forecast.uncertainties[name] for name in judged or forecast.errors)
+    state = f"the forecast errors are good to {_percent(error)}"
+    return Outlook(events * (error / precision) ** 2, state)
 
 
 def _rounded(events: float) -> int:

@@ -1,8 +1,10 @@
-"""The runs of a card's tune: their sizes, seeds and files."""
+"""The runs of a card's tune: their seeds and files."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import closing
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,26 +12,31 @@ from typing import Any
 import numpy as np
 
 from hdsense.analysis.pipeline import several
-from hdsense.api.run import run
-from hdsense.common.errors import HDSenseError
+from hdsense.common.errors import HDSenseError, listing
 from hdsense.common.names import find_parameter
-from hdsense.common.output import look_at, make_folder, require_apart
+from hdsense.common.output import (
+    allow_update,
+    look_at,
+    make_folder,
+    require_apart,
+    require_writable,
+)
 from hdsense.common.result_folder import stored_json
-from hdsense.generation.manager import DEFAULT_EVENTS, require_event_count
+from hdsense.generation.manager import DEFAULT_EVENTS, Run, require_event_count
+from hdsense.generation.preparation import Prepared, Study
 from hdsense.generation.pythia.card import Card, read_card
-from hdsense.generation.pythia.instance import initialised, new_warnings
+from hdsense.generation.pythia.instance import Steering, initialised, real_value
 from hdsense.generation.pythia.limits import setting_line
+from hdsense.generation.pythia.objections import objections
 from hdsense.generation.pythia.settings import Settings
 from hdsense.generation.pythia.steering import steering_of
 from hdsense.generation.workers.checkpoint import read_checkpoint
+from hdsense.generation.workers.executors import make_executor
 from hdsense.histograms.model import HistogramSet
 from hdsense.reporting.tune.folder import JSON, PAGE
 from hdsense.stats.measurement.experiments import DataSource
 from hdsense.tuning.results import Tune
 
-_GROWTH = 4
-# With fewer events, the gradients are too noisy to point the way.
-_LEAST_EVENTS = 15_000
 # Far from the small seeds that people choose, so that no pseudo-data share a run's events.
 _FIRST_SEED = 2**30
 # Until a tune is done, its runs wait beside those of the tune that it replaces.
@@ -38,7 +45,17 @@ _RUNS, _WAITING = "runs", "runs.new"
 _SAME_FIT = 0.01
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
+class Plan:
+    """A run that is to be made."""
+
+    position: dict[str, float]
+    events: int
+    steps: dict[str, float] | None
+    """In ln θ or θ, where they are not left to the pilot. None for a run without variations."""
+
+
+@dataclass(kw_only=True)
 class Runs:
     """The arguments are those of `tune`.
 
@@ -60,17 +77,20 @@ class Runs:
     workers: int | None
     scheduler: Any
     resume: bool
+    _first: Prepared | None = field(default=None, init=False)
 
-    def sizes(self) -> list[int]:
-        """Return the numbers of events, rising to the one asked for."""
+    @property
+    def events_of_card(self) -> int:
+        """The number that it states, or else the default."""
         settings, key = self._card.settings, "Main:numberOfEvents"
-        stated = settings.value(key) if settings.is_stated(key) else DEFAULT_EVENTS
-        events = stated if self.events is None else self.events
+        return int(settings.value(key) if settings.is_stated(key) else DEFAULT_EVENTS)
+
+    @property
+    def events_asked(self) -> int:
+        """In all runs together."""
+        events = self.events_of_card if self.events is None else self.events
         require_event_count(events)
-        sizes = [int(events)]
-        while sizes[0] >= _GROWTH * _LEAST_EVENTS:
-            sizes.insert(0, sizes[0] // _GROWTH)
-        return sizes
+        return int(events)
 
     def start(self, at: Mapping[str, float]) -> dict[str, float]:
         """Return `at` by the settings' full names."""
@@ -100,7 +120,7 @@ class Runs:
                 "with --force, or choose another --output."
             )
         if (earlier := self._earlier_tune) is not None and not (
-            done and 0 < len(earlier.get("iterations", ())) <= most_runs
+            0 < len(earlier.get("iterations", ())) <= min(most_runs, len(done))
         ):
             raise self._another_tune()
         if self._place.name == _WAITING:
@@ -110,28 +130,39 @@ class Runs:
             for path in waiting:
                 path.unlink()
 
-    def require_same_tune(self, first: Tune) -> None:
-        """Refuse to resume over a result that other data or options gave."""
-        if (earlier := self._earlier_tune) is None:
+    def require_same_tune(self, now: Tune, runs: int) -> None:
+        """Refuse to resume over a result that other data or options gave from as many `runs`."""
+        if (earlier := self._earlier_tune) is None or len(earlier["iterations"]) != runs:
             return
-        before = earlier["iterations"][0]["values"]
-        same = (set(before), set(earlier["observables"]), earlier["uncorrelated"]) == (
-            set(first.values), set(first.observables), first.uncorrelated,
+        before, tables = earlier["iterations"][-1]["values"], earlier["observables"]
+        same = (set(before), set(tables), earlier["uncorrelated"]) == (
+            set(now.values), set(now.observables), now.uncorrelated,
         )  # fmt: skip
+        # The χ² of the first run's events depends on the data, and not on the fit.
+        changed = [
+            name
+            for name, each in now.observables.items()
+            if (chi2 := tables.get(name, {}).get("chi2_before"))
+            and not math.isclose(each.chi2_before or 0, chi2, rel_tol=_SAME_FIT)
+        ]
+        if changed and earlier["uncorrelated"] == now.uncorrelated:
+            raise HDSenseError(
+                f"The data have changed since the tune in {self.folder} was made: "
+                f"{listing(changed, 3)}. To fit its runs to the new data, which replaces its "
+                "result, add --force to --resume."
+            )
         # Release 0.1, which wrote no settings there, fitted differently.
         if same and "settings" in earlier:
+            last = now.iterations[-1]
             same = all(
-                abs(first.values[n] - before[n]) <= _SAME_FIT * first.errors[n] for n in before
+                abs(last.values[n] - before[n]) <= _SAME_FIT * last.errors[n] for n in before
             )
         if not same:
             raise self._another_tune()
 
-    def stored(self, number: int) -> tuple[dict[str, float], int] | None:
-        """Return the position and size of a run that is there to be resumed."""
-        if not (self.resume and _is_run(path := self._place / f"run_{number}.root")):
-            return None
-        hset, checkpoint = look_at(read_checkpoint, path)
-        return {p.name: p.reference or 0.0 for p in hset.parameters}, checkpoint.requested_events
+    def has_stored(self, number: int) -> bool:
+        """Whether a run is there to be resumed."""
+        return self.resume and _is_run(self._place / f"run_{number}.root")
 
     def replacements(self) -> tuple[list[Path], list[tuple[Path, Path]]]:
         """Return the earlier tune's runs, and the moves that put this one's in their place."""
@@ -140,56 +171,83 @@ class Runs:
         final = self._place.with_name(_RUNS)
         return _runs_in(final), [(path, final / path.name) for path in _runs_in(self._place)]
 
-    def generate(self, number: int, position: Mapping[str, float], events: int) -> HistogramSet:
-        """Return the run of this number, counted from 1, at `position`."""
-        path = None
-        if self.folder is not None:
-            name = f"run_{number}.root"
-            for each in (self.folder / _RUNS / name, self._place / name):
-                if each.exists() and not _is_run(each):
-                    raise HDSenseError(
-                        f"{each} is not a run of a tune, so even --force leaves it. Move it away, "
-                        "or choose another --output."
-                    )
-            path = make_folder(self._place) / name
-            if (stored := self.stored(number)) and stored[1] != events:
-                raise HDSenseError(
-                    f"{path} is a run of {stored[1]:,} events, where this tune takes {events:,}. "
-                    "--resume needs the options that the tune began with. To go further with "
-                    "others, start a new tune at its values (--at)."
-                )
+    def generate(self, number: int, plan: Plan) -> HistogramSet:
+        """Return the run of this number, counted from 1. A stored one takes the plan's place."""
+        path = None if self.folder is None else self._path(number)
+        earlier = read_checkpoint(path) if path and self.has_stored(number) else None
+        if earlier:
+            plan = self._as_stored(plan, earlier[0], earlier[1].requested_events)
         defaults = Settings()
         lines = [*several(self.settings)]
-        lines += [setting_line(defaults, name, repr(value)) for name, value in position.items()]
+        lines += [setting_line(defaults, name, repr(x)) for name, x in plan.position.items()]
         if self._card.listed:
             # A card's own weights lead to fixed values, which the tune leaves behind.
             lines.append("VariationFrag:list = {}")
+        study = Study(
+            several(self.analyses), [self.detector] if self.detector else (), self.data, self._vary,
+            steps=self._relative(plan), like=self._first, for_tune=True, plain=plan.steps is None,
+        )  # fmt: skip
         sequence = np.random.SeedSequence([abs(self.seed or 0), number])
-        return run(
-            self.card,
-            events=events,
-            analyses=self.analyses,
-            vary=self._vary,
-            detectors=[self.detector] if self.detector else (),
-            settings=lines,
-            subrun=self.subrun,
-            seed=_FIRST_SEED + int(sequence.generate_state(1)[0]) % _FIRST_SEED,
-            workers=self.workers,
-            scheduler=self.scheduler,
-            output=path,
-            resume=self.resume,
-            progress=self.progress,
-            data=self.data,
-        )
+        with closing(make_executor(self.workers, self.scheduler)) as executor:
+            current = Run(
+                read_card(self.card, lines, self.subrun), study, executor,
+                seed=_FIRST_SEED + int(sequence.generate_state(1)[0]) % _FIRST_SEED,
+                path=path, earlier=earlier, progress=self.progress,
+            )  # fmt: skip
+            self._first = self._first or current.prepared
+            if earlier and earlier[1].events == plan.events:
+                return earlier[0]
+            events = current.events_wanted(plan.events)
+            current.announce(f"{events:,} events")
+            return current.generate(events)
 
-    def objections(self, values: Mapping[str, float]) -> list[str]:
-        """Return what Pythia warns of when it starts at `values`, but not with the card's own."""
-        steering = steering_of(self._card)
-        try:
-            heard = initialised(steering, values).warnings
-        except HDSenseError as error:
-            return [str(error)]
-        return new_warnings(heard, initialised(steering).warnings) if heard else []
+    def own_values(self, names: Sequence[str]) -> list[float]:
+        """Return the card's."""
+        pythia = initialised(self._steering)
+        return [real_value(pythia, name) for name in names]
+
+    def objections(self, values: Mapping[str, float], held: Mapping[str, float]) -> list[str]:
+        """Return what Pythia warns of at `values` and `held`, but not at `held` alone."""
+        usual = objections(self._steering, held)
+        return [
+            each for each in objections(self._steering, {**held, **values}) if each not in usual
+        ]
+
+    def _path(self, number: int) -> Path:
+        assert self.folder is not None
+        name = f"run_{number}.root"
+        for each in (self.folder / _RUNS / name, self._place / name):
+            if each.exists() and not _is_run(each):
+                raise HDSenseError(
+                    f"{each} is not a run of a tune, so even --force leaves it. Move it away, "
+                    "or choose another --output."
+                )
+        path = make_folder(self._place) / name
+        if self.resume:
+            allow_update(path)
+        require_writable(path, overwrite=True)
+        return path
+
+    def _as_stored(self, plan: Plan, run: HistogramSet, events: int) -> Plan:
+        """Other data, or another release, may have led elsewhere. That run is as good."""
+        if self._first is None:
+            return replace(plan, events=events)
+        start = {each.name: each.reference for each in self._first.variations}
+        position = plan.position | {
+            each.name: each.reference or 0.0
+            for each in run.parameters
+            if each.name in plan.position or each.reference != start.get(each.name)
+        }
+        return Plan(position, events, {} if len(run.points) > 1 else None)
+
+    def _relative(self, plan: Plan) -> dict[str, float]:
+        """Return the steps as a run takes them: those of a linear parameter as shares of it."""
+        steps = dict(plan.steps or {})
+        for each in self._first.variations if self._first else ():
+            if each.name in steps and not each.parameter.log:
+                there = replace(each.parameter, reference=plan.position[each.name])
+                steps[each.name] /= replace(each, parameter=there).unit
+        return steps
 
     def _another_tune(self) -> HDSenseError:
         return HDSenseError(
@@ -216,6 +274,10 @@ class Runs:
     @cached_property
     def _card(self) -> Card:
         return read_card(self.card, several(self.settings), self.subrun)
+
+    @cached_property
+    def _steering(self) -> Steering:
+        return steering_of(self._card)
 
     @cached_property
     def _vary(self) -> list[str]:

@@ -90,6 +90,25 @@ def _at_edge(values: dict[str, float], scan: bool) -> str:
     )
 
 
+def _at_limit(values: dict[str, float], reasons: list[str]) -> str:
+    beyond = f' Further on it corrects a setting ("{listing(reasons, 2)}").' * bool(reasons)
+    return (
+        f"The data press against the edge of what Pythia allows: {_point(values)}.{beyond} The "
+        "values and their intervals are kept inside. Usually a parameter is making up for one that "
+        "is not fitted."
+    )
+
+
+def _simulation_limits(shares: dict[str, float], precision: float, events: float) -> str:
+    if not shares:
+        return f"The simulation adds less than {precision:.0%} to every error."
+    return (
+        f"The simulation still limits {largest(shares, '{:.0%} of the variance', 13)}. With about "
+        f"{events:,.0f} events in all it would add less than {precision:.0%} to every error: go on "
+        "with --resume and that -n."
+    )
+
+
 def _order_matters(parameter: str, value: float, by_order: dict[str, float]) -> str:
     found = ", ".join(f"{each:.3g} with --order {order}" for order, each in by_order.items())
     return (
@@ -110,24 +129,18 @@ WORDING: dict[str, str | Callable[..., str]] = {
     "{ndf} degrees of freedom. Tune without -k to see which are at fault.",
     # The minimum
     "at_edge": _at_edge,
-    "at_limit": lambda values: (
-        f"The minimum is at the edge of what Pythia allows: {_point(values)}. The errors do not "
-        "allow for that. Usually the parameter is making up for one that is not fitted."
-    ),
-    "not_converged": "The tune stopped at run {runs}, before it had converged. That run has "
-    "{events:,} events, and its step is {step:.1f} errors. Go on with --resume and a larger "
+    "at_limit": _at_limit,
+    "not_converged": "The tune stopped at run {runs}, after {events:,} events, before a run had "
+    "confirmed it. Its last step is {step:.1f} errors. Go on with --resume and a larger "
     "--max-runs.",
     "pythia_objects": lambda objections: (
         "Pythia does not take the tuned values as they are, so its events will differ from the "
         f"prediction. It says: {listing(objections, 3).rstrip('.')}. Hold one of the parameters "
         "concerned fixed (--parameter), or use --prior."
     ),
-    "still_drifting": lambda parameters: (
-        f"The last fit moved {listing(parameters)} to the edge of what one run covers, though "
-        "within the errors. Simulate more events, or use --prior."
-    ),
-    "runs": "The tune took {events:,} events in all. The result is the fit to run {runs}, and the "
-    "predictions before the tune are those of run 1.",
+    "runs": "The fit is to {runs} runs, with {events:,} events in all. The χ² and the histograms "
+    "are those of the last {last:,}, which were generated at the quoted values.",
+    "simulation_limits": _simulation_limits,
     "beyond_steps": lambda steps: (
         f"The tune lies beyond the variations in {largest(steps, '{:.1f} steps')}, where a linear "
         "response may not hold. Generate again at these values, or give tune the card."

@@ -15,7 +15,7 @@ ONE_SIGMA = (0.158655, 0.841345)
 
 # A Gaussian that peaks at an edge has its mean 1.32 of its standard deviations inside. At this
 # number it peaks about one of its own beyond the edge.
-_PRESSED = 1.18
+PRESSED = 1.18
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ class Posterior:
     @property
     def pressed(self) -> Integers:
         """(parameters,): −1 or 1 where the data want a value well below or above the range."""
-        mean, spread = self.units.mean(axis=0), _PRESSED * self.units.std(axis=0)
+        mean, spread = self.units.mean(axis=0), PRESSED * self.units.std(axis=0)
         return np.asarray((1 - mean < spread) * 1 - (mean < spread))
 
     @property

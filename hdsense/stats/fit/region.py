@@ -19,6 +19,23 @@ LEFT_FREE = 0.8
 # A variation by less than this share of its parameter is there to take a derivative. It says
 # nothing of how far the response is linear, so a usual step stands in for it.
 _TINY_STEP, _USUAL_STEP = 0.004, 0.15
+# In steps. A sampler finds its way down a steep slope, but not past a sheer drop.
+_WALL_DEPTH = 1e-4
+
+
+@dataclass(frozen=True)
+class Wall:
+    """A plane in the free parameters, past which the model does not take them as they are given."""
+
+    frame: Ranges
+    """Its lower corner lies on the wall."""
+    normal: Floats
+    """A unit vector in the units of the `frame`."""
+    reason: str
+
+    def excess(self, free: Floats) -> Floats:
+        """Return how far values (..., free parameters) lie past it."""
+        return self.frame.units(free) @ self.normal
 
 
 @dataclass(frozen=True)
@@ -36,14 +53,16 @@ class Region(Ranges):
     prior_centres: Floats
     prior_precisions: Floats
     """1 / width², and 0 where there is no prior."""
+    walls: tuple[Wall, ...] = ()
 
     @property
     def spans(self) -> Floats:
         return self.high - self.low
 
     def prior_term(self, free: Floats) -> Floats:
-        """Return what the Gaussian priors add to a χ², at values (..., free parameters)."""
-        return np.asarray((free - self.prior_centres) ** 2 @ self.prior_precisions)
+        """Return what the priors and walls add to a χ², at values (..., free parameters)."""
+        past = sum((wall.excess(free).clip(0) / _WALL_DEPTH) ** 2 for wall in self.walls)
+        return np.asarray((free - self.prior_centres) ** 2 @ self.prior_precisions + past)
 
     def range_precisions(self, free: Floats) -> Floats:
         """Return 1 / variance of the Gaussian that stands for each range near `free`."""

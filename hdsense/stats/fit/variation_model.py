@@ -7,7 +7,7 @@ import numpy as np
 
 from hdsense.histograms.model import Floats
 from hdsense.stats.fit.likelihood import RESPONSE, SIMULATION, Likelihood
-from hdsense.stats.fit.model import Model
+from hdsense.stats.fit.model import Model, raised_to
 from hdsense.stats.fit.patterns import (
     OF_SIMULATION,
     Patterns,
@@ -51,14 +51,16 @@ class VariationModel(Model):
         stencil, hset = self._design.stencil(), estimator.hset
         self._maps = np.vstack([stencil.value, stencil.slopes])
         self._planning = planning
-        self._free = np.array(region.columns) + 1
+        self._tangent = np.eye(len(self._maps))[1:][region.columns]
+        """(free parameters, terms): the slopes of the basis."""
         self._events = None if hset.covariance is None else EventCovariance(hset)
         self.correlations = "events" if self._events else None
         self.samples = estimator.events[self._events.point] if self._events else np.inf
-        self._deviations, self._own = cache(self._deviations_of), cache(self._fluctuations_of)
+        self._terms, self._own = cache(self._measure), cache(self._fluctuations_of)
+        self._fits: dict[int, tuple[Floats, Floats]] = {}
 
     def predict(self, place: int, theta: Floats) -> Floats:
-        return self._basis(theta) @ self._coefficients(place)
+        return self.basis(theta) @ self.fitted(place)[0]
 
     def total_noise(self, place: int) -> Fluctuations:
         variances = self.measured[place].errors.statistical_variances
@@ -70,37 +72,43 @@ class VariationModel(Model):
         return _normal_numbers(len(draws)) @ draws
 
     def simulation_variances(self, place: int) -> Floats:
-        return ((self._near_root @ self._deviations(place)) ** 2).sum(axis=(0, 1))
+        return ((self._near_root @ self.fitted(place)[1]) ** 2).sum(axis=(0, 1))
 
     def fluctuations(self, place: int) -> Fluctuations:
         own = self._own(place)
         return own.as_correlations() if is_published(self.measured[place]) else own
 
-    def _basis(self, theta: Floats) -> Floats:
+    def basis(self, theta: Floats) -> Floats:
+        """Return (..., terms) at physical `theta`."""
         return np.insert(displacements(theta, self._design.parameters), 0, 1.0, axis=-1)
+
+    def fitted(self, place: int) -> tuple[Floats, Floats]:
+        """Return an observable's coefficients (terms, bins), and their deviations by block."""
+        if place not in self._fits:
+            self._fits[place] = self._fit(place)
+        return self._fits[place]
 
     @property
     def _near_root(self) -> Floats:
         """A few rows whose products are the mean products of the basis `near` the answer."""
-        return np.asarray(np.linalg.qr(self._basis(self.near), mode="r")) / np.sqrt(len(self.near))
+        return np.asarray(np.linalg.qr(self.basis(self.near), mode="r")) / np.sqrt(len(self.near))
 
-    def _coefficients(self, place: int) -> Floats:
-        """Return (1 + parameters, bins)."""
-        response = self.measured[place].response
-        return np.vstack([self._maps[0] @ response.contents, response.jacobian])
+    def _fit(self, place: int) -> tuple[Floats, Floats]:
+        return self._terms(place)
 
-    def _deviations_of(self, place: int) -> Floats:
-        """Return (blocks, 1 + parameters, bins), of real blocks or else by the bins' errors."""
+    def _measure(self, place: int) -> tuple[Floats, Floats]:
+        """Return the coefficients, with the deviations of real blocks or by the bins' errors."""
         observable, response = self.measured[place].observable, self.measured[place].response
+        coefficients = np.vstack([self._maps[0] @ response.contents, response.jacobian])
         found = self._estimator.contents(observable, response.bins, rate=not response.normalised)[1]
         moves = np.insert(response.jacobian.any(axis=1), 0, True)[:, None]
         if found is not None:
-            return moves * self._maps @ found / response.scale
+            return coefficients, moves * self._maps @ found / response.scale
         covariances = jacobian_covariances(
             self._estimator.hset, self._design.shifts, moves * self._maps, response.contents,
             response.variances * response.has_errors, observable.kind == "counts",
         )  # fmt: skip
-        return stand_in_deviations(covariances, observable.name)
+        return coefficients, stand_in_deviations(covariances, observable.name)
 
     def _fluctuations_of(self, place: int) -> Fluctuations:
         each = self.measured[place]
@@ -110,10 +118,9 @@ class VariationModel(Model):
 
     def _folds(self, place: int) -> tuple[Floats, Floats]:
         """Return the slopes (folds, free parameters, bins) without each fold, and of each alone."""
-        deviations = self._deviations(place)[:, self._free]
+        slopes, deviations = (self._tangent @ each for each in self.fitted(place))
         sums = np.array([deviations[fold::_FOLDS].sum(axis=0) for fold in range(_FOLDS)])
         sums *= _FOLDS * np.sqrt(1 - 1 / len(deviations))
-        slopes = self._coefficients(place)[self._free]
         return slopes - sums / (_FOLDS - 1), slopes + sums
 
     def _learn(self, place: int) -> Patterns:
@@ -121,9 +128,9 @@ class VariationModel(Model):
         variances = self.simulation_variances(place) * (not self._planning)
         whitening = whitening_of(each, variances, shared=False)
         # Rounding is the least noise, so that an exact input has all its patterns.
-        deviations = self._deviations(place)[:, self._free]
+        deviations = self._tangent @ self.fitted(place)[1]
         deviations = np.concatenate(
-            [deviations, 1e-8 * np.eye(len(self._free))[:, :, None] * learned[0]]
+            [deviations, 1e-8 * np.eye(len(self._tangent))[:, :, None] * learned[0]]
         )
         roots = np.sqrt(np.abs(whitening.precisions))
         across = outer_sum(deviations * roots) / len(roots)
@@ -159,31 +166,54 @@ class VariationModel(Model):
     def _judge(self, places: Sequence[int], weights: list[Floats]) -> Likelihood:
         observed, points, coefficients, deviations = np.zeros((4, 1))
         for place, own in zip(places, weights, strict=True):
-            mean, blocks = own.mean(axis=0), self._deviations(place)
+            mean, (terms, blocks) = own.mean(axis=0), self._terms(place)
             observed = observed + mean @ self.observed(place)
             points = points + self.measured[place].response.contents @ mean.T
-            coefficients = coefficients + self._coefficients(place) @ mean.T
+            coefficients = coefficients + terms @ mean.T
             deviations = deviations + blocks @ own.swapaxes(1, 2)[np.arange(len(blocks)) % _FOLDS]
-        coefficients = coefficients + deviations.sum(axis=0) * np.sqrt(1 - 1 / len(deviations))
-        deviations = deviations - deviations.mean(axis=0)
+        coefficients, deviations, response = self._fit_summaries(
+            coefficients + deviations.sum(axis=0) * np.sqrt(1 - 1 / len(deviations)),
+            deviations - deviations.mean(axis=0),
+            points,
+        )
         noise = (self._near_root @ deviations).reshape(-1, len(observed))
-        bends = self._bends() @ points
-        sources = self._of_measurement(places, weights)
-        if self._planning:
-            # Where the folds' weights cancel in their mean, noise would pass for precision.
-            apart = [(w - w.mean(axis=0)).reshape(1, -1, w.shape[2]) for w in weights]
-            for label, found in self._of_measurement(places, apart).items():
-                shape = (_FOLDS, len(observed)) * 2
-                sources[label] += np.einsum("fafb->ab", found.reshape(shape)) / _FOLDS
-        sources |= {SIMULATION: noise.T @ noise, RESPONSE: bends.T @ bends}
-        slopes = coefficients[self._free], deviations[:, self._free]
+        sources, let_in = self._sources(places, weights)
+        sources |= {SIMULATION: noise.T @ noise + let_in, RESPONSE: response}
+        slopes = self._tangent @ coefficients, self._tangent @ deviations
         sources[SIMULATION] += doubt_of_slopes(*slopes, np.sum([*sources.values()], axis=0))
         return Likelihood(
             observed,
-            lambda theta: self._basis(theta) @ coefficients,
+            lambda theta: self.basis(theta) @ coefficients,
             sources,
             slope_deviations=deviations[:, 1:],
         )
+
+    def _sources(
+        self, places: Sequence[int], weights: list[Floats]
+    ) -> tuple[dict[str, Floats], Floats]:
+        """Return the measurement's covariances, less and beside the part that more events remove.
+
+        That part comes in through the noise on the weights, which their folds show (jackknife).
+        """
+        sources, size = self._of_measurement(places, weights), weights[0].shape[1]
+        let_in = np.zeros((size, size))
+        apart = [(each - each.mean(axis=0)).reshape(1, _FOLDS * size, -1) for each in weights]
+        for label, found in self._of_measurement(places, apart).items():
+            scatter = np.einsum("fafb->ab", found.reshape(_FOLDS, size, _FOLDS, size)) / _FOLDS
+            if self._planning:
+                # Where the folds' weights cancel in their mean, noise would pass for precision.
+                sources[label] += scatter
+            else:
+                kept = raised_to(sources[label] - (_FOLDS - 1) * scatter, sources[label], 0)
+                let_in, sources[label] = let_in + sources[label] - kept, kept
+        return sources, let_in
+
+    def _fit_summaries(
+        self, coefficients: Floats, deviations: Floats, points: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """Return the coefficients, their deviations, and the covariance that curvature adds."""
+        bends = self._bends() @ points
+        return coefficients, deviations, bends.T @ bends
 
     def _bends(self) -> Floats:
         """Return (changes, points): what curvature may add to the prediction `near` the answer.
