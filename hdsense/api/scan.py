@@ -1,7 +1,7 @@
 """Laying out a scan of any generator, and running it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ from hdsense.common.output import guarding_files
 from hdsense.common.progress import say
 from hdsense.generation.scan.attempt import Work
 from hdsense.generation.scan.design import Answer, quadratic_terms, suggested_runs
-from hdsense.generation.scan.folder import MOST_RUNS, ScanRecord, lay_out, locked, read_record
+from hdsense.generation.scan.folder import MOST_RUNS, ScanRecord, claimed, lay_out, read_record
 from hdsense.generation.scan.planning import Scan, continued, new_record, run_folders
 from hdsense.generation.scan.ranges import Range, read_ranges
 from hdsense.generation.scan.results import finished_runs
@@ -84,10 +84,11 @@ def scan(
     if card and (templates or command):
         raise HDSenseError("--card makes the runs itself. Give it without -t and --command.")
     folder, given, tell = Path(output), read_ranges(Path(ranges)), say if progress else str
-    files = [Template.read(Path(each)) for each in _several(templates)]
+    named = [templates] if isinstance(templates, str | PathLike) else templates
+    files = [Template.read(Path(each)) for each in named]
     shell = Template("--command", command, is_command=True) if command else None
     texts = files + ([shell] if shell else [])
-    filling, allowed, warnings = _filling(card, analyses, data, given, str(ranges))
+    filling, allowed, warnings = _filling(card, analyses, data, given, str(ranges), tell)
     earlier = read_record(folder)
     # What a call leaves unsaid stays as it was.
     seed = (earlier.seed if earlier else 1) if seed is None else int(seed)
@@ -97,7 +98,7 @@ def scan(
     answer = (
         Answer.read(Path(around), earlier.ranges if earlier else given, allowed) if around else None
     )
-    with locked(folder) as token:
+    with claimed(folder) as token:
         record = continued(folder, new_record(given, seed, files, filling), size, warnings)
         advice = _extend(record, runs and int(runs), size, answer, texts, warnings)
         lay_out(folder, record, files)
@@ -122,12 +123,13 @@ def scan(
     return Scan(folder, record.ranges, list(folders), sorted(finished), failed, warnings)
 
 
-def _several(given: _File | Sequence[_File]) -> Sequence[_File]:
-    return [given] if isinstance(given, str | PathLike) else given
-
-
 def _filling(
-    card: _File | None, analyses: Any, data: Any, ranges: dict[str, Range], source: str
+    card: _File | None,
+    analyses: Any,
+    data: Any,
+    ranges: dict[str, Range],
+    source: str,
+    tell: Callable[[str], object],
 ) -> tuple[Any, dict[str, tuple[float, float]], list[str]]:
     """Return what fills the histograms, if we do; the generator's limits; and warnings."""
     if not (card or analyses):
@@ -143,6 +145,8 @@ def _filling(
         plan = plan_analyses(analyses, (), data)
         return Filling(plan), {}, list(plan.warnings)
     steering = read_card(str(card))
+    for note in steering.notes:
+        tell(note)
     limits = pythia_limits(steering, ranges, source)
     filling = Filling.of_card(steering, several(analyses), several(data))
     return filling, limits, [*steering.warnings, *filling.plan.warnings]

@@ -109,7 +109,7 @@ class Run:
         """Say what is varied and how, and warn before the long work."""
         if not self.progress:
             return
-        for note in self.prepared.notes:
+        for note in (*self.card.notes, *self.prepared.notes):
             say(note)
         values = [f"{each.name} = {each.reference:g}" for each in self.prepared.variations]
         for value, each in zip(values, self.prepared.variations, strict=True):
@@ -241,7 +241,9 @@ class Run:
             "parts": [],
         }
         entries = record | production.as_provenance() | done.as_entries()
-        return self._state.totals.histogram_set(design.parameters, design.points, entries, warnings)
+        hset = self._state.totals.histogram_set(design.parameters, design.points, entries, warnings)
+        hset.notes += self.card.notes
+        return hset
 
 
 def _span(variation: Variation) -> str:

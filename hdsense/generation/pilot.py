@@ -62,7 +62,7 @@ class Pilot:
         available: int | None,
     ) -> None:
         """Take the bins from the first `events`. Only so many are `available` in a file."""
-        self._steering, self._plan, self._weights = steering, plan, weights
+        self._steering, self._weights = steering, weights
         self._segment, self._available = segment, available or _MOST_LES_HOUCHES_TRIALS
         self._generator = self._at({})
         self._size = min(events, self._available)

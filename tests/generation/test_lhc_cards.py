@@ -39,7 +39,8 @@ def gluon(*lines):
 def test_a_set_that_is_built_in_is_used_with_a_note(key, asked, taken):
     card = card_of("Tune:pp = 14", f"{key} = {asked}", "PDF:useHard = on")
     assert card.lines[-1] == f"{key} = {taken}"
-    assert f"line 2: {key} = {asked} is taken as {taken}" in card.warnings[0]
+    assert f"line 2: {key} = {asked} is taken as {taken}" in card.notes[0]
+    assert not card.warnings
 
 
 @pytest.mark.slow
@@ -67,8 +68,8 @@ def test_another_set_is_refused_with_the_line_that_helps(lines, message):
 
 
 def test_a_set_that_is_not_used_does_not_matter():
-    assert not card_of("PDF:pHardSet = LHAPDF6:CT10").warnings
-    assert not read_card(write_card("PDF:pSet = LHAPDF6:CT10")).warnings
+    assert not card_of("PDF:pHardSet = LHAPDF6:CT10").notes
+    assert not read_card(write_card("PDF:pSet = LHAPDF6:CT10")).notes
 
 
 @pytest.mark.slow
@@ -92,8 +93,11 @@ def test_the_common_settings_and_weight_names_of_the_experiments_run():
     card = card_of(*lines, "PartonLevel:ISR = off")
     assert card.settings["HadronLevel:QED"]
     assert [each.name for each in card.listed] == ["fsrDefHi", "isr:muRfac=1.0_fsr:muRfac=2.0"]
-    hset = hdsense.run("my.cmnd", events=10, analyses="multiplicities", output="a.root", **QUICK)
-    points = [point.values for point in hdsense.load("a.root").points]
+    hdsense.run("my.cmnd", events=10, analyses="multiplicities", output="a.root", **QUICK)
+    hset = hdsense.load("a.root")
+    points = [point.values for point in hset.points]
     assert {"fsr:muRfac": 0.5} in points
     assert {"fsr:muRfac": 2} in points
-    assert any("line 1: Tune:preferLHAPDF is switched off" in text for text in hset.warnings)
+    for words in ("line 1: Tune:preferLHAPDF is switched off", "is taken as HadronLevel:QED"):
+        assert words in " ".join(hset.notes)
+        assert words not in " ".join(hset.warnings)

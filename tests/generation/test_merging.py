@@ -113,7 +113,7 @@ def test_madgraphs_card_leaves_vetoes_and_weights_to_the_main_program(lines, swi
     own += ["LHEFInputs:nSubruns = 1", "Main:subrun = 0", *(f"{each} = off" for each in switches)]
     card = read_card(write_card(*lines, *own, base=BASE))
     assert card.lines[-len(switches) :] == [f"{each} = on" for each in switches]
-    assert len(card.warnings) == 4 + len(switches)
+    assert (len(card.notes), len(card.warnings)) == (4, len(switches))
 
 
 @pytest.mark.parametrize(

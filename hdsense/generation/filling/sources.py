@@ -51,6 +51,7 @@ class EventSource:
     """Complete only when the batches have been read."""
     left_out: dict[str, str]
     production: Production = field(default_factory=Production)
+    notes: Sequence[str] = ()
 
 
 def from_hepmc(
@@ -115,6 +116,7 @@ def from_kept(path: Path) -> EventSource:
         run.warnings,
         {},
         run.production,
+        run.notes,
     )
 
 
@@ -160,7 +162,7 @@ def fill_from(
     provenance = source.provenance | production.as_provenance()
     provenance |= {"versions": library_versions(), "events": count}
     hset = totals.histogram_set(source.parameters, source.points, provenance, warnings)
-    hset.left_out = source.left_out
+    hset.left_out, hset.notes = source.left_out, list(source.notes)
     return hset
 
 

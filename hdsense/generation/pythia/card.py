@@ -42,6 +42,8 @@ class Card:
     ours: dict[str, list[Statement]] = field(default_factory=dict)
     listed: list[ListedVariation] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    """How lines for another Pythia or another main program were taken."""
     included: dict[str, str] = field(default_factory=dict)
     """The text of each included file, whose lines are among `lines`."""
 
@@ -97,13 +99,13 @@ def read_card(card: str | Path, extra: Sequence[str] = (), subrun: int | None = 
             result.settings.read(result.lines[-1], statement.where)
         elif statement.key.lower() in _LISTS:
             _add_to_list(statement, lists, result)
-        elif current := translated(statement, result.warnings):
+        elif current := translated(statement, result.notes):
             line = result.settings.apply(current, result.warnings)
             result.lines += [] if _NOT_PHYSICS.match(line) else [line]
     result.warnings += result.settings.overridden()
     result.warnings += _quoted_settings(text, str(card))
     added = main_program_lines(result.settings, result.warnings)
-    added += lines_without_lhapdf(result.settings, result.name, result.warnings)
+    added += lines_without_lhapdf(result.settings, result.name, result.notes)
     for line in added:
         result.settings.read(line, result.name)
     result.lines += added

@@ -37,7 +37,7 @@ _FROM_LHAPDF = re.compile(r"LHAPDF[56]:(.*?)(?:\.LHgrid|\.LHpdf)?(?:/(\d{1,4}))?
 _PREFERENCE = "Tune:preferLHAPDF"
 
 
-def lines_without_lhapdf(settings: Settings, source: str, warnings: list[str]) -> list[str]:
+def lines_without_lhapdf(settings: Settings, source: str, notes: list[str]) -> list[str]:
     """Return lines that give the same PDFs from Pythia's own code. Refuse a set that is absent."""
     beams = (settings["Beams:idA"], settings["Beams:idB"])
     if settings["Beams:frameType"] != 4 and all(11 <= abs(pid) <= 16 for pid in beams):
@@ -50,7 +50,7 @@ def lines_without_lhapdf(settings: Settings, source: str, warnings: list[str]) -
     lines = []
     if settings[_PREFERENCE]:
         lines.append(f"{_PREFERENCE} = 0")
-        warnings.append(
+        notes.append(
             f"{where(_PREFERENCE)}: {_PREFERENCE} is switched off, since the Pythia wheel lacks "
             "LHAPDF. A PDF that is given by its number is Pythia's own copy."
         )
@@ -62,7 +62,7 @@ def lines_without_lhapdf(settings: Settings, source: str, warnings: list[str]) -
             if not (found := _same_set(name, member)):
                 raise HDSenseError(f"{said} needs LHAPDF. {_remedy(key, name, member)}")
             lines.append(f"{key} = {found}")
-            warnings.append(f"{said} is taken as {found}, the same set without LHAPDF's code.")
+            notes.append(f"{said} is taken as {found}, the same set without LHAPDF's code.")
     return lines
 
 

@@ -13,18 +13,16 @@ _REMOVED = {"slha:keepsm": "SLHA:minMassSM"}
 _OF_MADGRAPH = ("hepmcoutput:", "syscalc:", "lhefinputs:")
 
 
-def translated(statement: Statement, warnings: list[str]) -> Statement | None:
+def translated(statement: Statement, notes: list[str]) -> Statement | None:
     """Return the statement as this Pythia takes it, or None if it has no part here."""
     key, said = statement.key.lower(), f"{statement.where}: {statement.key}"
     if key in _SUCCESSORS:
-        warnings.append(
-            f"{said} is taken as {_SUCCESSORS[key]}, its successor in Pythia {VERSION}."
-        )
+        notes.append(f"{said} is taken as {_SUCCESSORS[key]}, its successor in Pythia {VERSION}.")
         return replace(statement, key=_SUCCESSORS[key])
     if key in _REMOVED:
-        warnings.append(f"{said} is skipped: Pythia {VERSION} has only {_REMOVED[key]} for that.")
+        notes.append(f"{said} is skipped: Pythia {VERSION} has only {_REMOVED[key]} for that.")
         return None
     if key.startswith(_OF_MADGRAPH) or (key, statement.first_word) == ("main:numberofevents", "-1"):
-        warnings.append(f"{said} is for MadGraph's main program, and has no effect here.")
+        notes.append(f"{said} is for MadGraph's main program, and has no effect here.")
         return None
     return statement

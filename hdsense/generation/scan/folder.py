@@ -82,7 +82,7 @@ def fingerprint(content: Any) -> str:
 
 
 @contextmanager
-def locked(folder: Path) -> Iterator[str]:
+def claimed(folder: Path) -> Iterator[str]:
     """Keep a second scan out. Runs go on only while the lock's file holds the token yielded."""
     held = sorted(path.name for path in folder.glob("[!.]*"))
     if held and RECORD not in held:
