@@ -18,7 +18,7 @@ import numpy as np
 import hdsense
 from hdsense.generation.design import Variation
 from hdsense.generation.manager import Run
-from hdsense.generation.preparation import Study, prepare
+from hdsense.generation.preparation import RunRequest, prepare
 from hdsense.generation.pythia.card import read_card
 from hdsense.generation.workers.executors import make_executor
 from hdsense.histograms.model import HistogramSet
@@ -75,7 +75,7 @@ def measure(name: str, scale: float, folder: Path) -> None:
     lines, analysis, vary, events = ROWS[name]
     card = folder / "sweep.cmnd"
     card.write_text(lines.replace(";", "\n"))
-    study = Study([analysis], vary=[vary], by="direct")
+    study = RunRequest([analysis], vary=[vary], by="direct")
     default, rankings = prepare(read_card(str(card)), study), []
     for seed, factor in enumerate(FACTORS, 1 + len(FACTORS) * list(ROWS).index(name)):
         own = replace(study, vary=[scaled(v, factor) for v in default.variations], like=default)

@@ -13,7 +13,7 @@ from hdsense.generation.check import Check
 from hdsense.generation.design import Variation
 from hdsense.generation.gradient_check import Verdict, compare
 from hdsense.generation.manager import Run, require_event_count
-from hdsense.generation.preparation import Study, prepare
+from hdsense.generation.preparation import RunRequest, prepare
 from hdsense.generation.pythia.card import Card, read_card
 from hdsense.generation.pythia.instance import SCALE_SETTINGS
 from hdsense.generation.pythia.weights import KEY_OF, scale_weight_lines
@@ -72,7 +72,7 @@ def check(
     def read(*more: str) -> Card:
         return read_card(str(card), [*several(settings), *more], subrun)
 
-    study, steering = Study(several(analyses), data=several(data), vary=several(vary)), read()
+    study, steering = RunRequest(several(analyses), data=several(data), vary=several(vary)), read()
     variations = prepare(steering, study).variations
     used = {each.name: each.parameter.method for each in variations}
     compared = [each for each in variations if each.name in KEY_OF or each.name in SCALE_SETTINGS]
@@ -84,7 +84,7 @@ def check(
     # The card's own lists would bring other parameters, and steps too large to compare.
     lines = ["VariationFrag:list = {}", "UncertaintyBands:List = {}", *scale_weight_lines(steering)]
 
-    def by(method: str, some: list[Variation]) -> Study:
+    def by(method: str, some: list[Variation]) -> RunRequest:
         options = [_as_option(each, method) for each in some]
         return replace(study, vary=options, by=method, design="steps")
 

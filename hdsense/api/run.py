@@ -11,7 +11,7 @@ from hdsense.api.loops.precision import require_precision, run_to_precision
 from hdsense.common.errors import HDSenseError
 from hdsense.common.output import allow_update, guarding_files, require_writable
 from hdsense.generation.manager import Run, require_event_count
-from hdsense.generation.preparation import Study
+from hdsense.generation.preparation import RunRequest
 from hdsense.generation.pythia.card import read_card
 from hdsense.generation.workers.checkpoint import read_checkpoint
 from hdsense.generation.workers.executors import make_executor
@@ -97,7 +97,9 @@ def run(
     if path is not None and path.is_file() and not (overwrite or resume):
         raise HDSenseError(f"{path} exists. Choose another -o, or add --resume or --force.")
     earlier = read_checkpoint(path) if path and resume and path.exists() else None
-    study = Study(several(analyses), several(detectors), several(data), several(vary), by, design)
+    study = RunRequest(
+        several(analyses), several(detectors), several(data), several(vary), by, design
+    )
     with closing(make_executor(workers, scheduler)) as executor:
         current = Run(
             steering, study, executor, seed=seed, path=path, keep=keep, earlier=earlier,

@@ -17,7 +17,7 @@ from hdsense.common.progress import progress_bar, say
 from hdsense.generation.design import NO_EFFECT, Variation
 from hdsense.generation.filling.provenance import library_versions
 from hdsense.generation.filling.totals import Totals
-from hdsense.generation.preparation import Study, prepare
+from hdsense.generation.preparation import RunRequest, prepare
 from hdsense.generation.pythia.card import Card
 from hdsense.generation.pythia.instance import new_warnings
 from hdsense.generation.workers.checkpoint import Checkpoint
@@ -53,7 +53,7 @@ class Run:
     def __init__(
         self,
         card: Card,
-        study: Study,
+        study: RunRequest,
         executor: Executor,
         *,
         seed: int | None = None,

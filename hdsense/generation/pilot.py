@@ -35,7 +35,7 @@ _CHANCE = 3.0
 
 
 @dataclass(frozen=True)
-class Response:
+class Departure:
     """How a sample at another value differs from the reference."""
 
     squared_distances: Floats
@@ -81,7 +81,7 @@ class Pilot:
         """Return the coarse bins and the blocks of a run with so many points."""
         return Layout.from_pilot(self._pipeline.bookings, self._binning_fills, points, warnings)
 
-    def response(self, values: dict[str, float]) -> Response | None:
+    def response(self, values: dict[str, float]) -> Departure | None:
         """Generate a sample at `values`. Return None if Pythia objects or mostly fails there."""
         generator = self._at(values)
         if changed_warnings(generator.warnings, self._generator.warnings):
@@ -105,7 +105,7 @@ class Pilot:
             uncertainty = np.hypot(found_error / found, error / expected)
             of_rate = _beyond_chance(np.log(found / expected), uncertainty)
         unchanged = _same_events(batch, reference, self._sample_size)
-        return Response(np.append(squares, of_rate), not unchanged)
+        return Departure(np.append(squares, of_rate), not unchanged)
 
     def events_unchanged(self, values: list[dict[str, float]]) -> int:
         """Return how many events were found to be the same at all `values`; 0 if any differs."""

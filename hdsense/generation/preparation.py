@@ -45,7 +45,7 @@ _CRAMPED = 0.05
 
 
 @dataclass(frozen=True)
-class Study:
+class RunRequest:
     """What is asked for beside the card, in the words of `hdsense.run`."""
 
     analyses: Sequence[AnalysisSpec] = ()
@@ -94,7 +94,7 @@ class Prepared:
         return {fingerprint(path): str(path)} if path else {}
 
 
-def prepare(card: Card, study: Study, earlier: HistogramSet | None = None) -> Prepared:
+def prepare(card: Card, study: RunRequest, earlier: HistogramSet | None = None) -> Prepared:
     """Start Pythia, run the pilot and choose the design, or take that of an `earlier` run."""
     steering = steering_of(card)
     available = available_events(steering, card)
@@ -201,7 +201,7 @@ def _with_method_of(before: Variation, variation: Variation) -> Variation:
     return variation.by(method, before.parameter.reason)
 
 
-def _kind(card: Card, study: Study, earlier: HistogramSet | None) -> str:
+def _kind(card: Card, study: RunRequest, earlier: HistogramSet | None) -> str:
     asked = (study.design or "".join(word.value for word in card.words("design")[-1:])).lower()
     if asked and asked not in KINDS:
         raise HDSenseError(

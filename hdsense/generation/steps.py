@@ -24,7 +24,7 @@ from hdsense.generation.design import (
     rounded_step,
     shrunk_together,
 )
-from hdsense.generation.pilot import Pilot, Response
+from hdsense.generation.pilot import Departure, Pilot
 from hdsense.generation.pythia.instance import OverriddenError, StartError
 from hdsense.generation.pythia.variations import can_be_generated, doubtful_weights_warning
 from hdsense.generation.weight_trials import DEAD_WEIGHT, WeightTrial
@@ -32,7 +32,7 @@ from hdsense.histograms.model import Floats
 
 # The trace of a rate that goes as θ comes out high by h²/3, which is 3% here.
 WIDEST_STEP = 0.3
-# As `Response` measures it. A Gaussian whose variance changes by this much is 3% high too.
+# As `Departure` measures it. A Gaussian whose variance changes by this much is 3% high too.
 _MOST_DISTANCE = 0.3
 # The pilot steps further than the run, to see the response with few events.
 _PROBE_STEP = 2 * WIDEST_STEP
@@ -55,7 +55,7 @@ _NARROWER_STEPS = {
 @dataclass(frozen=True)
 class _Sensitivity:
     squared_distances: Floats
-    """Those of `Response`, for a step of 1."""
+    """Those of `Departure`, for a step of 1."""
     no_effect: str | None = None
     """The evidence that the parameter does nothing, if there is any."""
     is_certain: bool = False
@@ -187,7 +187,7 @@ class StepChooser:
         certain = count >= _EVENTS_TO_SHOW_NO_EFFECT
         return _Sensitivity(np.zeros(1), evidence, certain)
 
-    def _responses(self, variation: Variation, sign: int) -> Iterator[tuple[float, Response]]:
+    def _responses(self, variation: Variation, sign: int) -> Iterator[tuple[float, Departure]]:
         """Step far to one side, and halve that while Pythia objects or the response is large."""
         step = sign * min(variation.room[sign > 0], _PROBE_STEP)
         # Next to a limit, a probe would show only chance, and that divided by a tiny step.

@@ -20,7 +20,7 @@ import numpy as np
 import hdsense
 from hdsense.generation.design import Variation
 from hdsense.generation.manager import Run
-from hdsense.generation.preparation import Study
+from hdsense.generation.preparation import RunRequest
 from hdsense.generation.pythia.card import read_card
 from hdsense.generation.pythia.instance import Steering, initialised
 from hdsense.generation.workers.executors import make_executor
@@ -47,7 +47,7 @@ class Sample:
     generation: float
 
 
-def sample(card: str, study: Study, events: int, seed: int, folder: Path) -> Sample:
+def sample(card: str, study: RunRequest, events: int, seed: int, folder: Path) -> Sample:
     """Generate in this process."""
     file, started = folder / f"{card}-{seed}.root", time.process_time()
     with closing(make_executor(0, None)) as executor:
@@ -130,9 +130,9 @@ def measure(card: str, events: int, jobs: int, reference: Path | None, folder: P
     hdsense.run(card, events=100, design="narrow", workers=0, progress=False)  # Loads the kernels.
     size, narrow, parts, bare = events // jobs, [], [], []
     for seed in range(1, jobs + 1):
-        narrow.append(sample(card, Study(design="narrow"), size, 200 + seed, folder))
+        narrow.append(sample(card, RunRequest(design="narrow"), size, 200 + seed, folder))
         bare.append(bare_seconds(card, size // 20))
-        parts.append(sample(card, Study(), size, seed, folder))
+        parts.append(sample(card, RunRequest(), size, seed, folder))
     merged = merged_file(parts, folder / f"{card}.root")
     reference = reference or merged_file(narrow, folder / f"{card}-narrow.root")
     hset = hdsense.load(merged)
@@ -166,7 +166,7 @@ def measure(card: str, events: int, jobs: int, reference: Path | None, folder: P
             for own, error in (traces(part.file, names, bins) for part in parts)
         ]
         print(f"  Errors cover {np.mean(np.abs(pulls) < 1):.0%} of {np.size(pulls)} traces of jobs")
-    wide = Study(vary=[doubled(variation) for variation in parts[0].variations])
+    wide = RunRequest(vary=[doubled(variation) for variation in parts[0].variations])
     wide_traces = traces(sample(card, wide, events // 2, 101, folder).file, names, bins)
     print_excess("Bias, from doubled steps", names, wide_traces, ours, 1 / 3)
     print_excess("Against narrow steps", names, ours, traces(reference, names, bins), 1)

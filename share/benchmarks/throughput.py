@@ -24,7 +24,7 @@ import hdsense
 from hdsense.analysis.events import Events
 from hdsense.analysis.jets import _fastjet
 from hdsense.generation.filling.tally import Tally
-from hdsense.generation.preparation import Prepared, Study, prepare
+from hdsense.generation.preparation import Prepared, RunRequest, prepare
 from hdsense.generation.pythia.card import read_card
 from hdsense.generation.pythia.generator import Generator, _weight_lines
 from hdsense.generation.pythia.instance import Steering, initialised
@@ -161,7 +161,7 @@ def thrust_against_size() -> str:
 
 def main(quick: bool) -> None:
     small, large = (3000, 6000) if quick else (300_000, 1_000_000)
-    zpole, paper = (prepare(read_card(name), Study()) for name in ("zpole", "paper"))
+    zpole, paper = (prepare(read_card(name), RunRequest()) for name in ("zpole", "paper"))
     pythia = initialised(Steering("zpole", tuple(read_card("zpole").lines)))
     count = 500 if quick else 10_000
     bare = cpu_seconds(lambda: [pythia.next() for _ in range(count)], 5) / count

@@ -25,7 +25,7 @@ from hdsense.generation.design import (
     shrunk_together,
 )
 from hdsense.generation.pilot import _beyond_chance, _stretch
-from hdsense.generation.preparation import Study, prepare
+from hdsense.generation.preparation import RunRequest, prepare
 from hdsense.generation.pythia import weights
 from hdsense.generation.pythia.card import read_card
 from hdsense.generation.pythia.generator import Generator, Recipe
@@ -52,7 +52,7 @@ def requested(*lines, vary=(), by=None):
 
 def piloted(*lines, **study):
     card = read_card(write_card(base=[*Z_POLE, *lines]))
-    prepared = prepare(card, Study(**{"analyses": ["multiplicities"]} | study))
+    prepared = prepare(card, RunRequest(**{"analyses": ["multiplicities"]} | study))
     return {each.name: each for each in prepared.variations}, " ".join(card.warnings)
 
 
@@ -270,7 +270,7 @@ def test_at_low_energy_and_next_to_the_landau_pole_steps_stay_central(lines):
 @slow
 def test_given_steps_and_an_earlier_run_need_no_pilot(monkeypatch):
     names = ["TimeShower:alphaSvalue", "StringFlav:probStoUD", "StringZ:aLund"]
-    study = Study(["multiplicities"], vary=names, steps=dict.fromkeys(names[:2], 0.5))
+    study = RunRequest(["multiplicities"], vary=names, steps=dict.fromkeys(names[:2], 0.5))
     monkeypatch.delattr(pilot.Pilot, "response")
     first = prepare(read_card("zpole"), study)
     monkeypatch.delattr(pilot.Pilot, "_first_events")
@@ -311,7 +311,7 @@ def test_a_rare_observable_does_not_collapse_a_step_by_chance(rate):
 
 @slow
 def test_a_step_that_stretches_the_tails_in_pp_is_kept_small():
-    study = Study(vary=["MultipartonInteractions:pT0Ref"])
+    study = RunRequest(vary=["MultipartonInteractions:pT0Ref"])
     # The width of the multiplicity goes as pT0Ref to the power −1.6.
     assert 0.06 < prepare(read_card("pp"), study).variations[0].step < 0.14
 

@@ -9,7 +9,7 @@ from pythia_events import QUICK, Z_POLE, final_state, started
 
 import hdsense
 from hdsense import Events, HDSenseError
-from hdsense.generation.preparation import Study, prepare
+from hdsense.generation.preparation import RunRequest, prepare
 from hdsense.generation.pythia.card import read_card
 from hdsense.generation.pythia.generator import Generator, segment_seed
 
@@ -17,7 +17,7 @@ pytestmark = pytest.mark.slow
 
 
 def recipe_of(card, vary=(), settings=(), **options):
-    return prepare(read_card(card, settings), Study(["control"], vary=vary, **options)).recipe
+    return prepare(read_card(card, settings), RunRequest(["control"], vary=vary, **options)).recipe
 
 
 def test_events_and_weights_are_pythias_own():

@@ -23,7 +23,7 @@ from hdsense.common.output import (
 )
 from hdsense.common.result_folder import stored_json
 from hdsense.generation.manager import DEFAULT_EVENTS, Run, require_event_count
-from hdsense.generation.preparation import Prepared, Study
+from hdsense.generation.preparation import Prepared, RunRequest
 from hdsense.generation.pythia.card import Card, read_card
 from hdsense.generation.pythia.instance import Steering, initialised, real_value
 from hdsense.generation.pythia.limits import setting_line
@@ -183,7 +183,7 @@ class Runs:
         if self._card.listed:
             # A card's own weights lead to fixed values, which the tune leaves behind.
             lines.append("VariationFrag:list = {}")
-        study = Study(
+        study = RunRequest(
             several(self.analyses), [self.detector] if self.detector else (), self.data, self._vary,
             steps=self._relative(plan), like=self._first, for_tune=True, plain=plan.steps is None,
         )  # fmt: skip
