@@ -9,6 +9,9 @@ In a page:
 - `<!-- output: START -->` marks the next `text` block as part of what the last example printed:
   from the line that begins with START to the next blank line. `START (8 lines)` takes that many,
   `START ... END` stops before the line that begins with END, and ` | ` separates several parts.
+  Text that stands inside the comment, in place of the block, is checked but not shown.
+- `<!-- output within N: START -->` lets the numbers be off by N in their last digit, and not by 1.
+  That is for a tune, whose random samples depend on the machine's rounding.
 - `<!-- picture: FILE -->` marks the next image as a copy of a file that the examples wrote.
 """
 
@@ -20,7 +23,6 @@ import shlex
 import shutil
 import sys
 import tempfile
-import textwrap
 from dataclasses import dataclass, field
 from itertools import takewhile
 from pathlib import Path
@@ -28,7 +30,8 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 _PIECE = re.compile(
     r"^<!-- run: (?P<command>[^\n]*) -->"
-    r"|^<!-- output: (?P<parts>[^\n]*) -->\n+```text\n(?P<shown>.*?)^```"
+    r"|^<!-- output(?: within (?P<slack>\d+))?: (?P<parts>[^\n]*?)(?: -->\n+```text)?\n"
+    r"(?P<shown>.*?)^(?:```|-->)"
     r"|^<!-- picture: (?P<made>\S+) -->\n+!\[[^\]]*\]\((?P<image>[^)]+)\)"
     r"|^```(?P<language>\w+)\n(?P<code>.*?)^```",
     re.MULTILINE | re.DOTALL,
@@ -84,7 +87,7 @@ def follow(page):
 
 
 def excerpt(printed, parts):
-    lines, found = [_as_on_a_screen(line) for line in printed.splitlines()], []
+    lines, found = printed.splitlines(), []
     for part in parts.split(" | "):
         start, count, end = _PART.fullmatch(part).groups()
         places = [place for place, line in enumerate(lines) if line.lstrip().startswith(start)]
@@ -94,10 +97,6 @@ def excerpt(printed, parts):
             count = [line.startswith(end) for line in rest].index(True)
         found.append("\n".join(rest[: int(count)] if count else takewhile(str.strip, rest)))
     return "\n\n".join(found) + "\n"
-
-
-def _as_on_a_screen(line):
-    return textwrap.fill(line, 100) if line.startswith("warning:") else line
 
 
 def python(code):

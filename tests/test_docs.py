@@ -1,6 +1,7 @@
 """The manual's examples run, its output is current, and its references are whole."""
 
 import inspect
+import platform
 import re
 import shutil
 from pathlib import Path
@@ -8,6 +9,7 @@ from pathlib import Path
 import manual
 import pytest
 import typer.main
+from matplotlib.image import imread
 
 import hdsense
 from hdsense.cli.app import app
@@ -18,39 +20,44 @@ PAGES = sorted(DOCS.glob("*.md"))
 GUIDES = [p for p in PAGES if manual.has_examples(p) and not p.name.startswith("first-")]
 FUNCTIONS = [name for name in hdsense.__all__ if inspect.isfunction(getattr(hdsense, name))]
 
-OBSERVABLE = re.compile(r"\S+/\S+")
-MEASURED = re.compile(r"^[ \d~?+]*(\S+) +(\d+\.\d+) ± (\d+\.\d+)", re.MULTILINE)
+NUMBER = re.compile(r"(?<![\w.])(\d+(?:,\d{3})*(?:\.\d+)?%?)")
+MEASURED = re.compile(r"^ *(\S+) +(\d+\.\d+) ± (\d+\.\d+)", re.MULTILINE)
+# Another build of Pythia may draw other events from the same seed.
+SAME_EVENTS = (platform.system(), platform.machine()) == ("Linux", "x86_64")
 
 
-def measured(text):
-    """Return the first value with an error in each row, by the row's name."""
-    return {name: (float(value), float(error)) for name, value, error in MEASURED.findall(text)}
+def agree(shown, printed, slack):
+    """Whether two numbers differ by at most `slack` in the last digit. Counts must be equal."""
+    if shown.isdigit() and int(shown) < 100:
+        return shown == printed
+    digits = [text.rstrip("%").replace(",", "") for text in (shown, printed)]
+    last = 10.0 ** -min(len(text.partition(".")[2]) for text in digits)
+    return abs(float(digits[0]) - float(digits[1])) < (slack + 0.5) * last
 
 
-def words(text):
-    return set(re.findall(r"[A-Za-z]{3,}", OBSERVABLE.sub("", text)))
+def is_current(shown, printed, slack=1):
+    """Whether the words are the same, however they are spaced, and the numbers agree."""
+    old, new = (NUMBER.split(" ".join(text.split())) for text in (shown, printed))
+    numbers = zip(old[1::2], new[1::2], strict=False)
+    return old[::2] == new[::2] and all(agree(*pair, slack) for pair in numbers)
 
 
-def assert_alike(shown, printed):
-    """Another processor gives other events, so numbers agree within errors and ties may turn."""
-    assert shown.strip()
-    assert len(words(shown) & words(printed)) >= 0.75 * len(words(shown)), (
-        f"Run python tests/manual.py. The page shows\n{shown}\nbut the program prints\n{printed}"
+def assert_current(piece, printed):
+    assert is_current(piece["shown"], printed, int(piece["slack"] or 1)), (
+        f"Run python tests/manual.py. The page shows\n{piece['shown']}\nbut now it is\n{printed}"
     )
-    now = measured(printed)
-    for name, (value, error) in measured(shown).items():
-        assert value == pytest.approx(now[name][0], abs=4 * (error**2 + now[name][1] ** 2) ** 0.5)
 
 
-def follow_tutorial(name):
+def follow_tutorial(name, *, compare=True):
     """Hold a tutorial's output against the program's. Return all that was printed."""
     visit = manual.follow(DOCS / name)
     assert visit.excerpts
-    for piece, now in visit.excerpts:
-        assert_alike(piece["shown"], now)
     assert visit.pictures
-    for made in visit.pictures.values():
-        assert made.stat().st_size > 5000
+    if compare:
+        for piece, now in visit.excerpts:
+            assert_current(piece, now)
+        for shown, made in visit.pictures.items():
+            assert imread(shown).shape == pytest.approx(imread(made).shape, rel=0.03), shown
     return visit.printed
 
 
@@ -64,29 +71,47 @@ def errors_in_percent(printed):
     return [float(cell) for cell in re.findall(r"([\d.]+)%", row)]
 
 
-def test_stale_output_is_noticed():
-    shown = "1  + a/x  0.90 ± 0.02  constrains sigma"
-    assert_alike(shown, shown.replace("0.90", "0.95"))
-    for stale in (shown.replace("0.90", "0.70"), shown.replace("constrains", "sees")):
-        with pytest.raises(AssertionError):
-            assert_alike(shown, stale)
+@pytest.mark.parametrize(
+    ("old", "new", "current"),
+    [
+        ("0.90", "0.91", True),
+        ("9.9", "10", True),
+        ("  ", " ", True),
+        ("0.90", "0.92", False),
+        ("83%", "85%", False),
+        ("1,182", "1,282", False),
+        ("5 of", "4 of", False),
+        ("tau_2", "tau_3", False),
+        ("e4", "e5", False),
+        ("> ", "", False),
+        ("sigma", "aLund", False),
+    ],
+)
+def test_stale_output_is_noticed(old, new, current):
+    shown = "5 of 1,182  jets/tau_2  (0.90 ± 0.02)e4  > 9.9  sigma 83%"
+    assert is_current(shown, shown.replace(old, new)) == current
 
 
 @pytest.mark.slow
-def test_first_ranking():
-    run, other_question, _ = follow_tutorial("first-ranking.md")
+def test_first_ranking_and_readme():
+    run, other_question, _ = follow_tutorial("first-ranking.md", compare=SAME_EVENTS)
     assert {"EEC", "n_baryon", "n_str"} <= recommended(run)
     assert recommended(run) & {"n_had", "n_ch"}
-    assert re.search(r"jets/n_jet .* nothing above noise", run)
     assert "n_str" in recommended(other_question)
     assert "n_baryon" not in recommended(other_question)
-    (in_readme,) = (piece for piece in manual.pieces(README) if piece["parts"])
-    assert_alike(in_readme["shown"], run)
+
+    # The README's run takes minutes. It starts with the tutorial's events, and has 7.5 times more.
+    start, whole = (piece for piece in manual.pieces(README) if piece["parts"])
+    if SAME_EVENTS:
+        assert_current(start, manual.excerpt(run, start["parts"]))
+    assert all(name in whole["shown"] for name in ("EEC", "n_baryon", "n_str"))
+    resolved = [error / 7.5**0.5 for error in errors_in_percent(run)[2:]]
+    assert errors_in_percent(whole["shown"])[2:] == pytest.approx(resolved, rel=0.15)
 
 
 @pytest.mark.slow
 def test_first_analysis():
-    tried, run, _, slow = follow_tutorial("first-analysis.md")
+    tried, run, _, slow = follow_tutorial("first-analysis.md", compare=SAME_EVENTS)
     assert "'p_kaon': [[1.0, 5.0], []]" in tried
     assert "'p_kaon': [[1.0], []]" in tried
     assert recommended(run) == {"n_kaon", "n_proton"}
@@ -96,11 +121,10 @@ def test_first_analysis():
 
 @pytest.mark.slow
 def test_first_tune():
-    *_, ranked, weights, tuned, _ = follow_tutorial("first-tune.md")
+    *_, ranked, tuned, _ = follow_tutorial("first-tune.md")
     chosen = {name[:3] for name in recommended(ranked)}
     assert chosen in ({"d02", "d04", "d06"}, {"d03", "d04", "d06"})
-    assert set(re.findall(r"/(d\d\d)\S* 1$", weights, re.MULTILINE)) == chosen
-    found = measured(tuned)
+    found = {name: (float(value), float(error)) for name, value, error in MEASURED.findall(tuned)}
     for name, truth in {"softness": 1.08, "width": 0.33, "strange": 0.17}.items():
         value, error = found[name]
         assert abs(value - truth) < 4 * error < 0.05 * truth
