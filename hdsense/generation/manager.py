@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
@@ -172,7 +173,7 @@ class Run:
                 (self._histogram_set(), self.checkpoint.keep),
             )
         )
-        bins = [each.get("published bins of", {}) for each in (before, now)]
+        bins: list[Any] = [each.get("published bins of", {}) for each in (before, now)]
         same_analyses = before.get("analyses") == now["analyses"]
         if same_analyses and (
             tables := [t for t in bins[0] | bins[1] if bins[0].get(t) != bins[1].get(t)]
