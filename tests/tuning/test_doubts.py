@@ -8,6 +8,7 @@ from tune_toys import LINES, X, array, data_at, facts, function_scan, write_data
 
 import hdsense
 from hdsense import HDSenseError
+from hdsense.tuning.problem import FitOptions, pose
 
 FIVE = {f"toy/y{index}": lambda a, b, index=index: index + a + b * X for index in range(5)}
 
@@ -123,6 +124,18 @@ def test_noise_on_a_dead_parameter_is_no_measurement_and_spoils_no_other(kind, t
         > 1.5 * abs(found.values[dead] - np.mean(found.ranges[dead]))
     )
     assert abs(found.values[live] - truth) / 3 < found.errors[live] < 0.05
+
+
+def test_noise_on_a_run_seldom_narrows_a_dead_parameter():
+    data, narrowed = gaussian_set([[1.0, 0.0]], events=20_000, seed=99), []
+    for seed in range(10):
+        run = gaussian_set([[1.0, 0.0]], events=6400, seed=seed, direct=True, step=1.0)
+        model = pose(run, FitOptions([hdsense.Experiment(data=data)])).model({})
+        found = model.likelihood([0])
+        slopes = (found.predict(np.eye(2)) - found.predict(np.zeros(2))) @ found.whitening
+        narrowed.append(np.linalg.inv(slopes @ slopes.T)[1, 1] ** -1)
+    # The prior over two steps each way has a precision of 12 / 4².
+    assert np.median(narrowed) < 0.5 * 12 / 4**2
 
 
 def test_a_second_minimum_is_named(tmp_path):

@@ -51,6 +51,17 @@ def test_a_response_that_is_steep_at_one_end_gets_a_bent_coordinate():
     assert misses(scan, model, 6) < 0.01
 
 
+def test_a_grid_is_followed_between_its_levels():
+    def model(a, b):
+        return (a - 0.5) ** 2 * (1 + X) + a * b
+
+    scan = function_scan({"toy/y": model}, runs=18)
+    for row, point in enumerate(scan.points):
+        point.values.update(a=row % 3, b=row // 3 % 3)
+        scan.observables["toy/y"].values[row, 1:-1] = model(row % 3, row // 3 % 3)
+    assert misses(scan, model, 2) < 1e-3
+
+
 def test_runs_that_are_even_in_the_logarithm_make_that_the_prior(tmp_path):
     functions = {"toy/y": lambda a, b: a * X}
     scan = function_scan(functions, runs=60)
@@ -93,6 +104,39 @@ def test_many_idle_observables_neither_hold_a_tune_back_nor_hide_a_weak_one():
     ]
     assert np.sqrt(np.mean(np.square(pulls))) < 2
     assert np.median([tune.errors["theta0"] for tune in tunes]) < 1.3 * 2 / np.sqrt(2000)
+
+
+def test_chance_correlations_among_many_observables_cost_no_precision():
+    scan = correlated_scan([(0.3,)] * 12, runs=41, events=4000)
+    found = hdsense.tune(with_points(scan, range(40)), data=with_points(scan, [40]))
+    assert found.errors["theta0"] < 1.3 / (0.3 * np.sqrt(12 * 4000))
+
+
+def test_pseudo_data_in_sparse_bins_do_not_pull_the_tune_down():
+    scan = function_scan({"toy/y": lambda a: np.ones(1500)}, names="a", runs=16)
+    random, edges = np.random.default_rng(0), np.arange(1501.0)
+    scan.points[-1].values["a"] = 1.0
+    counts = np.array([random.poisson(1e4 * (7 + p.values["a"]), 1502) for p in scan.points]) * 1.0
+    counts[-1] = random.poisson(8, 1502)
+    sizes = [1e4] * 15 + [1.0]
+    scan.points = [
+        replace(p, events=1e3 * size) for p, size in zip(scan.points, sizes, strict=True)
+    ]
+    scan.observables["toy/y"] = Observable("toy/y", edges, counts, counts)
+    found = hdsense.tune(with_points(scan, range(15)), data=with_points(scan, [15]))
+    assert found.values["a"] == pytest.approx(1, abs=3 * np.sqrt(8 / 1500))
+
+
+def test_one_published_measurement_twice_is_recommended_once(tmp_path):
+    scan = correlated_scan([(1,), (1,), (0.8,)], [[1, 1, 0], [1, 1, 0], [0, 0, 1]])
+    for each in scan.observables.values():
+        each.kind = "values"
+    means = {name: each.values[:, 1:-1].mean(axis=0) for name, each in scan.observables.items()}
+    tables = {
+        name: (y, {"stat": 3 * np.sqrt(y)}, np.linspace(-2.5, 2.5, 11)) for name, y in means.items()
+    }
+    found = hdsense.rank(scan, **write_data(tmp_path / "d.yaml", tables), k=2, resamples=0)
+    assert "toy/x2" in found.recommendation.observables
 
 
 def spectrum_scan(runs=20):

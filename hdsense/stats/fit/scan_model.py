@@ -18,11 +18,8 @@ from hdsense.stats.measurement.fluctuations import Fluctuations
 from hdsense.stats.measurement.plan import Measured
 from hdsense.stats.response.estimator import ResponseEstimator
 from hdsense.stats.response.noise import significant
+from hdsense.stats.response.regression import Regression
 from hdsense.stats.response.relevance import without_idle_terms
-from hdsense.stats.response.surrogate import Regression
-
-# Each summary's covariance with the others is measured on the runs, and costs precision.
-_RUNS_PER_SUMMARY = 3
 
 
 @dataclass(frozen=True)
@@ -185,8 +182,7 @@ class ScanModel(Model):
             return [self._plain_weights(*pair)[:-1] for pair in zip(places, jacobians, strict=True)]
         stack, functions = self.stack(places), scan.functions[:, 1:, 1:]
         strengths, axes = np.linalg.eigh(stack.solved[-1] @ stack.response[-1].T)
-        most = max(self.samples // _RUNS_PER_SUMMARY, len(self.region.names))
-        targets = functions[-1] @ axes[:, strengths > 1e-6 + 1e-13 * strengths[-1]][:, -most:]
+        targets = functions[-1] @ axes[:, strengths > 1e-6 + 1e-13 * strengths[-1]]
         return [each[:-1] for each in stack.on_bins(targets.T @ functions @ stack.solved)]
 
     def _drawn(self, draws: Floats, weights: Floats) -> Floats:
@@ -249,7 +245,5 @@ class ScanModel(Model):
         coefficients = scan.solutions @ summaries
         if scan.order is None and summaries.size:
             coefficients = without_idle_terms(scan.designs, summaries, scan.weights * scan.training)
-        predicted = (scan.designs @ coefficients * ~scan.training[:, :, None]).sum(axis=0)
-        return coefficients[-1], (summaries - predicted) * (np.sqrt(scan.weights) * scan.tested)[
-            :, None
-        ]
+        residuals = scan.held_out_residuals(summaries, coefficients)
+        return coefficients[-1], residuals * np.sqrt(scan.weights)[:, None]

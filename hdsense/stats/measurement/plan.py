@@ -143,10 +143,6 @@ class ExperimentPlan:
             factors = bins.merge(in_slots) / bins.merge(np.ones(len(in_slots)))
         return Measured(observable, self, response, errors, table, data, factors)
 
-    def has_own_bins(self, name: str) -> bool:
-        """Whether the user chose the bins of an observable."""
-        return name in self.binnings or self._weight_file is not None
-
     def _choose_bins(self, estimator: ResponseEstimator, name: str, default: str) -> None:
         observable, selected = self.observables[name], None
         if self._weight_file is not None:

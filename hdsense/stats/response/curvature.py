@@ -109,10 +109,10 @@ def curved_functions(
     pulls = (roots * survey.contents)[:, scatter > 0] / scatter[scatter > 0]
     plane = roots * terms[:, :linear]
     pulls -= plane @ np.linalg.lstsq(plane, pulls)[0]
-    strengths, components = np.linalg.eigh(pulls @ pulls.T)
+    components, strengths, _ = np.linalg.svd(pulls, full_matrices=False)
     most = max(min(len(terms) // 2, len(terms.T)) - linear, 0)
     found, failures, kept = [np.zeros((len(training), len(terms.T), 0))], 0, roots.T * training
-    for component in components.T[strengths > 1e-13 * strengths[-1]][::-1][:most]:
+    for component in components.T[strengths > 1e-7 * strengths.max(initial=0)][:most]:
         target = component[:, None] / roots
         curved = relevant_fits(terms, target, kept, groups)
         flat = np.linalg.pinv(terms[:, :linear] * kept[:, :, None]) @ (target * kept[:, :, None])

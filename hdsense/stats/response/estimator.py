@@ -18,8 +18,8 @@ from hdsense.stats.response.noise import (
     scale_deviations,
     stand_in_deviations,
 )
+from hdsense.stats.response.regression import Regression
 from hdsense.stats.response.stencil import Stencil
-from hdsense.stats.response.surrogate import Regression
 
 # A polynomial can dip toward zero in a sparse bin, where 1/α would invent information. So a
 # fitted content counts as no less than this share of that in the nearest runs.

@@ -84,5 +84,6 @@ def without_idle_terms(terms: Floats, targets: Floats, weights: Floats) -> Float
     excess = (plain**2 / noise).mean(axis=2) / spreads - 1
     ridge = 1 / (spreads * (significant(excess.clip(0), np.sqrt(2 / targets.shape[1])) + 1e-6))
     ridge[:, 0] = 0
-    gram += ridge[:, :, None] * np.eye(terms.shape[2])
+    # A fold can have too few runs to determine all terms.
+    gram += (ridge[:, :, None] + 1e-12 * gram) * np.eye(terms.shape[2])
     return np.asarray(np.linalg.solve(gram, products), float)

@@ -15,10 +15,6 @@ class Stencil:
     """(parameters, points)"""
     chi2_per_ndf: float | None = None
     """Quality of a scan's fit; None where there is no fit to judge."""
-    variance_scale: float = 1.0
-    """The factor on the input's variances that the scatter of a scan's runs calls for."""
-    model_error: float = 0.0
-    """The relative error on the Jacobian from the choice of a scan's polynomial."""
     description: str = ""
 
 

@@ -1,8 +1,6 @@
 """The response of a scan: a regression on a few functions, with its error by cross-validation."""
 
-import hashlib
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from math import comb
 
@@ -11,64 +9,17 @@ import numpy as np
 from hdsense.common.diagnostics import Diagnostic, warning
 from hdsense.common.errors import HDSenseError, listing
 from hdsense.histograms.model import Booleans, Floats, HistogramSet, Parameter
-from hdsense.histograms.ratios import finalised
 from hdsense.stats.response.coordinates import effective_events
-from hdsense.stats.response.curvature import Survey, best_bends, curved_functions
+from hdsense.stats.response.learning import Learned, all_bins, training_runs
 from hdsense.stats.response.noise import significant
 from hdsense.stats.response.polynomials import best_order, polynomial_terms
+from hdsense.stats.response.regression import Regression
 from hdsense.stats.response.scan_bins import ScanBins
 from hdsense.stats.response.stencil import Stencil
-from hdsense.stats.response.terms import Ranges, Terms
+from hdsense.stats.response.terms import Ranges
 
-_FOLDS = 5
-# A scan of up to this many runs leaves them out one at a time.
-_FEW_RUNS = 12
-
-_SURVEYED_BINS = 200
 _SHORT_RUN = 0.5
-# No sound run of the public scans misses its prediction by this many times the usual variance.
-_OUTLIER = 100.0
 _DIFFERENCE_STEP = 1e-5
-
-_learned: dict[bytes, dict[str, Floats]] = {}
-
-
-@dataclass(frozen=True)
-class Regression:
-    """Some bins of a scan, fitted. All is in terms of their logarithms where `log` says so."""
-
-    log: Booleans
-    contents: Floats
-    """(runs, bins), with the fit in the gaps."""
-    coefficients: Floats
-    """(functions, bins)"""
-    variances: Floats
-    """(runs, bins), by the input's errors."""
-    noise: Floats
-    """(bins,): the variance in a run of weight 1, by the input's errors."""
-    scatter: Floats
-    """(bins,): the same as cross-validation finds it, with the misfit and the fit's own noise."""
-
-    def predict(self, basis: Floats) -> Floats:
-        """Return the bins themselves (..., bins), for values of the functions."""
-        found = basis @ self.coefficients
-        found[..., self.log] = np.exp(found[..., self.log])
-        return found
-
-    def divided_by(self, scale: float) -> "Regression":
-        """Return this for bins that are divided by `scale`."""
-        return self._mapped(np.where(self.log, 1, 1 / scale), -np.log(scale) * self.log, self.log)
-
-    def linearised(self, at: Floats) -> "Regression":
-        """Return this in the bins' own units, with each logarithm matched to them `at` (bins,)."""
-        slopes = np.where(self.log, at, 1.0)
-        return self._mapped(slopes, slopes * (1 - np.log(slopes)) * self.log, self.log & False)
-
-    def _mapped(self, slopes: Floats, offsets: Floats, log: Booleans) -> "Regression":
-        coefficients = self.coefficients * slopes
-        coefficients[0] += offsets
-        variances = (each * slopes**2 for each in (self.variances, self.noise, self.scatter))
-        return Regression(log, self.contents * slopes + offsets, coefficients, *variances)
 
 
 class Surrogate:
@@ -91,13 +42,10 @@ class Surrogate:
     ) -> None:
         self._parameters, self._points, positions = parameters, len(values), values[runs]
         self._reference = np.array([parameter.reference for parameter in parameters], float)
-        self.ranges, bins = _ranges(hset, parameters, positions), _all_bins(hset, runs)
+        self.ranges, bins = _ranges(hset, parameters, positions), all_bins(hset, runs)
         _require_spread(polynomial_terms(self.ranges, order or 1)(positions), parameters, order)
-        terms = Terms.for_runs(self.ranges, len(runs))
-        known = _known_of(terms(positions), bins)
-        if "weights" not in known:
-            known["weights"] = _run_weights(bins, terms, positions)
-        weights = known["weights"]
+        learned = Learned.of(bins, self.ranges, positions)
+        weights = learned.weights
         sizes = effective_events(hset)[runs]
         sizes = sizes if np.isfinite(sizes).all() else np.where(weights > 0, weights, 1)
         short, outlying = sizes < _SHORT_RUN * np.median(sizes), weights == 0
@@ -107,24 +55,20 @@ class Surrogate:
         self.order = order
         self.diagnostics = self._doubts(hset, runs, short, outlying)
         if order is None:
-            if "functions" not in known:
-                known |= _learn(bins, terms, positions, weights)
-            terms, functions = replace(terms, bends=known["bends"]), known["functions"]
-            used = np.asarray(functions.any(axis=(0, 2)))
-            self._terms, self.functions = terms.only(used), functions[:, used]
+            self._terms, self.functions = learned.functions
             """(fits, terms, functions), orthonormal over the ranges."""
         else:
             self._terms = polynomial_terms(self.ranges, order)
             weights = 1.0 * (sound | (sound.sum() < len(self._terms.powers)))
             self.functions = np.tile(
-                np.eye(len(self._terms.powers)), (len(_training(int(weights.sum()))), 1, 1)
+                np.eye(len(self._terms.powers)), (len(training_runs(int(weights.sum()))), 1, 1)
             )
         self.runs = np.array(runs)[weights > 0]
         """The points that are fitted."""
         self.short = short[weights > 0]
         self.weights = weights[weights > 0] / weights[weights > 0].mean()
         self.values = values[self.runs]
-        self.training = _training(len(self.runs))
+        self.training = training_runs(len(self.runs))
         """(fits, runs)"""
         self.designs = self._terms(self.values) @ self.functions
         """(fits, runs, functions): the functions at the runs."""
@@ -209,21 +153,26 @@ class Surrogate:
     @cached_property
     def held_out_leverage(self) -> float:
         """The variance that the fit's noise adds to a held-out residual, over that of the run."""
-        found = (self.weights * self.tested**2) @ self._held_out**2 @ (1 / self.weights)
-        return float(found / len(self.runs)) if self.tested.any() else 1.0
+        if not self.tested.any():
+            return 1.0
+        noise = self.solutions / self.weights @ self.solutions.swapaxes(1, 2)
+        variances = ((self.designs @ noise * self.designs).sum(axis=2) * ~self.training).sum(axis=0)
+        return float(np.mean(self.weights * self.tested**2 * variances))
 
-    @cached_property
-    def _held_out(self) -> Floats:
-        """(runs, runs): predicts each run by the fit that leaves its fold out."""
-        folds = zip(self.designs, self.solutions, self.training, strict=True)
-        return np.sum([design * ~runs[:, None] @ each for design, each, runs in folds], axis=0)
+    def held_out_residuals(self, contents: Floats, coefficients: Floats) -> Floats:
+        """Return (runs, bins): each run less the fit that lacks it, of `coefficients`."""
+        found = contents.copy()
+        for design, own, runs in zip(self.designs, coefficients, self.training, strict=True):
+            found[~runs] -= design[~runs] @ own
+        return found * self.tested[:, None]
 
     def regress(self, contents: Floats, variances: Floats) -> Regression:
         """Fit one observable's bins (points, bins). A run without a number has NaN."""
-        design, solution = self.designs[-1], self.solutions[-1]
+        solution = self.solutions[-1]
 
         def fitted(bins: Floats) -> tuple[Floats, Floats]:
-            return design @ (solution @ bins), (bins - self._held_out @ bins) * self.tested[:, None]
+            coefficients = self.solutions @ bins
+            return self.designs[-1] @ coefficients[-1], self.held_out_residuals(bins, coefficients)
 
         bins = ScanBins.of(contents[self.runs], variances[self.runs])
         log, filled, errors, residuals = bins.fitted_by(fitted, self.weights, logs=not self.order)
@@ -279,65 +228,6 @@ class Surrogate:
 def least_runs(parameters: int) -> int:
     """Return how many runs can show both the response's curvature and its error."""
     return 3 * (parameters + 1)
-
-
-def _known_of(design: Floats, bins: ScanBins) -> dict[str, Floats]:
-    """Return what has been learned of a scan, so that its next tune need not learn it again."""
-    arrays = (design, bins.contents, bins.variances)
-    digest = hashlib.sha256(b"".join(each.tobytes() for each in arrays)).digest()
-    if digest not in _learned:
-        _learned.clear()
-    return _learned.setdefault(digest, {})
-
-
-def _learn(bins: ScanBins, terms: Terms, values: Floats, weights: Floats) -> dict[str, Floats]:
-    """Return the terms' bends, and the functions (fits, terms, functions)."""
-    kept, linear = weights > 0, values.shape[1] + 1
-    bends = best_bends(bins.part(kept, _SURVEYED_BINS), terms, values[kept], weights[kept])
-    design, sound = replace(terms, bends=bends)(values[kept]), bins.part(kept)
-    survey = Survey.of(sound, design, terms.powers.sum(axis=1), weights[kept])
-    curved = curved_functions(survey, design, terms.powers, weights[kept], _training(len(design)))
-    plane = np.tile(np.eye(len(design.T))[:, :linear], (len(curved), 1, 1))
-    return {"bends": bends, "functions": np.concatenate([plane, curved], axis=2)}
-
-
-def _run_weights(bins: ScanBins, terms: Terms, values: Floats) -> Floats:
-    """Return (runs,): the inverse of each one's variance, and 0 for a run that is broken."""
-    design, weights = terms(values), np.ones(len(values))
-    for done in range(len(values) // 10 + 2):
-        kept = np.flatnonzero(weights)
-        sound = bins.part(weights > 0, _SURVEYED_BINS)
-        survey = Survey.of(sound, design[kept], terms.powers.sum(axis=1), weights[kept])
-        misfits = survey.misfits(weights[kept])
-        weights[kept] = 1 / survey.run_variances(weights[kept])
-        if done and misfits.max() < _OUTLIER:
-            break
-        weights[kept[misfits.argmax()]] *= not done
-    return weights
-
-
-def _training(runs: int) -> Booleans:
-    count = runs if runs <= _FEW_RUNS else _FOLDS
-    folds = np.random.default_rng(0).permutation(runs) % count
-    return np.asarray(folds != np.arange(count + 1)[:, None])
-
-
-def _all_bins(hset: HistogramSet, runs: list[int]) -> ScanBins:
-    """Return the bins that most runs fill, with raw sums of weights divided by the runs' sizes."""
-    sizes = np.array(
-        [hset.points[run].sum_weights or hset.points[run].events for run in runs], float
-    )
-    found = [ScanBins(np.ones((len(runs), 1)), np.zeros((len(runs), 1)))]
-    for each in (finalised(hset, o) for o in hset.observables.values() if not o.auxiliary):
-        contents, variances = each.values[runs, 1:-1], each.variances[runs, 1:-1]
-        if each.kind == "counts":
-            totals = np.nansum(contents, axis=1)
-            norms = 1.0 if each.finalised else sizes if np.isfinite(sizes).all() else totals
-            norms = np.where(totals > 0, norms, np.nan)[:, None]
-            contents, variances = contents / norms, variances / norms**2
-        used = (np.isfinite(contents).mean(axis=0) > 0.5) & np.nan_to_num(contents).any(axis=0)
-        found.append(ScanBins.of(contents[:, used], variances[:, used]))
-    return ScanBins(np.hstack([b.contents for b in found]), np.hstack([b.variances for b in found]))
 
 
 def _ranges(hset: HistogramSet, parameters: list[Parameter], values: Floats) -> Ranges:

@@ -75,11 +75,16 @@ class Terms:
         return cls(ranges, np.array(powers + pure, np.int64))
 
     @classmethod
-    def for_runs(cls, ranges: Ranges, runs: int) -> "Terms":
-        """Return as many as there are runs, but all of second order while time allows."""
+    def for_runs(cls, ranges: Ranges, values: Floats) -> "Terms":
+        """Return as many as there are runs, but all of second order while time allows.
+
+        On a grid, a parameter's powers end where its levels could not tell them from lower ones.
+        """
         counts = [comb(len(ranges.low) + d, d) for d in range(1, _HIGHEST_DEGREE + 1)]
-        degree = sum(count <= min(max(runs, counts[1]), _MOST_TERMS) for count in counts)
-        return cls.up_to(ranges, max(degree, 1), _PURE_DEGREE)
+        degree = sum(count <= min(max(len(values), counts[1]), _MOST_TERMS) for count in counts)
+        terms = cls.up_to(ranges, max(degree, 1), _PURE_DEGREE)
+        levels = [len(np.unique(each.round(6))) for each in ranges.units(values).T]
+        return terms.only(np.asarray((terms.powers < levels).all(axis=1)))
 
     def only(self, kept: Booleans) -> "Terms":
         """Return some of the terms."""
