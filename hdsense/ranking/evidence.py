@@ -233,5 +233,8 @@ def by_leverage(singles: dict[str, FisherEstimate], names: list[str]) -> list[st
 
 def _require_some(found: dict, left_out: dict[str, str]) -> None:
     if not found:
-        reasons = listing((f"{name}: {why}" for name, why in left_out.items()), 3)
+        reasons = " ".join(
+            f"{listing((name for name in left_out if left_out[name] == why), 3)}: {why}."
+            for why in list(dict.fromkeys(left_out.values()))[:3]
+        )
         raise HDSenseError(f"No observable is left to rank. {reasons}".strip())

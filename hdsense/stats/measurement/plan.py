@@ -123,7 +123,7 @@ class ExperimentPlan:
             if own_errors and response.has_errors:
                 variances = estimator.own_event_variances(response)
             if not variances.any():
-                raise UnrankableError("it is no distribution and has no errors; --data has them")
+                raise UnrankableError("it is no distribution and has no errors. Add --data, whose errors are then used")
             errors = BinErrors({STATISTICS: variances / self.events})
         else:
             to_bins, values = self.pairings[name].to_bins, np.nan_to_num(table.values)
@@ -136,6 +136,10 @@ class ExperimentPlan:
                 to_bins = to_bins / (response.scale if rate else area)
             data = to_bins @ values
             errors = published_errors(self.data, table, to_bins, self.settings.correlations)
+            if table.simulated and observable.per == "pair" and response.normalised:
+                # As in the simulation, what every event adds to all bins alike is no noise.
+                own = estimator.own_event_variances(response)
+                errors.statistical[STATISTICS] *= own / (own + response.values**2)
         self.systematics.add_to(errors, estimator, observable, response)
         factors = None
         if self._weight_file is not None:
