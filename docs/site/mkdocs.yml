@@ -86,6 +86,7 @@ nav:
       - The idea: idea.md
       - The method and its limits: method.md
       - The recommendation: joint.md
+      - From the bins to an error: fit.md
       - Pythia's weights: weights.md
       - steps.md
       - Validation: validation.md

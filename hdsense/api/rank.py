@@ -74,7 +74,7 @@ def rank(
         require: Globs of observables that every set holds, such as those already measured.
         costs: Cost by glob; otherwise 1, and 0 for what is required.
         budget: The most that a set may cost.
-        share: Advise the smallest set with this fraction of all information.
+        share: Recommend the smallest set with this fraction of all information.
         weight_file: A Professor weight file that selects observables and bins.
         at: The reference point, in physical units.
         parameters: Rank for these alone, and hold the others fixed.

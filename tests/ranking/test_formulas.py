@@ -90,6 +90,16 @@ def test_a_pair_observable_is_unbiased_and_its_errors_cover():
     assert np.mean([each.with_noise for each in found]) > 1.02 * truth
 
 
+def test_pairs_that_stand_in_for_data_have_the_scatter_of_single_events():
+    hset = pair_set(0)
+    (found,) = measured(hset, data=hset)
+    x = np.random.default_rng(1).standard_normal((20_000, 4))
+    sums = np.column_stack([x[:, i] + x[:, j] for i, j in combinations(range(4), 2)]) / np.sqrt(2)
+    counts = (np.digitize(sums, EDGES)[:, :, None] == np.arange(1, len(EDGES))).sum(axis=1)
+    scatter = counts.var(axis=0) / counts.sum(axis=1).mean() ** 2 / 6400
+    assert sum(found.errors.statistical.values()) == pytest.approx(scatter, rel=0.1)
+
+
 def test_delta_is_one_for_the_best_pick_and_logarithmic_below():
     judged = [Judged((), value, value, 0) for value in (1.0, 10.0, 1e4)]
     deltas = [SizeResult(1, judged, 3, picked, 0, []).delta("trace") for picked in range(3)]

@@ -123,7 +123,9 @@ class ExperimentPlan:
             if own_errors and response.has_errors:
                 variances = estimator.own_event_variances(response)
             if not variances.any():
-                raise UnrankableError("it is no distribution and has no errors. Add --data, whose errors are then used")
+                raise UnrankableError(
+                    "it is no distribution and has no errors. Add --data, to use their errors"
+                )
             errors = BinErrors({STATISTICS: variances / self.events})
         else:
             to_bins, values = self.pairings[name].to_bins, np.nan_to_num(table.values)
