@@ -135,7 +135,7 @@ def _judged(
     }
     if off:
         worst = max(off, key=lambda key: abs(off[key].pull))
-        return "biased", f"the mean of {worst} is off by {abs(off[worst].pull):.0f} errors"
+        return "biased", f"the mean of {worst} is off by {abs(off[worst].pull):.0f}σ"
     if mean_weight_drifts(weight_slope, weight_error):
         return "biased", "the mean weight moves away from 1"
     if shapes_differ:
@@ -143,7 +143,7 @@ def _judged(
     clearest = max((abs(slope.direct) / slope.error for slope in slopes.values()), default=0.0)
     if clearest < _CLEAR_RESPONSE:
         return "inconclusive", (
-            f"the clearest response is only {clearest:.1f} errors, where {_CLEAR_RESPONSE:g} are "
+            f"the clearest response is only {clearest:.1f}σ, where {_CLEAR_RESPONSE:g}σ are "
             "needed: raise -n or the step (NAME,step=0.5), or add observables that respond"
         )
     return "agrees", f"the clearest response is compared to within {1 / clearest:.0%}"

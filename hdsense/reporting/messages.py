@@ -287,7 +287,7 @@ WORDING: dict[str, str | Callable[..., str]] = {
         else f"Of the sets of {size} tried in a joint fit, none does better than this one."
     ),
     "range_holds": lambda points, least: (
-        f"At {points} other points across the scan, "
+        f"At {points} points across the scan, "
         + (
             f"the recommended set holds at least {least:.0%} of the best set's information."
             if least < 0.995

@@ -162,7 +162,7 @@ def fit_in_words(forecast: Forecast) -> str:
     if forecast.fit == "professor":
         return "Professor's χ² fit"
     if forecast.fit == "least_squares":
-        return "a χ² fit with correlated systematic errors"
+        return "the fit that `tune` makes"
     return "a fit that uses all correlations" if forecast.correlated else "a joint fit"
 
 

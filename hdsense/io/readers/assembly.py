@@ -116,7 +116,7 @@ def _state_guesses(hset: HistogramSet, objects: dict[str, Binned]) -> None:
         )
     if plotted := [name for name in guessed if name not in typed]:
         hset.notes.append(
-            f'{taken} {listing(plotted, 3)}. For a mean or a ratio, set [treat] to "values" in a '
+            f'{taken} {listing(plotted, 3)}; for a mean or a ratio, set [treat] to "values" in a '
             "manifest."
         )
 

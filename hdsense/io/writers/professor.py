@@ -19,7 +19,7 @@ def write_weight_file(
     compares it literally. So paths stay plain wherever they can serve both.
     """
     paths = {_as_path(name) for name in known}
-    lines = ["# The observables that hdsense advises"]
+    lines = ["# The observables that hdsense recommends"]
     lines += [f"# {line}" for text in comments for line in text.splitlines()]
     # In this order a name follows any shorter one that it starts with, and so overrules it.
     for own in sorted({_as_path(name) for name in chosen}):
