@@ -3,7 +3,7 @@
 python share/benchmarks/reading.py [FOLDER] [--against CHECKOUT] [--quick]
 
 The scan is 120 runs of 1,000 YODA histograms in eight parameters. It is kept if FOLDER is given.
-For the first release, make the checkout with `git worktree add ../released af578b1`.
+CHECKOUT is another version to compare with, as `git worktree add` makes it.
 """
 
 import argparse
