@@ -81,6 +81,7 @@ nav:
       - Published data: published-data.md
       - Describing your measurement: experiments.md
       - Tuning: tuning.md
+      - Tuning a card: tuning-a-card.md
       - Reports and figures: report.md
   - Method:
       - The idea: idea.md

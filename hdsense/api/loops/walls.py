@@ -63,7 +63,7 @@ def with_room(
     centre = steps.units(values).clip(low + sizes, high - sizes)
     for wall in walls:
         inward = -np.sign(wall.normal) * sizes
-        past, within = (wall.excess(steps.physical(centre + s * inward)) for s in (-1, 0))
+        past, within = wall.excess(steps.physical(np.array([centre - inward, centre]))).tolist()
         if past > max(within, 0):
             centre = (centre + inward * past / (past - within)).clip(low + sizes, high - sizes)
     return centre, sizes

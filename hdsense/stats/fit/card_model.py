@@ -31,7 +31,8 @@ class CardModel(VariationModel):
         card: CardResponse,
     ) -> None:
         super().__init__(estimator, measured, region, card.centres[-1:])
-        self._card, self._surface, self._run = card, card.surface, None
+        self._card, self._surface = card, card.surface
+        self._run: int | None = None
         slopes = slopes_of(self.basis, region, self.near[0])
         moves = np.any([each.response.jacobian.any(axis=1) for each in measured], axis=0)
         self._tangent = slopes * (moves * card.steps.stretch(self.near[0]))[region.columns, None]

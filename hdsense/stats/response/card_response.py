@@ -78,9 +78,15 @@ class CardResponse:
         return np.where(steps.log, np.expm1(rates * units * steps.log) / rates, units)
 
     def generated(self, place: int, run: int) -> tuple[Floats, Floats]:
-        """Return an observable (bins,) and its deviations in the events at one run's centre."""
-        (rows, deviations), row = self.measured[place], self._first_rows[:-1][run]
-        return rows[row], deviations[:, row]
+        """Return an observable (bins,) and its deviations in the events at one run's centre.
+
+        A bin that happens to be empty would have none. So past the first run, they are taken from
+        the centres of all runs, and scaled to this one's events.
+        """
+        rows, deviations = (each[..., self._first_rows[:-1], :] for each in self.measured[place])
+        events = np.array([each.points[0].events for each in self.runs], float)
+        pooled = events @ deviations / np.sqrt(events.sum() * events[run])
+        return rows[run], pooled if run else deviations[:, 0]
 
     def _values(self, run: HistogramSet) -> Floats:
         own = {each.name: each for each in run.parameters}
@@ -124,7 +130,7 @@ class CardResponse:
         def contents(run: HistogramSet) -> tuple[Floats, ...]:
             own, rate = run.observables[observable.key], not response.normalised
             both = ResponseEstimator(run, design).contents(own, response.bins, rate=rate)
-            return tuple(np.divide(each, response.scale) for each in both)
+            return tuple(np.asarray(each) / response.scale for each in both)
 
         for run, points, sums in zip(self.runs, values, rows, strict=True):
             try:
