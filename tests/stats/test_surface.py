@@ -68,3 +68,13 @@ def test_a_point_whose_events_are_spread_is_the_mean_over_them():
         each.basis(x) @ (each.shrinkage(strength) * each.terms) for each in (by_spread, by_nodes)
     )
     assert first == pytest.approx(second, abs=1e-5)
+
+
+def test_the_tangent_is_a_plane_with_the_value_and_slopes_of_the_surface():
+    random = np.random.default_rng(0)
+    points, at = random.standard_normal((12, 2)), np.array([0.3, -0.2])
+    surface = Surface(points, 0 * points, np.eye(12), np.eye(12), np.array([0.5, 0.3]))
+    curved, line = random.standard_normal(12), at + np.outer([-0.01, 0, 0.01, 2], [1, 2])
+    flat = surface.basis(line) @ surface.tangent(at) @ curved
+    assert flat[:3] == pytest.approx(surface.basis(line[:3]) @ curved, abs=1e-3)
+    assert flat[3] - flat[1] == pytest.approx(100 * (flat[2] - flat[0]))

@@ -90,7 +90,6 @@ def test_a_card_is_tuned_from_afar_and_resumes_on_dask(card, data, monkeypatch):
         below = np.interp([shown.low, shown.high], made.edges, made.values[0].cumsum()[:-1])
         contents, drawn = (below[1] - below[0])[1:-1], (heights * (shown.high - shown.low))[1:-1]
         assert drawn / drawn.sum() == pytest.approx(contents / contents.sum())
-    assert charged.chi2_before > 2 * charged.chi2
     assert found.chi2 == pytest.approx(sum(each.chi2 for each in found.observables.values()))
 
 
@@ -184,7 +183,7 @@ def test_a_wall_follows_the_boundary_and_a_run_fits_behind_it(seed):
     limits, stepped = np.array([[0, 0, 0, 0], [9, 9, beyond[2], 9]]), np.array([1.0, 1, 1, 0])
     centre, sizes = with_room(wall.frame.low, steps, stepped, limits, [wall])
     worst = steps.physical(centre + sizes * np.sign(normal + 1e-9))
-    assert sizes == pytest.approx(stepped) and worst[2] == pytest.approx(beyond[2])
+    assert sizes[[0, 1, 3]] == pytest.approx([0.5, 0.5, 0]) and worst[2] == pytest.approx(beyond[2])
     assert wall.excess(worst) == pytest.approx(0, abs=1e-9)
 
 

@@ -128,6 +128,7 @@ class _Fits:
         problem = self._posed.of_card(self.done)
         assert problem.card
         steps, free = problem.card.steps, problem.region.columns
+        self._shares = problem.card.shares[free]
         self._steps = Ranges(steps.low[free], steps.high[free], steps.log[free])
         while True:
             problem = replace(problem, region=replace(problem.region, walls=self._walls))
@@ -141,7 +142,7 @@ class _Fits:
         if not varied:
             return Plan(self._start | values, events, None)
         methods = {each.name: each.method for each in self.largest.parameters}
-        stepped = np.array([methods[name] == "direct" for name in values], float)
+        stepped = self._shares * [methods[name] == "direct" for name in values]
         limits = np.transpose([self._limits[name] for name in values])
         signs, steps = 2 * np.array(corner_sides([*range(len(values))])) - 1, self._steps
         while True:

@@ -53,14 +53,20 @@ def wall_before(
 def with_room(
     values: Floats, steps: Ranges, stepped: Floats, limits: Floats, walls: Sequence[Wall]
 ) -> tuple[Floats, Floats]:
-    """Return the nearest centre whose corners are all allowed, and its steps, in those of `steps`.
+    """Return a centre whose corners are all allowed, and its steps, in those of `steps`.
 
-    `stepped` is 1 for a parameter that is generated at two levels, and else 0.
+    `stepped` are the steps that are wanted. They shrink by up to half before the centre moves,
+    since slopes from afar mislead the fit.
     """
     with np.errstate(divide="ignore"):
         low, high = steps.units(np.where(steps.log, limits.clip(0), limits))
-    sizes = np.minimum(stepped, (high - low) / 2)
-    centre = steps.units(values).clip(low + sizes, high - sizes)
+    centre = steps.units(values)
+    sizes = np.minimum(centre - low, high - centre).clip(stepped / 2, stepped)
+    for wall in walls:
+        share = -wall.excess(values) / (np.abs(wall.normal) @ stepped + 1e-300)
+        sizes = np.minimum(sizes, stepped * np.where(wall.normal, share.clip(0.5, 1), 1))
+    sizes = np.minimum(sizes, (high - low) / 2)
+    centre = centre.clip(low + sizes, high - sizes)
     for wall in walls:
         inward = -np.sign(wall.normal) * sizes
         past, within = wall.excess(steps.physical(np.array([centre - inward, centre]))).tolist()

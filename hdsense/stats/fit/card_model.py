@@ -74,11 +74,14 @@ class CardModel(VariationModel):
         strengths = surface.strengths((coefficients @ whitening) ** 2)
         factors = surface.shrinkage(strengths)
         misses = surface.misses(strengths, self._card.position(self.near))
-        return (
-            coefficients @ whitening * factors @ root.T,
-            deviations @ whitening * factors @ root.T,
-            root * misses @ root.T,
+        curved, deviations = (
+            each @ whitening * factors @ root.T for each in (coefficients, deviations)
         )
+        # The weights hold at the last run. Far from it, curved summaries can meet the data's where
+        # the bins do not. So they follow their tangent, and how they bend counts as an error.
+        tangent = surface.tangent(self._card.position(self._card.centres[-1]))
+        bends = self._near_root @ (curved - tangent @ curved)
+        return tangent @ curved, tangent @ deviations, root * misses @ root.T + bends.T @ bends
 
 
 def reach_of(card: CardResponse, region: Region) -> Region:

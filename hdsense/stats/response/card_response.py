@@ -45,8 +45,11 @@ class CardResponse:
         pool = estimator.whole_sample * estimator.events
         self.event_precisions = [_inverse(pool @ response.variances) for _, response in responses]
         """For each observable (bins,): 1 / the variance in one event."""
-        self.steps, effects = self._steps([each for _, each in responses], np.vstack(values))
-        """The box from the largest run's point to one step above it."""
+        self.steps, effects, self.shares = self._steps(
+            [each for _, each in responses], np.vstack(values)
+        )
+        """The box from the largest run's point to one step above it, and the share of each step
+        that a run should take. A strong parameter needs little, and would carry the others far."""
         rows = [self._rows(run) for run in runs]
         self._first_rows = np.cumsum([0, *map(len, rows)])
         self.measured = [
@@ -92,8 +95,8 @@ class CardResponse:
         own = {each.name: each for each in run.parameters}
         return physical_values(run, [own[each.name] for each in self._estimator.design.parameters])
 
-    def _steps(self, responses: list[BinResponse], values: Floats) -> tuple[Ranges, Floats]:
-        """Return the steps, and how far each moves the observable that it moves most."""
+    def _steps(self, responses: list[BinResponse], values: Floats) -> tuple[Ranges, Floats, Floats]:
+        """Return the steps, how far each moves the observable that it moves most, and `shares`."""
         design = self._estimator.design
         squares = [
             (each.jacobian**2 - each.jacobian_errors**2) @ precisions
@@ -105,7 +108,11 @@ class CardResponse:
         widest = np.maximum(widest, np.abs(design.shifts).max(axis=0) * ~logs)
         steps = widest / np.maximum(widest * slopes / _MOST_DISTANCE, 1)
         ends = np.where(logs, start * np.exp(steps * logs), start + steps)
-        return Ranges(start, ends, logs & (values > 0).all(axis=0)), steps * slopes
+        return (
+            Ranges(start, ends, logs & (values > 0).all(axis=0)),
+            steps * slopes,
+            np.sqrt(steps / widest),
+        )
 
     def _rows(self, run: HistogramSet) -> Floats:
         """Return (rows, points): the value, the change over each step, and second differences."""

@@ -52,6 +52,13 @@ class Surface:
         bends = self._covariances(x) - _plane(x) @ self._prior
         return np.concatenate([_plane(x), bends[..., self._flat :]], axis=-1)
 
+    def tangent(self, x: Floats) -> Floats:
+        """Return (terms, terms): from coefficients to those of the plane that touches at `x`."""
+        moves = 1e-4 * np.eye(len(x))
+        slopes = (self.basis(x + moves) - self.basis(x - moves)) / 2e-4
+        plane = np.vstack([self.basis(x) - x @ slopes, slopes])
+        return np.pad(plane, ((0, len(self.terms) - len(plane)), (0, 0)))
+
     def strengths(self, squares: Floats, count: int = 1) -> Floats:
         """Return τ (columns,), as the mean of ln τ under a half-Cauchy prior on √τ.
 
