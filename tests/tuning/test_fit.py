@@ -139,11 +139,13 @@ def test_pulls_hold_with_one_measurement_twice_whether_data_or_simulation_are_fe
             gaussian_set([[1.0]], events=simulated, seed=seed, direct=True, duplicate=True),
             data=shifted_data(1000 + seed, 0.1, measured, duplicate=True),
         )
-        for seed in range(40)
+        for seed in range(60)
     ]
     assert 0.8 < rms(pulls(tunes)) < 1.2
     assert abs(pulls(tunes).mean()) < 0.35
     assert rms(pulls(tunes, "naive_errors")) > 1.25
+    # The toy is nearly linear, and noise must not pass for curvature.
+    assert np.median([t.error_sources["theta0"].get("response", 0) for t in tunes]) < 0.001
     assert sum(tune.error_scale > 1.2 for tune in tunes) <= 2
 
 

@@ -65,7 +65,7 @@ class CardModel(VariationModel):
         return coefficients, deviations
 
     def _fit_summaries(
-        self, coefficients: Floats, deviations: Floats, points: Floats
+        self, coefficients: Floats, deviations: Floats, weights: dict[int, Floats]
     ) -> tuple[Floats, Floats, Floats]:
         surface, slopes = self._surface, self._tangent @ coefficients
         noise = outer_sum((deviations / np.sqrt(surface.noise)[:, None]).swapaxes(1, 2))

@@ -57,6 +57,7 @@ class VariationModel(Model):
         self.correlations = "events" if self._events else None
         self.samples = estimator.events[self._events.point] if self._events else np.inf
         self._terms, self._own = cache(self._measure), cache(self._fluctuations_of)
+        self._blocks = cache(self._blocks_of)
         self._fits: dict[int, tuple[Floats, Floats]] = {}
 
     def predict(self, place: int, theta: Floats) -> Floats:
@@ -100,15 +101,20 @@ class VariationModel(Model):
         """Return the coefficients, with the deviations of real blocks or by the bins' errors."""
         observable, response = self.measured[place].observable, self.measured[place].response
         coefficients = np.vstack([self._maps[0] @ response.contents, response.jacobian])
-        found = self._estimator.contents(observable, response.bins, rate=not response.normalised)[1]
         moves = np.insert(response.jacobian.any(axis=1), 0, True)[:, None]
-        if found is not None:
-            return coefficients, moves * self._maps @ found / response.scale
+        if (found := self._blocks(place)) is not None:
+            return coefficients, moves * self._maps @ found
         covariances = jacobian_covariances(
             self._estimator.hset, self._design.shifts, moves * self._maps, response.contents,
             response.variances * response.has_errors, observable.kind == "counts",
         )  # fmt: skip
         return coefficients, stand_in_deviations(covariances, observable.name)
+
+    def _blocks_of(self, place: int) -> Floats | None:
+        """Return (blocks, points, bins): the deviations of the contents, if there are blocks."""
+        observable, response = self.measured[place].observable, self.measured[place].response
+        found = self._estimator.contents(observable, response.bins, rate=not response.normalised)[1]
+        return None if found is None else found / response.scale
 
     def _fluctuations_of(self, place: int) -> Fluctuations:
         each = self.measured[place]
@@ -164,17 +170,16 @@ class VariationModel(Model):
         return stack.on_bins(stack.solved)
 
     def _judge(self, places: Sequence[int], weights: list[Floats]) -> Likelihood:
-        observed, points, coefficients, deviations = np.zeros((4, 1))
+        observed, coefficients, deviations = np.zeros((3, 1))
         for place, own in zip(places, weights, strict=True):
             mean, (terms, blocks) = own.mean(axis=0), self._terms(place)
             observed = observed + mean @ self.observed(place)
-            points = points + self.measured[place].response.contents @ mean.T
             coefficients = coefficients + terms @ mean.T
             deviations = deviations + blocks @ own.swapaxes(1, 2)[np.arange(len(blocks)) % _FOLDS]
         coefficients, deviations, response = self._fit_summaries(
             coefficients + deviations.sum(axis=0) * np.sqrt(1 - 1 / len(deviations)),
             deviations - deviations.mean(axis=0),
-            points,
+            dict(zip(places, weights, strict=True)),
         )
         noise = (self._near_root @ deviations).reshape(-1, len(observed))
         sources, let_in = self._sources(places, weights)
@@ -209,11 +214,19 @@ class VariationModel(Model):
         return sources, let_in
 
     def _fit_summaries(
-        self, coefficients: Floats, deviations: Floats, points: Floats
+        self, coefficients: Floats, deviations: Floats, weights: dict[int, Floats]
     ) -> tuple[Floats, Floats, Floats]:
         """Return the coefficients, their deviations, and the covariance that curvature adds."""
-        bends = self._bends() @ points
-        return coefficients, deviations, bends.T @ bends
+        points, blocks = np.zeros(1), np.zeros((1, len(self._design.values), 1))
+        for place, own in weights.items():
+            mean, found = own.mean(axis=0), self._blocks(place)
+            points = points + self.measured[place].response.contents @ mean.T
+            blocks = blocks if found is None else blocks + found @ mean.T
+        changes = self._bends()
+        bends = changes @ points
+        # Noise alone would show some curvature.
+        seen, noise = bends.T @ bends, outer_sum((changes @ blocks).swapaxes(1, 2))
+        return coefficients, deviations, raised_to(seen - noise, seen + noise, 0)
 
     def _bends(self) -> Floats:
         """Return (changes, points): what curvature may add to the prediction `near` the answer.
