@@ -133,7 +133,7 @@ class _Fits:
         while True:
             problem = replace(problem, region=replace(problem.region, walls=self._walls))
             result = solve(problem, self._chosen, self._limits)
-            points = [each.values for each in (*result.iterations, *result.eigentunes)]
+            points = [result.iterations[-1].values, *(each.values for each in result.eigentunes)]
             if not self._finds_wall([np.array([*each.values()]) for each in points]):
                 return result
 
@@ -153,8 +153,8 @@ class _Fits:
                 break
         position = np.where(stepped, steps.physical(centre), [*values.values()])
         widths = steps.stretch(np.ones(len(values))) * np.where(stepped, sizes, 1)
-        position, widths = (dict(zip(values, x.tolist(), strict=True)) for x in (position, widths))
-        return Plan(self._start | position, events, widths)
+        centred, given = (dict(zip(values, x.tolist(), strict=True)) for x in (position, widths))
+        return Plan(self._start | centred, events, given)
 
     def objections(self, result: Tune) -> list[Diagnostic]:
         """Warn of any that no wall could meet, as those to a value that is held fixed."""
