@@ -94,12 +94,13 @@ def _tune_to(problem: Problem, chosen: Collection[str], limits: Limits) -> Tune:
     if uncorrelated:
         _require_enough_bins(model, places)
     plain = _plain_chi2(model, places, design) if uncorrelated else None
-    posterior = fit(model, places, plain=uncorrelated)
-    values = best = _plain_minimum(plain, posterior) if plain else posterior.values
     shown, card = model, problem.card
-    if card and problem.confirmed:
+    centre = card.centres[-1, region.columns] if card and problem.confirmed else None
+    posterior = fit(model, places, plain=uncorrelated, quoted=centre)
+    values = best = _plain_minimum(plain, posterior) if plain else posterior.values
+    if centre is not None:
         assert isinstance(model, CardModel)
-        values, shown = card.centres[-1, region.columns], model.as_generated(-1)
+        values, shown = centre, model.as_generated(-1)
     there = moved(shown, values[None], own_errors=uncorrelated)
     goodness = goodness_of(there, places, there.near[0], uncorrelated=uncorrelated)
     full = posterior.covariance_about(values)

@@ -153,8 +153,8 @@ class _Fits:
                 break
         position = np.where(stepped, steps.physical(centre), [*values.values()])
         widths = steps.stretch(np.ones(len(values))) * np.where(stepped, sizes, 1)
-        centred, given = (dict(zip(values, x.tolist(), strict=True)) for x in (position, widths))
-        return Plan(self._start | centred, events, given)
+        centred = self._start | dict(zip(values, position.tolist(), strict=True))
+        return Plan(centred, events, dict(zip(values, widths.tolist(), strict=True)))
 
     def objections(self, result: Tune) -> list[Diagnostic]:
         """Warn of any that no wall could meet, as those to a value that is held fixed."""
@@ -192,7 +192,7 @@ def _in_words(last: Iteration) -> str:
         for name, value in last.values.items()
     )
     return (
-        f"The fit takes a step of {last.step:.1f} errors. χ² = {last.chi2:,.1f} for {last.ndf} "
+        f"The fit takes a step of {last.step:.1f}σ. χ² = {last.chi2:,.1f} for {last.ndf} "
         f"degrees of freedom.\n{''.join(moves)}"
     )
 

@@ -91,11 +91,20 @@ def first_look(
     return found, goodness
 
 
-def fit(model: Model, places: Sequence[int], *, plain: bool = False) -> Posterior:
-    """Sample the posterior, with the errors and summaries that suit a first look at it."""
-    first, goodness = first_look(model, places, plain=plain)
-    near, scale = moved(model, first.samples[:: len(first.samples) // POINTS]), goodness.error_scale
-    return Posterior.of(_likelihood(near, places, scale, plain), model.region, scale)
+def fit(
+    model: Model, places: Sequence[int], *, plain: bool = False, quoted: Floats | None = None
+) -> Posterior:
+    """Sample the posterior, with the errors and summaries that suit a first look at it.
+
+    If the `quoted` values are known, they suit a posterior of that width around those. The large
+    error of a response far from its runs would otherwise loosen the fit next to them too.
+    """
+    (first, goodness), region = first_look(model, places, plain=plain), model.region
+    points, scale = first.samples[:: len(first.samples) // POINTS], goodness.error_scale
+    if quoted is not None:
+        units = region.units(points)
+        points = region.physical((units - units.mean(axis=0) + region.units(quoted)).clip(0, 1))
+    return Posterior.of(_likelihood(moved(model, points), places, scale, plain), region, scale)
 
 
 def _likelihood(model: Model, places: Sequence[int], scale: float, plain: bool) -> Likelihood:
