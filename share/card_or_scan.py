@@ -11,12 +11,11 @@ import resource
 from pathlib import Path
 
 import numpy as np
+from card_checks import write_pseudo_data
 
 import hdsense
 from hdsense.generation.scan.design import quadratic_terms, suggested_runs
 from hdsense.histograms.model import Floats
-from hdsense.io.readers.published.loading import read_published
-from hdsense.io.readers.published.matching import match_tables
 
 RANGES = {
     "TimeShower:alphaSvalue": (0.128, 0.146),
@@ -41,24 +40,6 @@ def cpu_seconds() -> float:
     return sum(each.ru_utime + each.ru_stime for each in used)
 
 
-def write_pseudo_data(file: Path, sample: Path, data: str, random: np.random.Generator) -> None:
-    """Scatter a sample's heights by the published errors. Its own noise joins those errors."""
-    simulated = read_published(sample).tables
-    published = match_tables(read_published(data, analyses=list(simulated)), list(simulated)).tables
-    lines = []
-    for name, table in published.items():
-        own = simulated[name]
-        # A profile with an empty bin has no value to put there.
-        if len(own.values) == len(table.values) and np.isfinite(table.errors).all():
-            heights = random.normal(own.values, table.errors)
-            errors, half = np.hypot(own.errors, table.errors), (table.high - table.low) / 2
-            rows = np.column_stack([table.low + half, half, half, heights, errors, errors])
-            lines += [f"BEGIN YODA_SCATTER2D_V2 /REF{name}", f"Path: /REF{name}", "---"]
-            lines += [" ".join(map(repr, row)) for row in rows.tolist()]
-            lines += ["END YODA_SCATTER2D_V2", ""]
-    file.write_text("\n".join(lines))
-
-
 def trial(options: argparse.Namespace, seed: int) -> Floats:
     """Return the card's and the scan's distances from the truth, as shares of the ranges."""
     folder, random = options.folder / f"trial_{seed}", np.random.default_rng(seed)
@@ -74,7 +55,7 @@ def trial(options: argparse.Namespace, seed: int) -> Floats:
         vary="StringZ:aLund,weights", events=options.data_events or options.events,
         data=options.data, output=sample, seed=1000 + seed, workers=options.workers, progress=False,
     )  # fmt: skip
-    write_pseudo_data(data, sample, options.data, random)
+    write_pseudo_data(data, sample, options.data, seed)
 
     start = cpu_seconds()
     by_card = hdsense.tune(
@@ -112,7 +93,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", help="Rivet's reference data for the analyses of lep_data")
     parser.add_argument("folder", type=Path, help="a new folder for the runs and the tunes")
-    parser.add_argument("--events", type=float, default=3e5, help="in the card's last run")
+    parser.add_argument("--events", type=float, default=3e5, help="in all runs of the card")
     parser.add_argument("--data-events", type=float, help="of the pseudo-data; by default as many")
     parser.add_argument("--trials", type=int, default=1)
     parser.add_argument("--seed", type=int, default=1, help="of the first trial")
