@@ -121,7 +121,9 @@ def test_a_run_resumes_with_the_same_tables_and_no_others(monkeypatch):
         np.testing.assert_allclose(found.variances, expected.variances, atol=1e-12)
     # The same edges, with the gap filled.
     write_tables(_Toy.name, TABLES | {"d01-x01-y01": [*TABLES["d01-x01-y01"], (0.3, 0.4)]})
-    with pytest.raises(HDSenseError, match="published bins of /TOY_2020_I1/d01-x01-y01"):
+    with pytest.raises(
+        HDSenseError, match=r"data have changed.*other bins for /TOY_2020_I1/d01-x01-y01"
+    ):
         hdsense.run("zpole", events=100, output="a.root", resume=True, **common)
 
 
@@ -194,7 +196,10 @@ def test_lep_data_counts_what_pythias_own_record_holds(monkeypatch):
     """Each table is one wide bin, so that a spectrum per event is a yield."""
     for name in (ALEPH, ALEPH_2004, DELPHI, OPAL, SLD):
         (analysis,) = Pipeline([(shipped(name), {})], [None]).analyses.values()
-        write_tables(name, {table: [(-50, 150)] for table in analysis._tables}, "rivet")
+        tables = {table: [(-50, 150)] for table in analysis._tables}
+        if name == ALEPH:
+            tables["d18-x01-y01"] = [(low, low + 2) for low in range(1, 57, 2)]
+        write_tables(name, tables, "rivet")
     monkeypatch.setenv("RIVET_DATA_PATH", "rivet")
     options = {"events": 200, "vary": "StringZ:aLund", "keep_events": True} | QUICK
     hset = hdsense.run("lep_data", output="a.root", **options)

@@ -146,7 +146,7 @@ def test_pulls_hold_with_one_measurement_twice_whether_data_or_simulation_are_fe
     assert rms(pulls(tunes, "naive_errors")) > 1.25
     # The toy is nearly linear, and noise must not pass for curvature.
     assert np.median([t.error_sources["theta0"].get("response", 0) for t in tunes]) < 0.001
-    assert sum(tune.error_scale > 1.2 for tune in tunes) <= 2
+    assert sum(tune.probability < 0.003 for tune in tunes) <= 2
 
 
 @pytest.mark.slow

@@ -8,14 +8,16 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hdsense.analysis.reference import booked_records
 from hdsense.api.rank import rank
 from hdsense.common.errors import HDSenseError, listing
 from hdsense.common.progress import say
-from hdsense.generation.manager import Run
 from hdsense.histograms.model import HistogramSet
+
+if TYPE_CHECKING:
+    from hdsense.generation.manager import Run
 
 DEFAULT_CAP = 10_000_000
 _FIRST_LOOK_SEGMENTS = 40
@@ -44,7 +46,7 @@ def require_precision(precision: float | None) -> None:
 
 
 def run_to_precision(
-    run: Run, precision: float | None, cap: float | None, data: Sequence[Any]
+    run: "Run", precision: float | None, cap: float | None, data: Sequence[Any]
 ) -> HistogramSet:
     """Generate in stages. What is not given is as in the file that the run goes on from."""
     done, available = run.checkpoint, run.prepared.available

@@ -57,7 +57,7 @@ def describe(paths: list[Path]) -> tuple[str, list[str]]:
     left_out = [f"Left out ({reason}): {listing(names, 50)}" for reason, names in reasons.items()]
     notes = [note for note in hset.notes if note != points_note(hset)]
     return printable(
-        "\n\n".join([*[_runs(hset)] * is_scan, _as_text(sections), *left_out, *notes])
+        "\n\n".join([*([_runs(hset)] if is_scan else []), _as_text(sections), *left_out, *notes])
     ), hset.warnings
 
 
