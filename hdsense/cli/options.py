@@ -96,6 +96,10 @@ Workers = Annotated[
     int | None,
     Option("-j", "--workers", metavar="WORKERS", help="Processes; by default one for each core."),
 ]
+Scheduler = Annotated[
+    str | None,
+    Option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers."),
+]
 Force = Annotated[bool, Option("--force", help="Replace files that exist.")]
 Json = Annotated[
     Path | None,

@@ -30,7 +30,7 @@ _FLAGS = {
     "subrun": options.Subrun,
     "seed": flag("--seed S", "Give each batch job its own.", int),
     "workers": options.Workers,
-    "scheduler": flag("--scheduler ADDRESS", "Run on this Dask scheduler's workers."),
+    "scheduler": options.Scheduler,
     "resume": flag("--resume", "Go on from FILE, or extend it.", bool),
     "checkpoint_seconds": Annotated[
         float | None,

@@ -59,9 +59,7 @@ def _command(
     subrun: options.Subrun = None,
     seed: Annotated[int | None, Option(metavar="S", help="The runs' seeds follow from it.")] = None,
     workers: options.Workers = None,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
-    ] = None,
+    scheduler: options.Scheduler = None,
     max_runs: Annotated[
         int | None, Option(metavar="N", help="Give up after this many; by default 20.")
     ] = None,

@@ -29,6 +29,7 @@ from hdsense.generation.pythia.card import DEFAULT_LIST, Card
 from hdsense.generation.pythia.generator import Recipe
 from hdsense.generation.pythia.instance import VERSION, Steering, initialised
 from hdsense.generation.pythia.objections import objections
+from hdsense.generation.pythia.settings import are_leptons
 from hdsense.generation.pythia.steering import available_events, settings_by_key, steering_of
 from hdsense.generation.pythia.variations import requested_variations, usable_lists
 from hdsense.generation.pythia.weights import lines_for_weights
@@ -100,7 +101,7 @@ def prepare(card: Card, study: RunRequest, earlier: HistogramSet | None = None) 
     available = available_events(steering, card)
     instance = initialised(steering)
     info = instance.infoPython()
-    leptons = all(11 <= abs(pid) <= 16 for pid in (info.idA(), info.idB()))
+    leptons = are_leptons(info.idA(), info.idB())
     default = LEPTON_ANALYSES if leptons else HADRON_ANALYSES
     plan = AnalysisPlan.resolve(
         study.analyses or card.plugins("analysis") or default,

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from hdsense.histograms.model import Floats, Integers
+import numpy as np
+
+from hdsense.histograms.model import Booleans, Floats, Integers
 from hdsense.histograms.places import Places
 
 
@@ -46,6 +48,11 @@ class PublishedTable:
     """What the reader did to it."""
     warnings: list[str] = field(default_factory=list)
     """What its user must be told."""
+
+    @property
+    def sound(self) -> Booleans:
+        """(rows,): whether each has a value and an error, and so can be fitted."""
+        return np.isfinite(self.values + self.errors) & (self.errors > 0)
 
     @property
     def places(self) -> Places:

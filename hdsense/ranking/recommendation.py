@@ -11,7 +11,6 @@ from hdsense.ranking.judge import EQUALLY_GOOD, Judge
 from hdsense.ranking.request import Request
 from hdsense.ranking.results import RangePoint
 from hdsense.stats.fit.subset_fit import ScanSubsetFit
-from hdsense.stats.information.fit import Fit
 from hdsense.stats.selection.by_joint import QUICK, JointSearch, without_each
 from hdsense.stats.selection.constraints import Members
 from hdsense.stats.selection.selector import BestSet, Candidates
@@ -81,7 +80,7 @@ def pick_best(
         candidates.cost(members),
         candidates.named(candidates.required),
         _alternatives(search, members),
-        _over_range(evidence.fit, search, members),
+        _over_range(evidence, search, members),
     )
 
 
@@ -119,16 +118,19 @@ def _alternatives(search: JointSearch, members: Members) -> dict[str, tuple[str,
     return found
 
 
-def _over_range(fit: Fit, search: JointSearch, members: Members) -> tuple[RangePoint, ...]:
+def _over_range(
+    evidence: Evidence, search: JointSearch, members: Members
+) -> tuple[RangePoint, ...]:
     """Hold `members` against their nearest rivals at single points of a scan."""
-    rivals = [members, *(rival for rival, _ in search.swaps(members)[:_MOST_RIVALS])]
-    if not isinstance(fit, ScanSubsetFit) or len(rivals) == 1:
+    fit = evidence.fit
+    if not isinstance(fit, ScanSubsetFit) or not (swaps := search.swaps(members)):
         return ()
+    rivals = [members, *(rival for rival, _ in swaps[:_MOST_RIVALS])]
+    subsets = np.array([evidence.places(search.candidates.named(each)) for each in rivals])
+    points = np.sort(np.unique(fit.model.near, axis=0, return_index=True)[1])[:_RANGE_POINTS]
     region, found = fit.model.region, []
-    for point in np.sort(np.unique(fit.model.near, axis=0, return_index=True)[1])[:_RANGE_POINTS]:
-        values = JointSearch(fit.at_point(point), search.criterion, search.candidates).values(
-            rivals
-        )
+    for point, matrices in zip(points, fit.matrices_at(subsets, points), strict=True):
+        values = search.criterion(matrices)
         theta = dict(zip(region.names, fit.model.near[point, region.columns].tolist(), strict=True))
         best = search.candidates.named(rivals[int(values.argmax())])
         found.append(RangePoint(theta, float(values[0] / values.max()), best))

@@ -81,14 +81,7 @@ def plan_study(
     if weights and (lines := weights.unmatched_lines(list(hset.observables.values()))):
         found.append(warning("unmatched_weight_lines", lines=lines))
     plans = [
-        ExperimentPlan(
-            each,
-            estimator,
-            names,
-            paper=paper,
-            weight_file=weights,
-            partly_filled=design.scan is not None,
-        )
+        ExperimentPlan(each, estimator, names, paper=paper, weight_file=weights)
         for each in experiments
     ]
     known = [parameter.name for parameter in hset.parameters]

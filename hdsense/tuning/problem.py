@@ -4,8 +4,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
 
-import numpy as np
-
 from hdsense.common.diagnostics import Diagnostic, note, warning
 from hdsense.common.errors import HDSenseError, listing
 from hdsense.histograms.model import HistogramSet
@@ -145,9 +143,8 @@ def _bins_without_errors(measured: list[Measured]) -> Iterator[Diagnostic]:
     for each in measured:
         table = each.table
         assert table is not None
-        sound = np.isfinite(table.values + table.errors) & (table.errors > 0)
         # An empty bin of pseudo-data has no error, and that is no news.
-        if lacking := int((~sound & ~(table.simulated & (table.values == 0))).sum()):
-            found[each.observable.name] = [lacking, len(sound)]
+        if lacking := int((~table.sound & ~(table.simulated & (table.values == 0))).sum()):
+            found[each.observable.name] = [lacking, len(table.values)]
     if found:
         yield warning("bins_without_errors", bins=found)

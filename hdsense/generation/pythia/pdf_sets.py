@@ -7,7 +7,7 @@ from pathlib import Path
 
 from hdsense.common.errors import HDSenseError
 from hdsense.generation.pythia.instance import share_folder
-from hdsense.generation.pythia.settings import Settings
+from hdsense.generation.pythia.settings import Settings, are_leptons
 
 BUILT_IN = {
     "cteq5l": 2,
@@ -40,7 +40,7 @@ _PREFERENCE = "Tune:preferLHAPDF"
 def lines_without_lhapdf(settings: Settings, source: str, notes: list[str]) -> list[str]:
     """Return lines that give the same PDFs from Pythia's own code. Refuse a set that is absent."""
     beams = (settings["Beams:idA"], settings["Beams:idB"])
-    if settings["Beams:frameType"] != 4 and all(11 <= abs(pid) <= 16 for pid in beams):
+    if settings["Beams:frameType"] != 4 and are_leptons(*beams):
         return []
 
     def where(key: str) -> str:

@@ -240,3 +240,8 @@ def _entries(pythia: Any) -> dict[str, tuple[str, Any]]:
 
 def _limits(entry: Any) -> tuple[float, float]:
     return entry.valMin if entry.hasMin else -math.inf, entry.valMax if entry.hasMax else math.inf
+
+
+def are_leptons(*pids: int) -> bool:
+    """Whether all these beams are."""
+    return all(11 <= abs(pid) <= 16 for pid in pids)

@@ -16,6 +16,7 @@ from hdsense.generation.filling.totals import Totals
 from hdsense.generation.pythia.card import Card
 from hdsense.generation.pythia.generator import Generator, Recipe
 from hdsense.generation.pythia.instance import Steering
+from hdsense.generation.pythia.settings import are_leptons
 from hdsense.generation.pythia.steering import steering_of
 from hdsense.generation.scan.folder import PlannedRun
 from hdsense.generation.scan.ranges import Range
@@ -45,7 +46,7 @@ class Filling:
                 f"{card.name} reads a Les Houches file, so all runs would share their events. "
                 "Use `hdsense run`, or a template that gives each run its own file."
             )
-        leptons = all(11 <= abs(card.settings[f"Beams:id{side}"]) <= 16 for side in "AB")
+        leptons = are_leptons(card.settings["Beams:idA"], card.settings["Beams:idB"])
         default = LEPTON_ANALYSES if leptons else HADRON_ANALYSES
         chosen = analyses or card.plugins("analysis") or default
         plan = AnalysisPlan.resolve(chosen, card.plugins("detector"), data)

@@ -17,12 +17,11 @@ from hdsense.common.text import read_json
 from hdsense.generation.scan.design import Answer, design_points
 from hdsense.generation.scan.ranges import Range
 from hdsense.generation.scan.templates import PARAMETERS, Template, as_written
-from hdsense.io.readers.scan_record import RECORD
+from hdsense.io.readers.scan_record import MOST_RECORD_BYTES, RECORD
 
 LOCK = ".scanning"
 FORMAT_VERSION = 1
 MOST_RUNS = 10_000
-_MOST_RECORD_BYTES = 2**28
 # Pythia takes no larger seed, and it is within the 32 bits of other programs.
 _LARGEST_SEED = 900_000_000
 
@@ -110,7 +109,7 @@ def read_record(folder: Path) -> ScanRecord | None:
     allow_update(path)
     if not path.exists():
         return None
-    stored = read_json(path, _MOST_RECORD_BYTES)
+    stored = read_json(path, MOST_RECORD_BYTES)
     try:
         if stored["format_version"] > FORMAT_VERSION:
             raise HDSenseError(f"{path} comes from a newer hdsense. Upgrade to go on with it.")

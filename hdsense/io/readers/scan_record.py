@@ -12,14 +12,14 @@ from hdsense.histograms.model import HistogramSet
 RECORD = "scan.json"
 UNFINISHED = ".unfinished"
 """The file that marks a run which is at work, or was killed."""
-_MOST_BYTES = 2**28
+MOST_RECORD_BYTES = 2**28
 
 
 def record_in(folder: Path) -> dict[str, Any]:
     """Return the record in a folder, or nothing. Histograms may have a file of that name too."""
     if not (folder / RECORD).is_file():
         return {}
-    record = read_json(folder / RECORD, _MOST_BYTES)
+    record = read_json(folder / RECORD, MOST_RECORD_BYTES)
     return record if isinstance(record, dict) and {"format_version", "ranges"} <= {*record} else {}
 
 

@@ -1,7 +1,6 @@
 """What `tune` would get from any subset of the observables."""
 
 from collections.abc import Callable, Sequence
-from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
@@ -231,11 +230,10 @@ class ScanSubsetFit(SubsetFit):
     def hidden_gain(self) -> Floats:
         return np.ones(len(self.space.fitted))
 
-    def at_point(self, point: int) -> "ScanSubsetFit":
-        """Return this fit for a search at one of the model's points alone."""
-        there = copy(self)
-        there._basis_slopes = self._basis_slopes[[point]]
-        return there
+    def matrices_at(self, subsets: Integers, points: Integers) -> list[Floats]:
+        """Return `matrices` at each of some of the model's points alone."""
+        squares = self._products(subsets)[1]
+        return [self._through(self._basis_slopes[[point]], squares) for point in points]
 
     def alone_at_reference(self) -> Floats:
         """Return (names, fitted, fitted): each observable's own information, with no prior."""
@@ -274,7 +272,10 @@ class ScanSubsetFit(SubsetFit):
         return self._slopes(self.model.basis)[:, :, 1:]
 
     def _information(self, responses: Floats, squares: Floats) -> Floats:
-        slopes = self._basis_slopes
+        return self._through(self._basis_slopes, squares)
+
+    def _through(self, slopes: Floats, squares: Floats) -> Floats:
+        """Take the information on the functions to the parameters, by their slopes at points."""
         return self._over_points(slopes @ squares[:, None] @ slopes.swapaxes(1, 2))
 
     def _over_points(self, information: Floats) -> Floats:

@@ -47,11 +47,10 @@ def choose_bins(
     observable: Observable,
     binning: Binning = "default",
     selected: Booleans | None = None,
-    *,
-    partly_filled: bool = False,
 ) -> Bins:
     """Merge slots by `binning`, and further where too few entries would make 1/α unstable."""
-    used = used_slots(finalised(estimator.hset, observable), selected, partly_filled=partly_filled)
+    is_scan = estimator.design.scan is not None
+    used = used_slots(finalised(estimator.hset, observable), selected, partly_filled=is_scan)
     groups = np.where(used, np.arange(len(used)), -1)
     if observable.kind == "values":
         if not used.any() and np.isnan(observable.values).any():

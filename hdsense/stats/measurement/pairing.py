@@ -45,7 +45,7 @@ def pair_bins(
 
     Rows whose bins are not `selected` are left out as well, and need no reason.
     """
-    sound = np.isfinite(table.values + table.errors) & (table.errors > 0)
+    sound = table.sound
     if not sound.any():
         raise UnrankableError("the data have no errors")
     existing = np.flatnonzero(existing_bins(observable))

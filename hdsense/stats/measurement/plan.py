@@ -63,10 +63,7 @@ class Measurements:
 
 
 class ExperimentPlan:
-    """One experiment's choice of observables, bins and errors, for one histogram set.
-
-    With `partly_filled`, bins that are NaN in some runs of a scan are kept.
-    """
+    """One experiment's choice of observables, bins and errors, for one histogram set."""
 
     def __init__(
         self,
@@ -76,11 +73,9 @@ class ExperimentPlan:
         *,
         paper: bool = False,
         weight_file: WeightFile | None = None,
-        partly_filled: bool = False,
     ) -> None:
         hset, known = estimator.hset, observable_names(estimator.hset)
         self.settings, self._weight_file = experiment, weight_file
-        self._partly_filled = partly_filled
         self.events = experiment.events or estimator.simulated_events
         self.diagnostics: list[Diagnostic] = []
         self.left_out: dict[str, str] = {}
@@ -155,16 +150,14 @@ class ExperimentPlan:
             selected = self._weight_file.chi2_factors(observable) > 0
             if not selected.any():
                 raise UnrankableError("the weight file does not select it")
-        binning, partly = self.binnings.get(name, default), self._partly_filled
+        binning = self.binnings.get(name, default)
         if self.data is None:
-            self._bins[name] = choose_bins(
-                estimator, observable, binning, selected, partly_filled=partly
-            )
+            self._bins[name] = choose_bins(estimator, observable, binning, selected)
         elif name not in self._tables:
             raise UnrankableError("the data do not have it")
         else:
             self.pairings[name] = table_in_bins(
-                estimator, observable, self._tables[name], binning, selected, partly_filled=partly
+                estimator, observable, self._tables[name], binning, selected
             )
             self._bins[name] = self.pairings[name].bins
 

@@ -45,15 +45,13 @@ def table_in_bins(
     table: PublishedTable,
     binning: Binning,
     selected: Booleans | None,
-    *,
-    partly_filled: bool = False,
 ) -> Pairing:
     """Pair a table with an observable, so that `to_bins` gives contents per event.
 
-    With `partly_filled`, a bin that only some runs of a scan fill is kept. It is NaN in the others.
+    A bin that only some runs of a scan fill is kept. It is NaN in the others.
     """
-    plotted = finalised(estimator.hset, observable)
-    pairing = pair_bins(plotted, used_slots(plotted, partly_filled=partly_filled), table, selected)
+    plotted, is_scan = finalised(estimator.hset, observable), estimator.design.scan is not None
+    pairing = pair_bins(plotted, used_slots(plotted, partly_filled=is_scan), table, selected)
     if observable.kind != "counts":
         return pairing
     bins, to_bins = pairing.bins, pairing.to_bins / (np.nan_to_num(table.sum_weights or 0) or 1)
