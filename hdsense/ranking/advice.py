@@ -82,12 +82,12 @@ def candidates_of(
         min(request.k or max_k, len(names)),
         tuple(names.index(name) for name in required),
         costs,
-        request.budget,
+        np.inf if request.budget is None else request.budget,
         bootstrap_draws(resamples, len(evidence.singles[known[0]].deviations)),
         evidence.study.estimator.simulated_events if evidence.study else 0,
     )
     if names and costs is not None and request.budget is not None:
-        least = found.cost(found.required) if required else costs.min()
+        least = found.cost(required) if required else costs.min()
         if (least or 0) > request.budget:
             what = "required observables cost" if required else "cheapest choice costs"
             raise HDSenseError(f"--budget {request.budget:g} is too small: the {what} {least:g}.")
@@ -126,7 +126,7 @@ def advise_size(
 
 def fillers(chosen: BestSet, candidates: Candidates, traces: dict[str, float]) -> list[str]:
     """Return the members that the HDSense score takes only because they overlap little."""
-    if candidates.budget is not None:
+    if candidates.budget < np.inf:
         return []
     others = [traces[name] for name in candidates.names if name not in chosen.observables]
     return [

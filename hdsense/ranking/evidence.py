@@ -120,6 +120,14 @@ class Evidence:
                     inert &= ~moves[self.space.columns]
         return inert
 
+    def resampled(self, names: Sequence[str], draws: Floats) -> Floats:
+        """Return (1 + resamples, names, ...): `fisher` of `names`, and then its resamples."""
+        means = np.array([self._mean(self.alone[name]) for name in names])
+        shifts = [self.alone[name].resampled_shifts(draws) for name in names if len(draws)]
+        return nearest_positive(
+            np.array([means, *(means + each for each in zip(*shifts, strict=True))])
+        )
+
     def places(self, names: Sequence[str]) -> list[int]:
         """Return where `names` stand in the fit."""
         return [self.fit.names.index(name) for name in names]

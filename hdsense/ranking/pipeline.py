@@ -1,6 +1,6 @@
 """From the evidence to a finished ranking: select, recommend, forecast, diagnose."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -21,10 +21,10 @@ from hdsense.ranking.recommendation import Pick, against_joint, pick_best
 from hdsense.ranking.request import Request
 from hdsense.ranking.results import Ranking, Recommendation, Selection
 from hdsense.stats.fit.subset_fit import ScanSubsetFit, SubsetFit, subset_fit
-from hdsense.stats.selection.by_hdsense import HDSenseSelector
-from hdsense.stats.selection.by_joint import JointSelector
+from hdsense.stats.selection.by_hdsense import select_by_hdsense
+from hdsense.stats.selection.by_joint import JointSearch
 from hdsense.stats.selection.hdsense_score import alignment
-from hdsense.stats.selection.selector import BestSet, Candidates, Selector
+from hdsense.stats.selection.selector import BestSet, Candidates
 
 # If noise may hide what would lower an error by this factor, a set's share is only a bound.
 _HIDDEN_GAIN = 1.1
@@ -38,14 +38,15 @@ def build_ranking(evidence: Evidence, request: Request) -> Ranking:
     judge = Judge(evidence, request.criterion, always_share=joint or request.share is not None)
     informative = informative_names(evidence, in_fit=joint)
     candidates = candidates_of(evidence, request, informative, in_fit=joint)
-    selector: Selector = (
-        JointSelector(evidence.fit, judge.criterion)
-        if joint
-        else HDSenseSelector(evidence.alone, request.beta, request.paper)
-    )
+
+    def select(among: Candidates) -> list[BestSet]:
+        if joint:
+            return JointSearch(evidence.fit, judge.criterion, among).select()
+        return select_by_hdsense(among, evidence.resampled(among.names, among.draws), request.beta)
+
     can_select = candidates.names and (judge.criterion.dimensions or not joint)
-    chosen = selector.select(candidates) if can_select else []
-    shown = chosen + (_padding(evidence, request, selector, candidates) if chosen else [])
+    chosen = select(candidates) if can_select else []
+    shown = chosen + (_padding(evidence, request, select, candidates) if chosen else [])
 
     pick = None if request.follows_hdsense else pick_best(evidence, request, judge, chosen)
     padded = {
@@ -65,7 +66,7 @@ def build_ranking(evidence: Evidence, request: Request) -> Ranking:
             names,
             note("basis_hdsense"),
             reason,
-            candidates.cost_of(names),
+            candidates.cost(names),
             candidates.named(candidates.required),
         )
 
@@ -73,7 +74,7 @@ def build_ranking(evidence: Evidence, request: Request) -> Ranking:
         each.k: Selection(
             **vars(replace(each, tie=judge.tie(each))),
             share=judge.share(each.observables),
-            cost=candidates.cost_of(each.observables),
+            cost=candidates.cost(each.observables),
             forecast=evidence.forecast(each.observables),
             error_growth=_error_growth(evidence, each.observables) if joint else {},
             growth_bounds=_growth_bounds(evidence, each.observables) if joint else {},
@@ -177,17 +178,20 @@ def _growth_bounds(
 
 
 def _padding(
-    evidence: Evidence, request: Request, selector: Selector, candidates: Candidates
+    evidence: Evidence,
+    request: Request,
+    select: Callable[[Candidates], list[BestSet]],
+    candidates: Candidates,
 ) -> list[BestSet]:
     """Fill the sizes up to `k` with what is compatible with zero. None of these is advised."""
     known = evidence.fit.names if request.method == "joint" else evidence.singles
     silent = sorted(set(known) - set(candidates.names), key=lambda n: (-evidence.traces[n], n))
-    wanted = 0 if candidates.budget is not None else (request.k or 0) - len(candidates.names)
+    wanted = 0 if candidates.budget < np.inf else (request.k or 0) - len(candidates.names)
     found = []
     for count in range(1, min(wanted, len(silent)) + 1):
         names = candidates.names + silent[:count]
         everyone, no_draws = tuple(range(len(names))), np.zeros((0, 0))
-        found += selector.select(
+        found += select(
             replace(
                 candidates,
                 names=names,

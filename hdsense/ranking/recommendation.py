@@ -77,7 +77,7 @@ def pick_best(
         candidates.named(members),
         note("basis_fit", criterion=request.criterion, correlations=evidence.fit.correlations),
         reason,
-        candidates.cost(members),
+        candidates.cost(candidates.named(members)),
         candidates.named(candidates.required),
         _alternatives(search, members),
         _over_range(evidence, search, members),

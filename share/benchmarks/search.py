@@ -5,11 +5,11 @@ python share/benchmarks/search.py [--quick]
 
 import sys
 import time
-from typing import Any
 
 import numpy as np
 
 from hdsense.histograms.model import Floats
+from hdsense.stats.selection.constraints import Constraints
 from hdsense.stats.selection.search import hdsense_search
 
 
@@ -31,7 +31,7 @@ def main(quick: bool) -> None:
     )
     for count, max_k, repeats in sizes:
         fisher, started = pool(random, count), time.process_time()
-        choices = [hdsense_search(fisher, max_k) for _ in range(repeats)][0]  # noqa: RUF015
+        choices = [hdsense_search(fisher, max_k, Constraints.of(count)) for _ in range(repeats)][0]  # noqa: RUF015
         seconds = time.process_time() - started
         first = first or seconds
         print(
@@ -42,12 +42,8 @@ def main(quick: bool) -> None:
         hits = []
         for _ in range(2 if quick else 50):
             fisher, costs = pool(random, 20), random.uniform(0.3, 2, 20)
-            limits: dict[str, Any] = (
-                {} if name == "free" else {"costs": costs, "budget": 8, "required": [0]}
-            )
-            exact, found = (
-                hdsense_search(fisher, 10, exact=flag, **limits) for flag in (True, False)
-            )
+            allowed = Constraints.of(20) if name == "free" else Constraints.of(20, (0,), costs, 8)
+            exact, found = (hdsense_search(fisher, 10, allowed, exact=f) for f in (True, False))
             hits += [set(a.members) == set(b.members) for a, b in zip(exact, found, strict=True)]
         print(
             f"20 observables, {name}: the heuristic finds the optimum in {sum(hits)} of {len(hits)}"

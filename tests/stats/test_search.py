@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hdsense.stats.selection import search
+from hdsense.stats.selection.constraints import Constraints
 from hdsense.stats.selection.generic import search_subsets
 from hdsense.stats.selection.search import hdsense_search, repeat_search
 
@@ -35,7 +36,7 @@ def as_printed(fisher, members):
     seed=st.integers(0, 10_000),
     beta=st.sampled_from([None, None, 0.0, 0.4, -0.1]),
     required=st.sampled_from([(), (3,), (0, 6)]),
-    budget=st.sampled_from([None, 5.0]),
+    budget=st.sampled_from([np.inf, 5.0]),
     pruning=st.booleans(),
 )
 def test_enumeration_and_pruning_equal_brute_force(seed, beta, required, budget, pruning):
@@ -44,32 +45,28 @@ def test_enumeration_and_pruning_equal_brute_force(seed, beta, required, budget,
         if pruning:
             # Branch and bound alone has to find the best set here.
             patch.setattr(search, "can_enumerate", lambda *_: range(0))
-            patch.setattr(
-                search.SwapSearch, "_improved", lambda _, __, members: (0.0, tuple(members))
-            )
-        found = hdsense_search(fisher, 7, beta=beta, required=required, costs=costs, budget=budget)
+            patch.setattr(search.SwapSearch, "_improved", lambda _, members: tuple(members))
+        found = hdsense_search(fisher, 7, Constraints.of(7, required, costs, budget), beta)
     expected = {}
     for size in range(1, 8):
         terms = {members: as_printed(fisher, members) for members in combinations(range(7), size)}
         adaptive = 0.5 / max(p for _, p in terms.values()) if size > 1 else 0
         penalty = adaptive if beta is None else beta
-        allowed = [
-            m for m in terms if set(required) <= set(m) and costs[list(m)].sum() <= (budget or 99)
-        ]
+        allowed = [m for m in terms if set(required) <= set(m) and costs[list(m)].sum() <= budget]
         if allowed:
             expected[size] = (
                 max(terms[m][0] * (1 - penalty * terms[m][1]) for m in allowed),
                 penalty,
             )
-    assert [choice.k for choice in found] == list(expected)
+    assert [len(choice.members) for choice in found] == list(expected)
     for choice in found:
-        assert (choice.score, choice.beta) == pytest.approx(expected[choice.k])
+        assert (choice.score, choice.beta) == pytest.approx(expected[len(choice.members)])
         assert choice.proven
 
 
 def test_drops_and_the_remove_one_order():
     fisher = pool(1, 9)
-    choice = hdsense_search(fisher, 5)[-1]
+    choice = hdsense_search(fisher, 5, Constraints.of(9))[-1]
 
     def score(members):
         info, overlap = as_printed(fisher, members)
@@ -86,7 +83,10 @@ def test_drops_and_the_remove_one_order():
 def test_the_heuristic_finds_the_optimum_in_99_percent_of_cases():
     hits = []
     for seed in range(30):
-        exact, quick = (hdsense_search(pool(seed, 16), 8, exact=flag) for flag in (True, False))
+        exact, quick = (
+            hdsense_search(pool(seed, 16), 8, Constraints.of(16), exact=flag)
+            for flag in (True, False)
+        )
         hits += [set(a.members) == set(b.members) for a, b in zip(exact, quick, strict=True)]
         assert not any(choice.proven for choice in quick)
     assert np.mean(hits) >= 0.99
@@ -95,9 +95,9 @@ def test_the_heuristic_finds_the_optimum_in_99_percent_of_cases():
 def test_a_large_pool_is_honest_about_what_is_proven(monkeypatch):
     monkeypatch.setattr(search, "_PROOF_WORK", 1e6)
     fisher = pool(0, 300)
-    found = hdsense_search(fisher, 8)
+    found = hdsense_search(fisher, 8, Constraints.of(300))
     assert (found[0].proven, found[1].proven, found[-1].proven) == (True, True, False)
-    again = repeat_search(fisher, found)
+    again = repeat_search(fisher, found, Constraints.of(300))
     assert [set(choice.members) for choice in again] == [set(choice.members) for choice in found]
 
 
@@ -108,7 +108,7 @@ def test_the_generic_search(evaluations):
     def volume(subsets):
         return np.linalg.slogdet(fisher[subsets].sum(axis=1) + 0.01 * np.eye(4))[1]
 
-    found = search_subsets(volume, 12, 6, max_evaluations=evaluations, required=[11])
+    found = search_subsets(volume, Constraints.of(12, (11,)), 6, evaluations)
     for size, (members, value, proven) in enumerate(found, start=1):
         subsets = np.array([(*rest, 11) for rest in combinations(range(11), size - 1)])
         assert value == pytest.approx(volume(subsets).max())

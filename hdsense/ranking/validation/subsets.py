@@ -22,7 +22,7 @@ from hdsense.stats.measurement.experiments import Experiment
 from hdsense.stats.measurement.plan import ExperimentPlan, measure, observable_names
 from hdsense.stats.response.design import plan_regression
 from hdsense.stats.response.estimator import ResponseEstimator
-from hdsense.stats.selection.constraints import Members
+from hdsense.stats.selection.constraints import Constraints, Members
 from hdsense.stats.selection.search import hdsense_search
 
 _SCANNED_BETAS = np.linspace(0, 1, 21)
@@ -53,7 +53,8 @@ def sizes_to_judge(k: int | Sequence[int], count: int) -> list[int]:
 
 def plan_subsets(fisher: Floats, size: int, most: int) -> tuple[SizeResult, list[Members]]:
     """Choose the subsets to judge: HDSense's at each β, and all others or a sample of them."""
-    picks = [hdsense_search(fisher, size, beta=beta)[-1] for beta in (None, *_SCANNED_BETAS)]
+    anything = Constraints.of(len(fisher))
+    picks = [hdsense_search(fisher, size, anything, beta)[-1] for beta in (None, *_SCANNED_BETAS)]
     picked = [tuple(sorted(pick.members)) for pick in picks]
     possible = comb(len(fisher), size)
     others = dict.fromkeys(combinations(range(len(fisher)), size) if possible <= most else ())

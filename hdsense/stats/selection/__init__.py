@@ -1,1 +1,1 @@
-"""Which subset is best? HDSense and the joint criteria, behind one protocol."""
+"""Which subset is best? By the HDSense score, or by a criterion of a joint fit."""

@@ -6,10 +6,6 @@ from hdsense.histograms.model import Floats, Integers
 from hdsense.stats.selection.constraints import Constraints, Members
 
 
-class OutOfWorkError(Exception):
-    """The search reached its limit before it had seen or ruled out every set."""
-
-
 class BranchAndBound:
     """Maximises Σ linear + Σ_{i≠j} quadratic. The limit counts work, so results never vary."""
 
@@ -18,21 +14,17 @@ class BranchAndBound:
 
     def maximise(
         self, linear: Floats, quadratic: Floats, known: Members, constraints: Constraints
-    ) -> Members:
-        """Return the best set of the size of `known`, which is a good one to start from."""
+    ) -> tuple[Members, bool]:
+        """Return the best set of the size of `known` and True, or `known` if the work ran out."""
         self._quadratic, self._constraints = quadratic, constraints
         self._best = known
         self._record = linear[list(known)].sum() + quadratic[np.ix_(known, known)].sum()
         self._tolerance = 1e-11 * np.abs(linear[list(known)]).sum()
         required = list(constraints.required)
-        self._explore(
-            tuple(required),
-            linear[required].sum() + quadratic[np.ix_(required, required)].sum(),
-            linear + 2 * quadratic[required].sum(axis=0),
-            np.array(constraints.free, np.int64),
-            len(known) - len(required),
-        )
-        return self._best
+        value = linear[required].sum() + quadratic[np.ix_(required, required)].sum()
+        gains, free = linear + 2 * quadratic[required].sum(axis=0), np.array(constraints.free, int)
+        self._explore(constraints.required, value, gains, free, len(known) - len(required))
+        return (self._best, True) if self._work_left >= 0 else (known, False)
 
     def _explore(
         self, members: Members, value: float, gains: Floats, candidates: Integers, wanted: int
@@ -42,21 +34,16 @@ class BranchAndBound:
                 self._record, self._best = value, members
             return
         costs = self._constraints.costs
-        candidates = candidates[
-            costs[candidates] <= self._constraints.budget - costs[list(members)].sum()
-        ]
-        candidates, hopes = self._promising(value, gains, candidates, wanted)
+        left = self._constraints.budget - costs[list(members)].sum()
+        candidates, hopes = self._promising(
+            value, gains, candidates[costs[candidates] <= left], wanted
+        )
         for place in range(len(candidates) - wanted + 1):
             if value + hopes[place : place + wanted].sum() <= self._record + self._tolerance:
                 return
             chosen = int(candidates[place])
-            self._explore(
-                (*members, chosen),
-                value + gains[chosen],
-                gains + 2 * self._quadratic[chosen],
-                candidates[place + 1 :],
-                wanted - 1,
-            )
+            after, rest = gains + 2 * self._quadratic[chosen], candidates[place + 1 :]
+            self._explore((*members, chosen), value + gains[chosen], after, rest, wanted - 1)
 
     def _promising(
         self, value: float, gains: Floats, candidates: Integers, wanted: int
@@ -65,10 +52,8 @@ class BranchAndBound:
 
         A candidate can hope for its gain, plus its best pair terms with as many others as come.
         """
-        while len(candidates) >= wanted:
+        while len(candidates) >= wanted and self._work_left >= 0:
             self._work_left -= 3000 + (len(candidates) ** 2 if wanted > 1 else 0)
-            if self._work_left < 0:
-                raise OutOfWorkError
             hopes = gains[candidates]
             if wanted > 1:
                 terms = self._quadratic[candidates][:, candidates]
@@ -81,4 +66,4 @@ class BranchAndBound:
             if kept == len(candidates):
                 return candidates, hopes
             candidates = candidates[:kept]
-        return candidates, np.zeros(0)
+        return candidates[:0], np.zeros(0)

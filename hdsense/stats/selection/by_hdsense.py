@@ -1,65 +1,38 @@
 """Selections by the HDSense score, with the paper's bootstrap."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from hdsense.histograms.model import Floats
-from hdsense.stats.information.estimate import FisherEstimate
-from hdsense.stats.information.formulas import nearest_positive
 from hdsense.stats.selection.constraints import Members
 from hdsense.stats.selection.hdsense_score import score
 from hdsense.stats.selection.search import Choice, hdsense_search, repeat_search
-from hdsense.stats.selection.selector import BestSet, Candidates, commonest_rival
+from hdsense.stats.selection.selector import BestSet, Candidates
 
 # With more observables, each resample is searched by swaps from the sets that were found.
 _LARGEST_EXACT_BOOTSTRAP = 16
 
 
-@dataclass(frozen=True)
-class HDSenseSelector:
-    """Chooses by the HDSense score, and again on each resample."""
-
-    estimates: dict[str, FisherEstimate]
-    beta: float | None
-    keep_noise: bool
-
-    def select(self, candidates: Candidates) -> list[BestSet]:
-        estimates = [self.estimates[name] for name in candidates.names]
-        means = np.array([e.with_noise if self.keep_noise else e.unbiased for e in estimates])
-        fisher, resampled = nearest_positive(means), np.zeros((0, *means.shape))
-        if len(candidates.draws):
-            shifts = [each.resampled_shifts(candidates.draws) for each in estimates]
-            resampled = nearest_positive(means + np.stack(shifts, axis=1))
-        limits = {"beta": self.beta, **candidates.constraints}
-        choices = hdsense_search(fisher, candidates.max_k, **limits)
-        repeats = [
-            hdsense_search(matrices, candidates.max_k, **limits)
-            if len(fisher) <= _LARGEST_EXACT_BOOTSTRAP
-            else repeat_search(matrices, choices, **limits)
-            for matrices in resampled
-        ]
-        return [
-            _selection(candidates, choice, [each[index] for each in repeats], fisher, resampled)
-            for index, choice in enumerate(choices)
-        ]
+def select_by_hdsense(candidates: Candidates, fisher: Floats, beta: float | None) -> list[BestSet]:
+    """Choose on the candidates' matrices `fisher[0]`, and again on each resample `fisher[1:]`."""
+    allowed = candidates.constraints
+    choices = hdsense_search(fisher[0], candidates.max_k, allowed, beta)
+    repeats = [
+        hdsense_search(matrices, candidates.max_k, allowed, beta)
+        if len(matrices) <= _LARGEST_EXACT_BOOTSTRAP
+        else repeat_search(matrices, choices, allowed, beta)
+        for matrices in fisher[1:]
+    ]
+    return [_judged(candidates, fisher, *each) for each in zip(choices, *repeats, strict=True)]
 
 
-def _selection(
-    candidates: Candidates, choice: Choice, repeats: list[Choice], fisher: Floats, resampled: Floats
-) -> BestSet:
-    picks = [repeat.members for repeat in repeats]
-    tie = None
-    if rival := commonest_rival(choice.members, picks):
-        leads = [
-            _lead(matrices, choice.members, rival, repeat.beta)
-            for matrices, repeat in zip(resampled, repeats, strict=True)
-        ]
-        lead = _lead(fisher, choice.members, rival, choice.beta)
-        tie = candidates.tie(choice.members, rival, lead, np.array(leads))
-    names = candidates.named(choice.members)
+def _judged(candidates: Candidates, fisher: Floats, choice: Choice, *repeats: Choice) -> BestSet:
+    def scores(members: Members) -> Floats:
+        pairs = zip(fisher, (choice, *repeats), strict=True)
+        return np.array([score(matrices, members, each.beta) for matrices, each in pairs])
+
+    names, picks = candidates.named(choice.members), [repeat.members for repeat in repeats]
     return BestSet(
-        k=choice.k,
+        k=len(names),
         observables=names,
         score=choice.score,
         beta=choice.beta,
@@ -68,13 +41,8 @@ def _selection(
         score_error=_scatter([repeat.score for repeat in repeats]),
         beta_error=_scatter([repeat.beta for repeat in repeats]),
         frequencies=candidates.frequencies(picks),
-        tie=tie,
+        tie=candidates.tie(choice.members, picks, scores),
     )
-
-
-def _lead(fisher: Floats, chosen: Members, rival: Members, beta: float) -> float:
-    everyone = range(len(chosen))
-    return score(fisher[list(chosen)], everyone, beta) - score(fisher[list(rival)], everyone, beta)
 
 
 def _scatter(values: list[float]) -> float:

@@ -9,7 +9,7 @@ from hdsense.stats.information.criteria import Criterion
 from hdsense.stats.information.fit import Fit
 from hdsense.stats.selection.constraints import Members
 from hdsense.stats.selection.generic import search_subsets
-from hdsense.stats.selection.selector import BestSet, Candidates, commonest_rival
+from hdsense.stats.selection.selector import BestSet, Candidates
 
 # In the units of Fit.work_per_subset: some 20 s, and a second, on one core.
 THOROUGH = 7e10
@@ -20,29 +20,16 @@ _MOST_SWAPS = 150
 Subsets = Integers | Sequence[Sequence[int]]
 
 
-class JointSelector:
-    """Chooses by a criterion of optimal design on a fit's information."""
-
-    def __init__(self, fit: Fit, criterion: Criterion) -> None:
-        self._fit, self._criterion = fit, criterion
-
-    def select(self, candidates: Candidates) -> list[BestSet]:
-        search = JointSearch(self._fit, self._criterion, candidates)
-        return [search.judged(*found) for found in search.best_sets(candidates.max_k, THOROUGH)]
-
-
 class JointSearch:
-    """Sets of candidates under one criterion."""
+    """Sets of candidates under one criterion of optimal design on a fit's information."""
 
-    def __init__(
-        self,
-        fit: Fit,
-        criterion: Criterion,
-        candidates: Candidates,
-    ) -> None:
+    def __init__(self, fit: Fit, criterion: Criterion, candidates: Candidates) -> None:
         self._fit, self.criterion, self.candidates = fit, criterion, candidates
-        in_fit = {name: place for place, name in enumerate(fit.names)}
-        self._in_fit = np.array([in_fit[name] for name in candidates.names])
+        self._in_fit = np.array([fit.names.index(name) for name in candidates.names])
+
+    def select(self) -> list[BestSet]:
+        """Return the best set of each size that the constraints allow, with its errors."""
+        return [self._judged(*found) for found in self.best_sets(self.candidates.max_k, THOROUGH)]
 
     def values(self, subsets: Subsets) -> Floats:
         """Return the criterion for subsets of one size."""
@@ -54,28 +41,19 @@ class JointSearch:
 
     def best_sets(self, max_k: int, work: float) -> list[tuple[Members, float, bool]]:
         """Return the best set of each size, its value, and whether it is proven best."""
-        count = len(self.candidates.names)
-        evaluations = self.affordable(min(max_k, (count + 1) // 2), work)
-        return search_subsets(
-            self.values, count, max_k, max_evaluations=evaluations, **self.candidates.constraints
-        )
+        evaluations = self.affordable(min(max_k, (len(self._in_fit) + 1) // 2), work)
+        return search_subsets(self.values, self.candidates.constraints, max_k, evaluations)
 
-    def judged(self, members: Members, value: float, proven: bool) -> BestSet:
-        """Return a set with its errors, by resampling it against its nearest rivals."""
+    def _judged(self, members: Members, value: float, proven: bool) -> BestSet:
+        """Resample a set against its nearest rivals."""
         candidates, members = self.candidates, self.by_importance(members)
         names = candidates.named(members)
         drops = 1 - self.values(without_each(members)) / value if len(members) > 1 else np.ones(1)
-        rivals = (
-            [rival for rival, _ in self.swaps(members)[:_RIVALS]] if len(candidates.draws) else []
-        )
-        contenders = [members, *rivals]
-        resampled = np.array([self._resampled(contender) for contender in contenders])
-        picks = [contenders[index] for index in resampled.argmax(axis=0)]
-        tie = None
-        if rival := commonest_rival(members, picks):
-            index = [set(contender) for contender in contenders].index(set(rival))
-            lead = value - self.values([rival])[0]
-            tie = candidates.tie(members, rival, lead, resampled[0] - resampled[index])
+        rivals = self.swaps(members)[:_RIVALS] if len(candidates.draws) else []
+        contenders = [members, *(tuple(sorted(rival)) for rival, _ in rivals)]
+        values = dict(zip(contenders, [value, *(each for _, each in rivals)], strict=True))
+        resampled = {each: self._resampled(each) for each in contenders}
+        picks = [contenders[index] for index in np.argmax([*resampled.values()], axis=0)]
         return BestSet(
             k=len(members),
             observables=names,
@@ -83,9 +61,11 @@ class JointSearch:
             beta=0.0,
             drops=dict(zip(names, drops.tolist(), strict=True)),
             proven=proven,
-            score_error=float(resampled[0].std()) if picks else 0.0,
+            score_error=float(resampled[members].std()) if picks else 0.0,
             frequencies=candidates.frequencies(picks),
-            tie=tie,
+            tie=candidates.tie(
+                members, picks, lambda each: np.append(values[each], resampled[each])
+            ),
         )
 
     def by_importance(self, members: Members) -> Members:
@@ -97,16 +77,14 @@ class JointSearch:
 
     def swaps(self, members: Members, most: int = _MOST_SWAPS) -> list[tuple[Members, float]]:
         """Return sets that differ by one swap, the best first, trying the last members first."""
-        candidates = self.candidates
+        allowed, count = self.candidates.constraints, len(self._in_fit)
         swaps = [
-            (*(member for member in members if member != removed), added)
-            for removed in reversed(members)
-            for added in range(len(candidates.names))
-            if removed not in candidates.required and added not in members
-        ]
-        if candidates.budget is not None:
-            swaps = [each for each in swaps if (candidates.cost(each) or 0) <= candidates.budget]
-        swaps = swaps[: max(most, len(candidates.names))]
+            (*rest, added)
+            for removed, rest in zip(members[::-1], without_each(members)[::-1], strict=True)
+            if removed not in allowed.required
+            for added in allowed.affordable(rest, len(members)).tolist()
+            if added != removed
+        ][: max(most, count)]
         values = self.values(swaps) if swaps else np.zeros(0)
         return [(swaps[index], float(values[index])) for index in np.argsort(-values)]
 

@@ -21,17 +21,12 @@ class Constraints:
 
     @classmethod
     def of(
-        cls,
-        count: int,
-        required: Sequence[int] = (),
-        costs: Floats | None = None,
-        budget: float | None = None,
+        cls, count: int, required: Members = (), costs: Floats | None = None, budget: float = np.inf
     ) -> "Constraints":
-        """Fill in what was not given."""
-        if budget is None:
+        """Return those on `count` candidates. Without a budget, nothing costs anything."""
+        if costs is None or budget == np.inf:
             return cls(tuple(sorted(required)), np.zeros(count), np.inf)
-        prices = np.ones(count) if costs is None else np.asarray(costs, float)
-        return cls(tuple(sorted(required)), prices, budget * (1 + 1e-12))
+        return cls(tuple(sorted(required)), costs, budget * (1 + 1e-12))
 
     @cached_property
     def free(self) -> list[int]:

@@ -14,8 +14,8 @@ import numpy as np
 from hdsense.histograms.model import Floats
 from hdsense.stats.selection.constraints import Constraints, Members
 
-MOST_SUBSETS = 2**27
-_MOST_PARTS = 200_000
+_MOST_SUBSETS = 2**27
+_MOST_CELLS = 4_000_000
 _CELLS_AT_ONCE = 2**18
 _ROUNDING = 1e-12
 
@@ -26,7 +26,7 @@ def can_enumerate(count: int, sizes: range) -> range:
     for size in sizes:
         work += comb(count, size)
         half = (count + 1) // 2
-        if work > MOST_SUBSETS or comb(half, min(size, half // 2)) * half > 20 * _MOST_PARTS:
+        if work > _MOST_SUBSETS or comb(half, min(size, half // 2)) * half > _MOST_CELLS:
             return range(sizes.start, size)
     return sizes
 
@@ -34,9 +34,7 @@ def can_enumerate(count: int, sizes: range) -> range:
 @cache
 def _parts(count: int, size: int) -> Floats:
     """Return one row of zeros and ones for each way to take `size` of `count`."""
-    chosen = np.array(list(combinations(range(count), size)), np.int64).reshape(
-        comb(count, size), size
-    )
+    chosen = np.array(list(combinations(range(count), size)), np.int64)
     rows = np.zeros((len(chosen), count))
     np.put_along_axis(rows, chosen, 1.0, axis=1)
     return rows
@@ -46,9 +44,7 @@ class Enumeration:
     """Exact answers for one pool."""
 
     def __init__(self, traces: Floats, pairs: Floats, constraints: Constraints) -> None:
-        self._constraints = constraints
-        self._pairs = pairs
-        self._half = (len(traces) + 1) // 2
+        self._pairs, self._constraints, self._half = pairs, constraints, (len(traces) + 1) // 2
         required = np.isin(np.arange(len(traces)), constraints.required)
         self._linear = np.stack([traces, constraints.costs, required], axis=1)
         self._tolerance = _ROUNDING * traces.sum()

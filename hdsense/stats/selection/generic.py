@@ -1,6 +1,6 @@
 """The best set of each size under any criterion that is costly to evaluate."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from itertools import combinations
 from math import comb
 
@@ -13,77 +13,58 @@ _SETS_CARRIED_ON = 4
 
 
 def search_subsets(
-    evaluate: Callable[[Integers], Floats],
-    count: int,
-    max_k: int,
-    *,
-    max_evaluations: int,
-    required: Sequence[int] = (),
-    costs: Floats | None = None,
-    budget: float | None = None,
+    evaluate: Callable[[Integers], Floats], allowed: Constraints, max_k: int, evaluations: int
 ) -> list[tuple[Members, float, bool]]:
     """Return for each size the best set found, its value, and whether all were tried.
 
-    The sizes with the fewest sets are enumerated while `max_evaluations` lasts. The others grow
+    The sizes with the fewest sets are enumerated while the `evaluations` last. The others grow
     from the best few sets of the size before, and then swap members while that helps.
     """
-    constraints = Constraints.of(count, required, costs, budget)
-    sizes, fixed = constraints.sizes(max_k), constraints.required
-    amounts = {size: comb(count - len(fixed), size - len(fixed)) for size in sizes}
+    sizes, fixed, spent = allowed.sizes(max_k), allowed.required, 0
+    amounts = {size: comb(len(allowed.free), size - len(fixed)) for size in sizes}
     by_amount = sorted(sizes, key=lambda size: amounts[size])
-    spent = 0
-    exhaustive = {size for size in by_amount if (spent := spent + amounts[size]) <= max_evaluations}
-    allowance = max_evaluations // max(len(sizes) - len(exhaustive), 1)
+    exhaustive = {size for size in by_amount if (spent := spent + amounts[size]) <= evaluations}
+    allowance = evaluations // max(len(sizes) - len(exhaustive), 1)
     found, carried = [], [fixed]
     for size in sizes:
-        values = _Values(evaluate, constraints)
-        if size in exhaustive or amounts[size] == 1:
-            values.add(
-                [(*fixed, *rest) for rest in combinations(constraints.free, size - len(fixed))]
-            )
+        values = _Values(evaluate, allowed, size)
+        if complete := size in exhaustive or amounts[size] == 1:
+            values.add((*fixed, *rest) for rest in combinations(allowed.free, size - len(fixed)))
         else:
-            values.add([(*fixed, *constraints.free[: size - len(fixed)])])
-            values.add(
-                [(*s, new) for s in carried for new in constraints.affordable(s, size).tolist()]
-            )
-            _swap(values, constraints, allowance)
-        carried = values.leaders(min(max(allowance // count, 1), _SETS_CARRIED_ON))
-        found.append(
-            (carried[0], values.known[carried[0]], size in exhaustive or amounts[size] == 1)
-        )
+            values.add([(*fixed, *allowed.free[: size - len(fixed)])])
+            values.add_one_to(carried)
+            values.swap(allowance)
+        carried = values.leaders()[: max(allowance // len(allowed.costs), 1)]
+        found.append((carried[0], values[carried[0]], complete))
     return found
 
 
-class _Values:
+class _Values(dict[Members, float]):
     """The allowed sets of one size that were evaluated."""
 
-    def __init__(self, evaluate: Callable[[Integers], Floats], constraints: Constraints) -> None:
-        self._evaluate, self._constraints = evaluate, constraints
-        self.known: dict[Members, float] = {}
+    def __init__(self, evaluate: Callable[[Integers], Floats], allowed: Constraints, size: int):
+        self._evaluate, self._allowed, self._size = evaluate, allowed, size
 
-    def add(self, subsets: list[Members]) -> None:
-        new = [s for s in dict.fromkeys(tuple(sorted(s)) for s in subsets) if s not in self.known]
-        if new:
-            rows = np.array(new, np.int64)
-            rows = rows[self._constraints.costs[rows].sum(axis=1) <= self._constraints.budget]
-            if len(rows):
-                self.known |= zip(
-                    map(tuple, rows.tolist()), self._evaluate(rows).tolist(), strict=True
-                )
+    def add(self, subsets: Iterable[Members]) -> None:
+        new = [s for s in dict.fromkeys(tuple(sorted(s)) for s in subsets) if s not in self]
+        rows = np.array(new, np.int64).reshape(-1, self._size)
+        if len(rows := rows[self._allowed.costs[rows].sum(axis=1) <= self._allowed.budget]):
+            self.update(zip(map(tuple, rows.tolist()), self._evaluate(rows).tolist(), strict=True))
 
-    def leaders(self, count: int) -> list[Members]:
-        return sorted(self.known, key=lambda members: -self.known[members])[:count]
+    def add_one_to(self, smaller: list[Members]) -> None:
+        self.add(
+            (*s, new) for s in smaller for new in self._allowed.affordable(s, self._size).tolist()
+        )
 
+    def leaders(self) -> list[Members]:
+        return sorted(self, key=lambda members: -self[members])[:_SETS_CARRIED_ON]
 
-def _swap(values: _Values, constraints: Constraints, allowance: int) -> None:
-    """Try every swap in the leading sets, until none is left or the allowance is spent."""
-    tried: set[Members] = set()
-    while waiting := [s for s in values.leaders(_SETS_CARRIED_ON) if s not in tried]:
-        tried.add(members := waiting[0])
-        for leaving in (member for member in members if member not in constraints.required):
-            if len(values.known) > allowance:
-                return
-            rest = tuple(member for member in members if member != leaving)
-            values.add(
-                [(*rest, new) for new in constraints.affordable(rest, len(members)).tolist()]
-            )
+    def swap(self, allowance: int) -> None:
+        """Try every swap in the leading sets, until none is left or the allowance is spent."""
+        tried: set[Members] = set()
+        while members := next((each for each in self.leaders() if each not in tried), None):
+            tried.add(members)
+            for leaving in (member for member in members if member not in self._allowed.required):
+                if len(self) > allowance:
+                    return
+                self.add_one_to([tuple(member for member in members if member != leaving)])

@@ -1,14 +1,13 @@
-"""What every way of selecting shares: its protocol, its input, its result, and judging a tie."""
+"""What every way of selecting shares: its input, its result, and judging a tie."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
 
 import numpy as np
 
 from hdsense.histograms.model import Floats
-from hdsense.stats.selection.constraints import Members
+from hdsense.stats.selection.constraints import Constraints, Members
 
 # Two choices are tied while their scores are closer than this many errors; they are settled at
 # the second number.
@@ -59,39 +58,44 @@ class Candidates:
     max_k: int
     required: Members
     costs: Floats | None
-    budget: float | None
+    budget: float
     draws: Floats
     """The bootstrap's resamples; none for exact input."""
     simulated_events: float
 
     @property
-    def constraints(self) -> dict[str, Any]:
-        """The keyword arguments that the searches take."""
-        costs = None if self.budget is None else self.costs
-        return {"required": self.required, "costs": costs, "budget": self.budget}
+    def constraints(self) -> Constraints:
+        """Which sets are allowed."""
+        return Constraints.of(len(self.names), self.required, self.costs, self.budget)
 
     def named(self, members: Sequence[int]) -> tuple[str, ...]:
         """Return the names of `members`."""
         return tuple(self.names[member] for member in members)
 
-    def cost(self, members: Sequence[int]) -> float | None:
-        """Return the summed cost, if costs were given."""
-        return None if self.costs is None else float(self.costs[list(members)].sum())
-
-    def cost_of(self, names: Sequence[str]) -> float | None:
+    def cost(self, names: Sequence[str]) -> float | None:
         """Return the summed cost of `names`, if costs were given and all are candidates."""
-        known = set(names) <= set(self.names)
-        return self.cost([self.names.index(name) for name in names]) if known else None
+        if self.costs is None or not set(names) <= set(self.names):
+            return None
+        return float(self.costs[[self.names.index(name) for name in names]].sum())
 
     def frequencies(self, picks: Sequence[Members]) -> dict[str, float]:
         """Return the fraction of `picks` that holds each observable."""
         counts = Counter(member for pick in picks for member in pick)
         return {self.names[member]: count / len(picks) for member, count in counts.most_common()}
 
-    def tie(self, chosen: Members, rival: Members, lead: float, leads: Floats) -> Tie | None:
-        """Judge the `lead` of a choice over its rival by its scatter over the resamples."""
-        error = float(np.std(leads))
-        if lead > _TIED * error:
+    def tie(
+        self, chosen: Members, picks: Sequence[Members], scores: Callable[[Members], Floats]
+    ) -> Tie | None:
+        """Hold a choice against the set that the resamples most often pick in its place.
+
+        `scores` gives a set's own score, followed by that in each resample.
+        """
+        others = Counter(tuple(sorted(pick)) for pick in picks if set(pick) != set(chosen))
+        if not others:
+            return None
+        ((rival, _),) = others.most_common(1)
+        lead, *leads = scores(chosen) - scores(rival)
+        if lead > _TIED * (error := np.std(leads)):
             return None
         factor = (_SETTLED * error / lead) ** 2 if lead > 0 else np.inf
         events = float(f"{factor * self.simulated_events:.1g}")
@@ -100,16 +104,3 @@ class Candidates:
             self.named([member for member in rival if member not in chosen]),
             events if factor < _HOPELESS_FACTOR and self.simulated_events > 1 else None,
         )
-
-
-class Selector(Protocol):
-    """One way to choose observables."""
-
-    def select(self, candidates: Candidates) -> list[BestSet]:
-        """Return the best set of each size that the constraints allow, the smallest first."""
-
-
-def commonest_rival(chosen: Members, picks: Sequence[Members]) -> Members | None:
-    """Return the set that resampling most often prefers to `chosen`."""
-    others = Counter(tuple(sorted(pick)) for pick in picks if set(pick) != set(chosen))
-    return others.most_common(1)[0][0] if others else None

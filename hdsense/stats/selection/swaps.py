@@ -1,6 +1,7 @@
 """Good sets without proof: build one greedily, then swap members while that helps."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,79 +9,70 @@ import numpy as np
 from hdsense.histograms.model import Floats
 from hdsense.stats.selection.constraints import Constraints, Members
 
-Objective = Callable[[Any, Any], Any]
-"""A value from the sum of traces and the sum of pair terms, on numbers or arrays."""
 
-
+@dataclass(frozen=True)
 class SwapSearch:
-    """Maximises the score, or the overlap, over the sets that `constraints` allow."""
+    """Maximises the score at `beta`, or without one the overlap, over the allowed sets."""
 
-    def __init__(self, traces: Floats, pairs: Floats, constraints: Constraints) -> None:
-        self._traces, self._pairs, self._constraints = traces, pairs, constraints
+    traces: Floats
+    pairs: Floats
+    constraints: Constraints
+    beta: float | None = None
 
-    def value(self, objective: Objective, members: Sequence[int]) -> float:
-        """Return the objective of one set."""
+    def value(self, members: Iterable[int]) -> float:
+        """Return the score or the overlap of one set."""
         rows = list(members)
-        return float(objective(self._traces[rows].sum(), self._pairs[rows][:, rows].sum()))
+        return float(self._objective(self.traces[rows].sum(), self.pairs[rows][:, rows].sum()))
 
-    def best(
-        self, objective: Objective, size: int, starts: Iterable[Sequence[int]], restarts: int
-    ) -> Members:
+    def best(self, size: int, starts: Iterable[Members], restarts: int = 0) -> Members:
         """Improve each of `starts`, and then `restarts` partly random sets."""
-        found = [self._improved(objective, self._resized(objective, s, size)) for s in starts]
-        best = max(found, key=lambda pair: pair[0])
-        random = np.random.default_rng(size) if restarts else None
-        required = self._constraints.required
+        best = max((self._improved(self._filled(list(s), size)) for s in starts), key=self.value)
+        random, required = np.random.default_rng(size), self.constraints.required
         for attempt in range(restarts):
-            assert random is not None
-            keep = 0.5 * (attempt % 2)
-            members = [m for m in best[1] if m in required or random.random() < keep]
+            members = [m for m in best if m in required or random.random() < attempt % 2 / 2]
             # Leaving the best set behind takes a few random members; greed does the rest.
             for _ in range(min(size - len(members), 1 + attempt % 4)):
-                members.append(int(random.choice(self._constraints.affordable(members, size))))
-            other = self._improved(objective, self._resized(objective, members, size))
-            best = other if other[0] > best[0] + 1e-12 * abs(best[0]) else best
-        return best[1]
+                members.append(int(random.choice(self.constraints.affordable(members, size))))
+            other, record = self._improved(self._filled(members, size)), self.value(best)
+            best = other if self.value(other) > record + 1e-12 * abs(record) else best
+        return best
 
-    def _resized(self, objective: Objective, start: Sequence[int], size: int) -> list[int]:
-        constraints, members = self._constraints, list(start)
-        if len(members) == size:
-            return members
-        while len(members) > len(constraints.required) and (
-            len(members) > size
-            or (len(members) < size and not constraints.affordable(members, size).size)
-        ):
-            optional = [member for member in members if member not in constraints.required]
-            rests = [[other for other in members if other != member] for member in optional]
-            members = max(rests, key=lambda rest: self.value(objective, rest))
+    def _objective(self, trace: Any, pair_terms: Any) -> Any:
+        if self.beta is None:
+            return pair_terms / np.maximum(trace, 1e-300)
+        return trace - self.beta * pair_terms
+
+    def _filled(self, members: list[int], size: int) -> list[int]:
+        """Add the best newcomers in turn, first dropping members if the budget allows none."""
         while len(members) < size:
-            allowed = constraints.affordable(members, size)
-            shared = self._pairs[members].sum(axis=0)
-            values = objective(
-                self._traces[members].sum() + self._traces[allowed],
-                shared[members].sum() + 2 * shared[allowed],
-            )
-            members.append(int(allowed[np.argmax(values)]))
+            if (allowed := self.constraints.affordable(members, size)).size:
+                shared = self.pairs[members].sum(axis=0)
+                traces = self.traces[members].sum() + self.traces[allowed]
+                values = self._objective(traces, shared[members].sum() + 2 * shared[allowed])
+                members.append(int(allowed[np.argmax(values)]))
+            else:
+                optional = (member for member in members if member not in self.constraints.required)
+                members = max(
+                    ([m for m in members if m != out] for out in optional), key=self.value
+                )
         return members
 
-    def _improved(self, objective: Objective, members: list[int]) -> tuple[float, Members]:
-        traces, constraints = self._traces, self._constraints
-        fixed = [place for place, member in enumerate(members) if member in constraints.required]
+    def _improved(self, members: list[int]) -> Members:
+        traces, costs, budget = self.traces, self.constraints.costs, self.constraints.budget
+        fixed = [place for place, m in enumerate(members) if m in self.constraints.required]
         while True:
-            rows = self._pairs[members]
+            rows = self.pairs[members]
             shared = rows.sum(axis=0)
             total, overlap = traces[members].sum(), shared[members].sum()
-            current = float(objective(total, overlap))
-            values = objective(
+            current = float(self._objective(total, overlap))
+            values = self._objective(
                 total - traces[members][:, None] + traces,
                 (overlap - 2 * shared[members])[:, None] + 2 * (shared - rows),
             )
             values[:, members] = values[fixed] = -np.inf
-            if constraints.budget < np.inf:
-                costs = constraints.costs
-                after = costs[members].sum() - costs[members][:, None] + costs
-                values[after > constraints.budget] = -np.inf
+            if budget < np.inf:
+                values[costs[members].sum() - costs[members][:, None] + costs > budget] = -np.inf
             place, newcomer = divmod(int(values.argmax()), len(traces))
             if values[place, newcomer] <= current + 1e-11 * (abs(current) or total):
-                return current, tuple(sorted(members))
+                return tuple(sorted(members))
             members[place] = newcomer
