@@ -1,7 +1,8 @@
 """What one file holds, before it is known which histogram belongs to which point."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, fields, replace
 from functools import lru_cache
 from operator import attrgetter
@@ -26,6 +27,15 @@ Kind = Literal["counts", "density", "values", "plotted", "tabulated"]
 
 class UnusableError(Exception):
     """An object cannot be ranked, though its file is sound. The message says why."""
+
+
+@contextmanager
+def leaving_out(name: str, left_out: dict[str, str]) -> Iterator[None]:
+    """Note the reason in `left_out`, and go on, if the block finds this object unusable."""
+    try:
+        yield
+    except UnusableError as reason:
+        left_out[name] = str(reason)
 
 
 @dataclass(slots=True)
@@ -57,9 +67,8 @@ class Binned:
         usable = are_numbers(values, variances)
         if kind != "counts":
             usable[0] = usable[-1] = False
-        return cls(
-            edges, np.where(usable, values, 0.0), np.where(usable, variances, 0.0), kind, usable
-        )
+        values, variances = np.where(usable, values, 0.0), np.where(usable, variances, 0.0)
+        return cls(edges, values, variances, kind, usable)
 
     @classmethod
     def from_ranges(
@@ -79,14 +88,10 @@ class Binned:
     def has_bins_of(self, other: "Binned") -> bool:
         """Whether two axes agree, to the digits that files give."""
         ours, theirs = self.edges, other.edges
-        return self.labels == other.labels and (
-            ours is theirs
-            or ours.tobytes() == theirs.tobytes()
-            or (
-                ours.shape == theirs.shape
-                and np.allclose(ours, theirs, 1e-5, 1e-3 * np.diff(theirs).min())
-            )
-        )
+        if self.labels != other.labels or ours.shape != theirs.shape:
+            return False
+        is_same = ours is theirs or ours.tobytes() == theirs.tobytes()
+        return is_same or np.allclose(ours, theirs, 1e-5, 1e-3 * np.diff(theirs).min())
 
     def ordered_like(self, other: "Binned") -> "Binned":
         """Return this with its labelled bins in the other's order, if it has the same."""
@@ -145,9 +150,8 @@ def axis_of(low_bytes: bytes, high_bytes: bytes) -> tuple[Floats, Integers, tupl
         if np.any(np.diff(centres) <= 0):
             raise UnusableError("several of its points have the same x")
         ends = np.diff(centres)[[0, -1]] / 2 if len(low) > 1 else np.array([0.5, 0.5])
-        edges = np.concatenate(
-            [centres[:1] - ends[0], (centres[1:] + centres[:-1]) / 2, centres[-1:] + ends[1]]
-        )
+        between = (centres[1:] + centres[:-1]) / 2
+        edges = np.concatenate([centres[:1] - ends[0], between, centres[-1:] + ends[1]])
         places = np.arange(len(low))
         labels = tuple(
             f"{start:.12g}" if start == stop else f"{start:.12g} to {stop:.12g}"
@@ -201,15 +205,27 @@ class Sheet:
         """Take in an object. One that comes twice with different contents cannot be trusted."""
         name = name if name.isprintable() else " ".join(name.split())
         earlier = self.variations.setdefault(variation, {}).setdefault(name, binned)
-        if (
-            earlier is not binned
-            and not np.array_equal(earlier.values, binned.values)
-            and name not in self.left_out
-        ):
+        if earlier is binned or name in self.left_out:
+            return
+        if not np.array_equal(earlier.values, binned.values):
             self.left_out[name] = "it stands twice in a file, with different contents"
             self.warnings.append(
                 f"{self.source} holds {name} twice, with different contents. It is left out."
             )
+
+    def add_columns(
+        self,
+        name: str,
+        points: Iterable[str],
+        ends: tuple[Floats, Floats],
+        values: Floats,
+        errors: Floats,
+        kind: Kind,
+    ) -> None:
+        """Take in an object from arrays with a row for each bin and a column for each point."""
+        with leaving_out(name, self.left_out):
+            for point, column, error in zip(points, values.T, errors.T, strict=True):
+                self.add(name, point, Binned.from_ranges(*ends, column, error**2, kind))
 
 
 def _packed(objects: dict[str, Binned]) -> tuple[Any, ...]:
@@ -243,16 +259,3 @@ def split_weight(path: str) -> tuple[str, str]:
     """Split "name[weight]"."""
     match = path.endswith("]") and re.fullmatch(r"([^\[]*)\[(.*)\]", path)
     return (match[1], match[2].strip()) if match else (path, NOMINAL)
-
-
-def mean_and_variance(
-    sums: Floats, squares: Floats, moments: Floats, second_moments: Floats
-) -> tuple[Floats, Floats]:
-    """Return a profile's means and their squared errors, from Σw, Σw², Σwy and Σwy².
-
-    As in YODA (arXiv:2312.15070), that is the weighted variance of y over (Σw)² / Σw² − 1.
-    """
-    with np.errstate(divide="ignore", invalid="ignore"):
-        means, effective = moments / sums, sums**2 / squares
-        variances = np.abs(second_moments / sums - means**2) / (effective - 1)
-    return np.where(effective > 1 + 1e-6, means, np.nan), variances

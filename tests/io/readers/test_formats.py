@@ -391,6 +391,14 @@ def test_damaged_yoda_gives_a_result_or_a_message(dialect, edits):
         assert all(np.isfinite(each.values).all() for each in hset.observables.values())
 
 
+@pytest.mark.parametrize("noted", ['{"kind": "other"}', '{"format_version": "one"}', "[1]"])
+def test_an_export_whose_annotation_was_spoiled_is_refused(noted):
+    head = f"HDSense: '{noted}'\n---\n"
+    Path("toy.yoda").write_text(block("HISTO1D_V2", "/A/h", [(0, 1, 5, 5), (1, 2, 7, 7)], head))
+    with pytest.raises(HDSenseError, match="object /A/h: its HDSense annotation is damaged"):
+        hdsense.load("toy.yoda")
+
+
 def test_a_file_past_the_limit_is_refused_in_little_memory(monkeypatch):
     monkeypatch.setattr(compression, "_KEPT_WHILE_COUNTING", 2**20)
     Path("big.gz").write_bytes(gzip.compress(b"# padding\n" * 2**17) * 40)

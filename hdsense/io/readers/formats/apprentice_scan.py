@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from hdsense.common.errors import HDSenseError, listing
-from hdsense.io.readers.sheet import Binned, Sheet, UnusableError
+from hdsense.common.groups import inverted
+from hdsense.io.readers.sheet import Sheet
 
 MOST_NUMBERS = 50_000_000
 
@@ -37,16 +38,9 @@ def read_apprentice_scan(path: Path) -> Sheet:
         f"run {run}": dict(zip(names, point, strict=True))
         for run, point in zip(runs, points.tolist(), strict=True)
     }
-    rows: dict[str, list[int]] = {}
-    for row, bin_name in enumerate(index):
-        rows.setdefault(bin_name.rpartition("#")[0] or bin_name, []).append(row)
-    for name, own in rows.items():
+    for name, own in inverted(enumerate(each.rpartition("#")[0] or each for each in index)).items():
         ends = low[own], high[own]
-        try:
-            for run, heights, error in zip(sheet.values, values[own].T, errors[own].T, strict=True):
-                sheet.add(name, run, Binned.from_ranges(*ends, heights, error**2, "plotted"))
-        except UnusableError as reason:
-            sheet.left_out[name] = str(reason)
+        sheet.add_columns(name, sheet.values, ends, values[own], errors[own], "plotted")
     return sheet
 
 

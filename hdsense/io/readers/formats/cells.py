@@ -5,7 +5,7 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,11 +13,10 @@ from typing import Any
 import numpy as np
 
 from hdsense.common.errors import HDSenseError, listing
-from hdsense.common.text import read_text
 from hdsense.histograms.model import Floats
 from hdsense.io.readers.formats.error_headings import UNIT, error_heading
 from hdsense.io.readers.formats.numbers import NUMERIC, NumberReader
-from hdsense.io.readers.formats.workbook import Rows
+from hdsense.io.readers.formats.workbook import Rows, worksheets
 from hdsense.io.readers.sheet import Kind, is_nominal
 
 MOST_BYTES = 64 * 2**20
@@ -50,7 +49,6 @@ _EXPORT_END = ["low", "high", "tabulated", "variance"]
 _BINS = ("low", "high", "x")
 _TOTALS = ("total", "totals", "sum", "grand total")
 _LINES_SEARCHED_FOR_HEADER = 50
-HEADINGS_EXAMPLE = "observable, point, low, high, sumw, sumw2"
 
 
 @dataclass
@@ -151,56 +149,50 @@ def _roles(headings: list[str]) -> list[str | None]:
     return roles
 
 
-def parse(path: Path) -> Table:
-    """Find the headings and the separator of a text file, and read its columns."""
-    if table := parse_text(read_text(path, MOST_BYTES), str(path)):
-        return table
-    raise HDSenseError(
-        f"{path} is not YODA, ROOT or JSON, and has no row of headings such as: {HEADINGS_EXAMPLE}."
-    )
-
-
 def parse_text(text: str, source: str, *, as_data: bool = False) -> Table | None:
     """Read the columns of a text, if it has a row of headings. Data have errors of many kinds."""
-    if not (header := _find_header(text, source)):
-        return None
-    separator, start, headings = header
-    rows = (row for row in _rows(text, separator, source) if row[0] > start)
-    return _table(source, start, headings, rows, separator, as_data)
-
-
-def parse_worksheet(source: str, rows: Rows, *, as_data: bool = False) -> Table | None:
-    """Read the columns of a worksheet, if it has a row of headings."""
-    for place, (line, cells) in enumerate(rows[:_LINES_SEARCHED_FOR_HEADER]):
-        if _are_headings(cells):
-            return _table(source, line, cells, rows[place + 1 :], "", as_data)
+    for number, line in enumerate(text.split("\n", _LINES_SEARCHED_FOR_HEADER)[:-1], start=1):
+        # JETSCAPE's headings follow this word, and hold commas.
+        line, is_labelled = re.subn(r"^#\s*Label\s", "", line)
+        # The separator is the one with which a line names the bins and the contents.
+        for separator in " " if is_labelled else "\t;,| ":
+            ((_, headings), *_) = [*_rows(line[:100_000].lstrip("# "), separator, source), (0, [])]
+            if _are_headings(headings):
+                rows = [row for row in _rows(text, separator, source) if row[0] > number]
+                return _table(source, [(number, headings), *rows], separator, as_data)
     return None
 
 
-def _table(
-    source: str,
-    start: int,
-    headings: list[str],
-    lines: Iterable[tuple[int, list[str]]],
-    separator: str,
-    as_data: bool,
-) -> Table:
-    table, roles = Table(source, headings=headings), _roles(headings)
-    if as_data:
-        roles = [None if role == "error" else role for role in roles]
-    rows = _rows_of_bins(table, headings, roles, lines)
+def parse_workbook(path: Path, warnings: list[str], *, as_data: bool = False) -> dict[str, Table]:
+    """Read the columns of each worksheet that has a row of headings."""
+    tables = {}
+    for title, rows in worksheets(path, MOST_BYTES).items():
+        for place, (_, cells) in enumerate(rows[:_LINES_SEARCHED_FOR_HEADER]):
+            if _are_headings(cells):
+                tables[title] = _table(f"{path}, sheet {title}", rows[place:], "", as_data)
+                break
+        else:
+            warnings.append(f"{path}: the sheet {title} has no headings, and is not used.")
+    return tables
+
+
+def _table(source: str, lines: Rows, separator: str, as_data: bool) -> Table:
+    """Read rows, of which the first has the headings."""
+    start, headings = lines[0]
+    table = Table(source, headings=headings)
+    roles = [None if as_data and role == "error" else role for role in _roles(headings)]
+    rows = _rows_of_bins(table, roles, lines[1:])
     if not rows:
         raise HDSenseError(f"{source} has no rows under its headings.")
     table.lines = [line for line, _ in rows]
-    columns = {
-        place: _Column(
-            _unguarded(heading),
-            roles[place],
-            [cells[place] if place < len(cells) else "" for _, cells in rows],
-        )
-        for place, heading in enumerate(headings)
-        if heading and not heading.startswith("Unnamed")
-    }
+    columns = {}
+    for place, heading in enumerate(headings):
+        cells = [row[place] if place < len(row) else "" for _, row in rows]
+        if heading and not heading.startswith("Unnamed"):
+            columns[place] = _Column(_unguarded(heading), roles[place], cells)
+        elif place and any(cells):
+            where = table.where(*(row for row, cell in enumerate(cells) if cell))
+            table.warnings.append(f"{where}: a cell without a heading is not used.")
     # Only remarks may be missing from a row's end: any other gap could be anywhere in the row.
     needed = 1 + max(place for place, column in columns.items() if not column.is_remark)
     for line, cells in rows:
@@ -210,15 +202,9 @@ def _table(
                 f"{source}, line {line}: {len(cells)} cells, but {len(headings)} headings."
                 + " Is a decimal comma not in quotes?" * is_long
             )
-    for place in (place for place in range(1, len(headings)) if place not in columns):
-        if filled := [line for line, cells in rows if any(cells[place : place + 1])]:
-            table.warnings.append(
-                f"{_where(source, filled)}: a cell without a heading is not used."
-            )
     numeric = (cell for each in columns.values() if each.role not in _TEXT for cell in each.cells)
-    reader = NumberReader(
-        (cell.strip("%± ") for cell in numeric), source, comma_is_likely=separator == ";"
-    )
+    numeric = (cell.strip("%± ") for cell in numeric)
+    reader = NumberReader(numeric, source, comma_is_likely=separator == ";")
     uses = collections.Counter(each.role or (each.heading,) for each in columns.values())
     for column in columns.values():
         if uses[column.role or (column.heading,)] > 1:
@@ -231,8 +217,16 @@ def _table(
             order = {label: place for place, label in enumerate(dict.fromkeys(column.cells))}
             table.text["x"] = column.cells
             table.numbers["x"] = np.array([order[c] if c else np.nan for c in column.cells], float)
+        elif column.role in _TEXT:
+            names = {cell: _unguarded(cell) for cell in set(column.cells)}
+            table.text[column.role] = [names[cell] for cell in column.cells]
+        elif column.is_remark:
+            table.warnings.append(
+                f"{source}: the column {column.heading} holds no numbers and is not used."
+            )
         else:
-            _add_column(table, column, reader)
+            held = table.numbers if column.role else table.others
+            held[column.role or column.heading] = _numbers(table, column, reader)
     if (is_negative := table.numbers.get("variance", np.zeros(0)) < 0).any():
         raise HDSenseError(f"{table.where(int(is_negative.argmax()))}: a variance is negative.")
     values = next((each for each in columns.values() if each.role == table.contents()), None)
@@ -259,18 +253,13 @@ def _add_errors(
     (table.numbers if column.role else table.errors)[column.role or column.heading] = numbers
 
 
-def _rows_of_bins(
-    table: Table,
-    headings: list[str],
-    roles: list[str | None],
-    lines: Iterable[tuple[int, list[str]]],
-) -> Rows:
+def _rows_of_bins(table: Table, roles: list[str | None], lines: Rows) -> Rows:
     """Leave out comments, totals and units, with a warning wherever they could be data."""
     bins = [place for place, role in enumerate(roles) if role in _BINS]
     rows = [
         (line, cells)
         for line, cells in lines
-        if any(cells) and [cells[0].lstrip("# "), *cells[1:]] != headings
+        if any(cells) and [cells[0].lstrip("# "), *cells[1:]] != table.headings
     ]
     firsts = collections.Counter(cells[0] for _, cells in rows)
     starts_with_name = roles[0] in ("observable", "point")
@@ -314,19 +303,6 @@ def _unguarded(cell: str) -> str:
     return unicodedata.normalize("NFC", " ".join(name.split()) if "\n" in name else name)
 
 
-def _add_column(table: Table, column: _Column, reader: NumberReader) -> None:
-    heading, role, cells = column.heading, column.role, column.cells
-    if role in _TEXT:
-        names = {cell: _unguarded(cell) for cell in set(cells)}
-        table.text[role] = [names[cell] for cell in cells]
-    elif column.is_remark:
-        table.warnings.append(
-            f"{table.source}: the column {heading} holds no numbers and is not used."
-        )
-    else:
-        (table.numbers if role else table.others)[role or heading] = _numbers(table, column, reader)
-
-
 def _numbers(table: Table, column: _Column, reader: NumberReader) -> Floats:
     heading, cells = column.heading, column.cells
     table.blanks[column.role or heading] = [row for row, cell in enumerate(cells) if not cell]
@@ -347,18 +323,6 @@ def _rows(text: str, separator: str, source: str) -> Iterator[tuple[int, list[st
             yield reader.line_num, [cell.strip() for cell in cells]
     except csv.Error as error:
         raise HDSenseError(f"{source}, line {reader.line_num}: {error}.") from error
-
-
-def _find_header(text: str, source: str) -> tuple[str, int, list[str]] | None:
-    """Find the first line that names the bins and the contents, and with it the separator."""
-    for number, line in enumerate(text.split("\n", _LINES_SEARCHED_FOR_HEADER)[:-1], start=1):
-        # JETSCAPE's headings follow this word, and hold commas.
-        line, is_labelled = re.subn(r"^#\s*Label\s", "", line)
-        for separator in " " if is_labelled else "\t;,| ":
-            ((_, headings), *_) = [*_rows(line[:100_000].lstrip("# "), separator, source), (0, [])]
-            if _are_headings(headings):
-                return separator, number, headings
-    return None
 
 
 def _are_headings(cells: list[str]) -> bool:

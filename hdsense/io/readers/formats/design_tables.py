@@ -15,7 +15,7 @@ from hdsense.common.text import read_text
 from hdsense.histograms.model import Floats
 from hdsense.io.readers.formats.cells import MOST_BYTES
 from hdsense.io.readers.formats.numbers import NUMERIC, NumberReader
-from hdsense.io.readers.sheet import Binned, Kind, Sheet, UnusableError
+from hdsense.io.readers.sheet import Kind, Sheet
 
 _PARAMETERS = re.compile(r"^#[ \t]*Parameters?:?[ \t]+(\S.*)", re.I | re.M)
 _FIRST_CELL = re.compile(r"^[ \t]*([^#\s;]+)", re.M)
@@ -103,13 +103,11 @@ def read_design(path: Path) -> Sheet:
         if _ERRORS.search(file.name) or not re.search("predict", file.name, re.I):
             continue
         prediction = read_numbers(file)
-        if (other := file_named(prediction.comments, "Design")) in (
-            None,
-            path.name,
-        ) or other not in near:
-            _add_prediction(sheet, prediction, near)
+        own_design = file_named(prediction.comments, "Design")
+        if own_design in near and own_design != path.name:
+            sheet.left_out[str(file)] = f"it belongs to {own_design}"
         else:
-            sheet.left_out[str(file)] = f"it belongs to {other}"
+            _add_prediction(sheet, prediction, near)
     if not sheet.variations:
         raise HDSenseError(f"No table named Prediction_NAME.dat stands beside the design {path}.")
     sheet.values = {name: sheet.values[name] for name in sheet.variations}
@@ -155,20 +153,15 @@ def _add_prediction(sheet: Sheet, prediction: _Numbers, near: dict[str, Path]) -
         errors = read_numbers(file).rows
         if errors.shape != prediction.rows.shape:
             raise HDSenseError(f"{file} does not have the rows and columns of {path}.")
-    name = observable_name(path)
-    low, high, kind = _bins(prediction, len(values), near, sheet.warnings)
-    try:
-        for point, column, error in zip(
-            points, values.T, errors.reshape(values.shape).T, strict=True
-        ):
-            sheet.add(name, point, Binned.from_ranges(low, high, column, error**2, kind))
-    except UnusableError as reason:
-        sheet.left_out[name] = str(reason)
+    ends, kind = _bins(prediction, len(values), near, sheet.warnings)
+    sheet.add_columns(
+        observable_name(path), points, ends, values, errors.reshape(values.shape), kind
+    )
 
 
 def _bins(
     prediction: _Numbers, count: int, near: dict[str, Path], warnings: list[str]
-) -> tuple[Floats, Floats, Kind]:
+) -> tuple[tuple[Floats, Floats], Kind]:
     """Take the bins and the quantity of the data that a prediction names, or number the rows."""
     name = file_named(prediction.comments, "Data")
     if name in near:
@@ -179,8 +172,8 @@ def _bins(
             )
         is_range = re.search(r"\bxmin\s+xmax\b", data.comments) and data.rows.shape[1] > 1
         kind: Kind = "values" if _NO_DISTRIBUTION.search(data.comments) else "plotted"
-        return data.rows[:, 0], data.rows[:, 1 if is_range else 0], kind
+        return (data.rows[:, 0], data.rows[:, 1 if is_range else 0]), kind
     if name:
         warnings.append(f"{name} is not beside {prediction.path}, whose bins are taken as equal.")
     edges = np.arange(count + 1, dtype=np.float64)
-    return edges[:-1], edges[1:], "plotted"
+    return (edges[:-1], edges[1:]), "plotted"

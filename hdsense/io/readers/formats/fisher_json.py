@@ -33,11 +33,8 @@ def fisher_from_mapping(
     """Read {"parameters": [...], "fisher": {name: matrix}}, or the JSON of an earlier ranking."""
     content = {key.lower(): value for key, value in content.items()}
     names, matrices = content.get("parameters"), content.get("fisher", content.get("observables"))
-    if (
-        not isinstance(names, list | tuple)
-        or not isinstance(matrices, Mapping)
-        or not names
-        or not matrices
+    if not (
+        isinstance(names, list | tuple) and isinstance(matrices, Mapping) and names and matrices
     ):
         raise HDSenseError(
             f'{source} needs "parameters", a list of names, and "fisher", a matrix for each '

@@ -11,14 +11,10 @@ NUMERIC = re.compile(r"[+-]?[\d.,]*\d[\d.,]*([eE][+-]?\d+)?")
 
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '’_](?=\d{3}(\D|$))")
 _MISSING = ("", "nan", "na", "n/a", "#n/a", "-", "---", "null", "none")
-
-
-def _grouped(mark: str) -> re.Pattern[str]:
-    decimal = "," if mark == "." else "."
-    return re.compile(rf"[+-]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([{decimal}]\d*)?")
-
-
-_GROUPED = {mark: _grouped(mark) for mark in ".,"}
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([{decimal}]\d*)?")
+    for mark, decimal in (".,", ",.")
+}
 
 
 class NumberReader:

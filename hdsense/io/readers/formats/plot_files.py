@@ -3,7 +3,7 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from hdsense.common.errors import HDSenseError
@@ -55,6 +55,7 @@ def plot_labels(
     everything = {name: plain for paths in by_analysis.values() for name, plain in paths.items()}
     found: dict[str, dict[str, str]] = {}
     for file in reversed(_plot_files(folders, by_analysis)):
+        # Outside of `try`, where a clash with an output would pass for a damaged file.
         note_input(file)
         try:
             text = read_text(file)
@@ -68,14 +69,15 @@ def plot_labels(
     return found
 
 
+def folders_in(variables: Iterable[str]) -> list[Path]:
+    """Return the folders that environment variables list."""
+    listed = (os.environ.get(variable, "").split(os.pathsep) for variable in variables)
+    return list(dict.fromkeys(Path(each).expanduser() for row in listed for each in row if each))
+
+
 def _plot_files(folders: Iterable[Path], analyses: Iterable[str]) -> list[Path]:
     given = list(dict.fromkeys(folders))
-    searched = [
-        Path(folder)
-        for variable in SEARCH_PATHS
-        for folder in os.environ.get(variable, "").split(os.pathsep)
-        if folder
-    ]
+    searched = folders_in(SEARCH_PATHS)
     wanted, files = set(analyses), []
     for folder in [*given, *searched]:
         there = sorted(folder.glob("[!.]*.plot")) if os.access(folder, os.R_OK | os.X_OK) else []
@@ -85,19 +87,18 @@ def _plot_files(folders: Iterable[Path], analyses: Iterable[str]) -> list[Path]:
     return [file for file in dict.fromkeys(files) if file.is_file()]
 
 
-def _plot_blocks(text: str) -> Iterator[tuple[re.Pattern[str], dict[str, str]]]:
-    blocks: list[tuple[str, dict[str, str]]] = []
+def _plot_blocks(text: str) -> list[tuple[re.Pattern[str], dict[str, str]]]:
+    blocks: list[tuple[re.Pattern[str], dict[str, str]]] = []
     is_open = False
     for line in text.split("\n"):
         if begin := _BEGIN.match(line):
             if is_open := begin[1] == "PLOT":
-                blocks.append((begin[2], {}))
+                try:
+                    blocks.append((re.compile(begin[2]), {}))
+                except re.error:
+                    blocks.append((re.compile(re.escape(begin[2])), {}))
         elif _END.match(line):
             is_open = False
         elif is_open and (label := _LABEL.match(line)):
             blocks[-1][1][label[1]] = label[2].strip()
-    for pattern, labels in blocks:
-        try:
-            yield re.compile(pattern), labels
-        except re.error:
-            yield re.compile(re.escape(pattern)), labels
+    return blocks

@@ -11,8 +11,17 @@ import numpy as np
 from hdsense.common.errors import HDSenseError
 from hdsense.common.text import read_json
 from hdsense.histograms.model import Floats
+from hdsense.histograms.storage import opened_root_file
 from hdsense.io.readers.formats.plot_files import title_from
-from hdsense.io.readers.sheet import MOST_BINS, NOMINAL, Binned, Sheet, UnusableError, split_weight
+from hdsense.io.readers.sheet import (
+    MOST_BINS,
+    NOMINAL,
+    Binned,
+    Sheet,
+    UnusableError,
+    leaving_out,
+    split_weight,
+)
 
 MOST_JSON_BYTES = 256 * 2**20
 _MOST_ROOT_OBJECT_BYTES = 64 * MOST_BINS
@@ -22,11 +31,8 @@ def from_object(histogram: Any) -> Binned:
     """Read one axis. A tuple is (contents, edges), as from numpy, and may add the variances."""
     if isinstance(histogram, tuple | list) and len(histogram) in (2, 3):
         values, edges, *rest = (np.asarray(part, float) for part in histogram)
-        if (
-            values.ndim != 1
-            or edges.shape != (len(values) + 1,)
-            or any(r.shape != values.shape for r in rest)
-        ):
+        is_binned = values.ndim == 1 and edges.shape == (len(values) + 1,)
+        if not is_binned or any(each.shape != values.shape for each in rest):
             raise UnusableError(
                 "a tuple must be (contents, edges) or (contents, edges, variances), for one axis"
             )
@@ -39,16 +45,13 @@ def from_object(histogram: Any) -> Binned:
     if len(histogram.axes) != 1:
         raise UnusableError("it has more than one axis")
     axis, is_mean = histogram.axes[0], histogram.kind == "MEAN"
-    discrete = bool(axis.traits.discrete)
-    is_integer = isinstance(axis, bh.axis.Integer)
+    has_labels = axis.traits.discrete and not isinstance(axis, bh.axis.Integer)
     edges = np.asarray(axis.edges() if callable(axis.edges) else axis.edges, float)
-    if discrete and not is_integer:
+    if has_labels:
         edges = np.arange(len(axis) + 1.0)
     with np.errstate(divide="ignore", invalid="ignore"):
-        values, variances = (
-            np.array(histogram.values(flow=True), float),
-            histogram.variances(flow=True),
-        )
+        values = np.array(histogram.values(flow=True), float)
+        variances = histogram.variances(flow=True)
         if is_mean:
             values[~(np.asarray(histogram.counts(flow=True)) > 1)] = np.nan
     variances = np.full(len(values), np.nan) if variances is None else np.array(variances, float)
@@ -59,9 +62,9 @@ def from_object(histogram: Any) -> Binned:
     padding = (before, len(edges) + 1 - len(values) - before)
     values, variances = (np.pad(a, padding, constant_values=np.nan) for a in (values, variances))
     binned = Binned.with_flow(edges, values, variances, "values" if is_mean else "counts")
-    binned.discrete, binned.title = discrete, _title(histogram)
+    binned.discrete, binned.title = bool(axis.traits.discrete), _title(histogram)
     binned.maybe_density = not is_mean
-    if discrete and not is_integer:
+    if has_labels:
         binned.set_labels(map(str, axis))
     return binned
 
@@ -89,21 +92,16 @@ def add_object(sheet: Sheet, name: str, variation: str, histogram: Any) -> None:
     """Add a histogram. An axis of named categories beside the first one holds its variations."""
     axes = histogram.axes if isinstance(histogram, bh.Histogram) else ()
     named = [index for index, axis in enumerate(axes) if isinstance(axis, bh.axis.StrCategory)]
-    try:
+    with leaving_out(name, sheet.left_out):
         if len(axes) == 2 and len(named) == 1 and variation == NOMINAL:
             for place, category in enumerate(axes[named[0]]):
                 sheet.add(name, category, from_object(histogram[{named[0]: place}]))
         else:
             sheet.add(name, variation, from_object(histogram))
-    except UnusableError as reason:
-        sheet.left_out[name] = str(reason)
 
 
 def read_root(path: Path) -> Sheet:
     """Read the TH1 and TProfile of all folders."""
-    # uproot takes half a second to load, which a scan of text files need not wait for.
-    from hdsense.histograms.storage import opened_root_file
-
     sheet = Sheet(str(path), free_names=True)
     with opened_root_file(path) as file:
         kinds = file.classnames(cycle=False)
@@ -140,9 +138,8 @@ def read_uhi(path: Path) -> Sheet:
 
 
 def _from_uhi(content: Mapping[str, Any]) -> Any:
-    storage = {
-        key: np.asarray(v) if isinstance(v, list) else v for key, v in content["storage"].items()
-    }
+    stored = content["storage"].items()
+    storage = {key: np.asarray(each) if isinstance(each, list) else each for key, each in stored}
     return bh.Histogram({"uhi_schema": 1} | dict(content) | {"storage": storage})
 
 

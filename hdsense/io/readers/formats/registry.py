@@ -27,11 +27,8 @@ class Head:
     path: Path
     raw: bytes
     text: str
-
-    @property
-    def binary(self) -> str | None:
-        """The name of its format, if that is a known binary one."""
-        return binary_format(self.raw)
+    binary: str | None
+    """The name of its format, if that is a known binary one."""
 
     def has(self, pattern: str) -> bool:
         """Whether a line starts with this regular expression, in any letter case."""
@@ -104,25 +101,24 @@ FORMATS = (
 """The first that fits a file is its format."""
 
 
-def _format(path: Path) -> Format:
+def _identified(path: Path) -> tuple[Format, Head]:
     raw = read_bytes(path, _HEAD_BYTES, only_head=True)
-    head = Head(path, raw, ascii_of(raw))
+    head = Head(path, raw, ascii_of(raw), binary_format(raw))
     if not head.text:
         raise HDSenseError(f"{path} is empty.")
-    return next(each for each in FORMATS if each.fits(head))
+    return next(each for each in FORMATS if each.fits(head)), head
 
 
 def format_of(path: Path) -> str:
     """Return the name that `FORMATS` has for this file's format."""
-    return _format(path).name
+    return _identified(path)[0].name
 
 
 def read_sheet(path: Path) -> Sheet:
     """Read a file of histograms."""
-    read = _format(path).read
-    if isinstance(read, str):
-        name = binary_format(read_bytes(path, _HEAD_BYTES, only_head=True))
-        raise HDSenseError(f"{path} {read.format(name)}")
+    found, head = _identified(path)
+    if isinstance(read := found.read, str):
+        raise HDSenseError(f"{path} {read.format(head.binary)}")
     try:
         # Bins that come out infinite are set aside, so numpy need not warn of them.
         with np.errstate(over="ignore", invalid="ignore"):

@@ -8,33 +8,31 @@ from typing import Any
 import numpy as np
 
 from hdsense.common.errors import HDSenseError, listing
+from hdsense.common.groups import inverted
+from hdsense.common.text import read_text
 from hdsense.histograms.model import Floats, Parameter, Point
 from hdsense.io.readers.formats import cells
 from hdsense.io.readers.formats.cells import Table
 from hdsense.io.readers.formats.table_names import settle_names, warn_of_missing_rows
-from hdsense.io.readers.formats.workbook import worksheets
 from hdsense.io.readers.sheet import NOMINAL, Binned, EventCount, Sheet, UnusableError, is_nominal
 
+_HEADINGS = "row of headings such as: observable, point, low, high, sumw, sumw2"
 _ERROR_OF = re.compile(r"(.+?)[ _-]*(err|error|unc)", re.I)
 
 
 def read_table(path: Path) -> Sheet:
     """Read a long table, with a column that names the point, or a wide one."""
-    sheet = Sheet(str(path))
-    _add_table(sheet, cells.parse(path))
+    if not (table := cells.parse_text(read_text(path, cells.MOST_BYTES), str(path))):
+        raise HDSenseError(f"{path} is not YODA, ROOT or JSON, and has no {_HEADINGS}.")
+    _add_table(sheet := Sheet(str(path)), table)
     return sheet
 
 
 def read_workbook(path: Path) -> Sheet:
     """Read each worksheet as a table. Of several, each names the observable or point it lacks."""
-    sheet, tables = Sheet(str(path)), {}
-    for title, rows in worksheets(path, cells.MOST_BYTES).items():
-        if table := cells.parse_worksheet(f"{path}, sheet {title}", rows):
-            tables[title] = table
-        else:
-            sheet.warnings.append(f"{path}: the sheet {title} has no headings, and is not used.")
-    if not tables:
-        raise HDSenseError(f"{path} has no row of headings such as: {cells.HEADINGS_EXAMPLE}.")
+    sheet = Sheet(str(path))
+    if not (tables := cells.parse_workbook(path, sheet.warnings)):
+        raise HDSenseError(f"{path} has no {_HEADINGS}.")
     for title, table in tables.items():
         if len(tables) > 1 and ("point" in table.text or table.others):
             table.text.setdefault("observable", [title] * len(table.lines))
@@ -80,44 +78,27 @@ def _wide(table: Table, errors: str | None) -> dict[str, str | None]:
 
 def _point_names(sheet: Sheet, table: Table) -> list[str]:
     """Name each row's point, and note the values that the parameter columns give it."""
-    names, kinds = [], {}
-    named_points = set(table.text.get("point", ())) - {""}
-    for row, line in enumerate(table.lines):
-        values = {
-            name: float(column[row])
-            for name, column in table.others.items()
-            if np.isfinite(column[row])
-        }
-        name = (
-            table.text["point"][row]
-            if "point" in table.text
-            else ",".join(f"{k}={v:.12g}" for k, v in values.items())
-        )
-        if "point" in table.text and not name and any(map(is_nominal, named_points)):
+    names, given = [], table.text.get("point")
+    has_nominal = any(map(is_nominal, set(given or ()) - {""}))
+    for row in range(len(table.lines)):
+        values = {key: float(at[row]) for key, at in table.others.items() if np.isfinite(at[row])}
+        name = given[row] if given else ",".join(f"{k}={v:.12g}" for k, v in values.items())
+        if has_nominal and not name:
             raise HDSenseError(f"{table.where(row)}: the point has no name. Give it in every row.")
-        earlier = sheet.values.setdefault(name, values)
-        if values and not earlier:
-            sheet.values[name] = values
-        elif values and earlier != values:
-            changed = listing(
-                key for key in earlier | values if earlier.get(key) != values.get(key)
-            )
+        earlier = sheet.values[name] = sheet.values.get(name) or values
+        if values and earlier != values:
+            changed = [key for key in earlier | values if earlier.get(key) != values.get(key)]
             raise HDSenseError(
-                f"{table.source}, line {line}: {changed} changes within the point {name!r}. "
+                f"{table.where(row)}: {listing(changed)} changes within the point {name!r}. "
                 "Columns of unknown name are parameters: remove those that are not."
             )
         if "events" in table.numbers and table.numbers["events"][row] > 0:
             sheet.counters[name] = EventCount(float(table.numbers["events"][row]))
-        if "point_kind" in table.text:
-            kinds[name] = (
-                table.text["point_kind"][row].lower(),
-                table.text.get("base", {row: ""})[row] or None,
-            )
         names.append(name)
-    if "point" not in table.text:
+    if not given:
         _refuse_stray_blanks(table, names)
-    if kinds:
-        _describe_points(sheet, kinds, list(table.others))
+    if "point_kind" in table.text:
+        _describe_points(sheet, table, names)
     return names
 
 
@@ -129,34 +110,27 @@ def _refuse_stray_blanks(table: Table, names: list[str]) -> None:
         for row in np.flatnonzero(~np.isfinite(column)):
             if sizes[names[row]] < whole:
                 raise HDSenseError(
-                    f"{table.source}, line {table.lines[row]}: {heading} has no value. "
+                    f"{table.where(row)}: {heading} has no value. "
                     "Give it in every row, or name the points in a column `point`."
                 )
 
 
-def _describe_points(
-    sheet: Sheet, kinds: dict[str, tuple[str, str | None]], parameters: list[str]
-) -> None:
-    points = []
-    kind: Any
-    for name, (kind, base) in kinds.items():
-        if kind not in ("sample", "weight", "half", "pool") or (base in kinds) != (
-            kind == "weight"
-        ):
+def _describe_points(sheet: Sheet, table: Table, names: list[str]) -> None:
+    """Take the points from the columns that our export has."""
+    points, bases = [], table.words("base", "")
+    rows = {name: row for row, name in enumerate(names)}
+    for name, row in rows.items():
+        kind: Any = table.text["point_kind"][row].lower()
+        base = bases[row] or None
+        if kind not in (("weight",) if base in rows else ("sample", "half", "pool")):
             raise HDSenseError(
                 f"{sheet.source}: the point {name} must be a sample, or a weight with a base."
             )
-        points.append(
-            Point(
-                name, sheet.values[name], kind, base, sheet.counters.get(name, EventCount()).events
-            )
-        )  # type: ignore[arg-type]
+        events = sheet.counters.get(name, EventCount()).events
+        points.append(Point(name, sheet.values[name], kind, base, events))
     nominal = next((point.values for point in points if is_nominal(point.name)), {})
-    positive = [all(point.values.get(name, 1) > 0 for point in points) for name in parameters]
-    sheet.described = (
-        [Parameter(n, nominal.get(n), log) for n, log in zip(parameters, positive, strict=True)],
-        points,
-    )
+    positive = {name: all(p.values.get(name, 1) > 0 for p in points) for name in table.others}
+    sheet.described = [Parameter(n, nominal.get(n), log) for n, log in positive.items()], points
 
 
 def _add_objects(
@@ -168,9 +142,8 @@ def _add_objects(
     variances = np.full(len(values), np.nan)
     if errors:
         variances = columns[errors] if errors == "variance" else columns[errors] ** 2
-    groups: dict[tuple[str, str], list[int]] = {}
-    for row, key in enumerate(zip(table.words("observable", "histogram"), points, strict=True)):
-        groups.setdefault(key, []).append(row)
+    observables = table.words("observable", "histogram")
+    groups = inverted(enumerate(zip(observables, points, strict=True)))
     warn_of_missing_rows(table, groups)
     _warn_of_blanks(table, contents, errors, variances)
     low, high = table.ranges

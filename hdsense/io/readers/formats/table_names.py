@@ -1,17 +1,16 @@
 """The names in a table: which spellings are one name, and which rows a histogram lacks."""
 
-import collections
 import unicodedata
+from collections import Counter
 from difflib import get_close_matches
 
 import numpy as np
 
 from hdsense.common.errors import HDSenseError
+from hdsense.common.groups import inverted
 from hdsense.io.readers.formats.cells import Table
 
 _MOST_NAMES_COMPARED = 200
-_Place = tuple[str, float]
-"""The other name in a row (the point, for an observable), and the row's bin."""
 
 
 def settle_names(table: Table, role: str, others: list[str]) -> list[str]:
@@ -21,12 +20,9 @@ def settle_names(table: Table, role: str, others: list[str]) -> list[str]:
     point if the names are of observables, and its observable if they are of points.
     """
     names = table.text[role]
-    rows: dict[str, list[int]] = {}
-    for row, name in enumerate(names):
-        rows.setdefault(name, []).append(row)
-    spellings: dict[str, list[str]] = {}
-    for name in sorted(rows, key=lambda name: -len(rows[name])):
-        spellings.setdefault(_folded(name), []).append(name)
+    rows = inverted(enumerate(names))
+    by_use = sorted(rows, key=lambda name: -len(rows[name]))
+    spellings = inverted((name, _folded(name)) for name in by_use)
     others, renamed = list(map(_folded, others)), {}
     for usual, *rest in spellings.values():
         for name in rest:
@@ -48,9 +44,7 @@ def _folded(name: str) -> str:
 
 def _overlap(table: Table, first: list[int], second: list[int], others: list[str]) -> bool:
     low, high = table.ranges
-    taken: dict[str, list[int]] = {}
-    for row in first:
-        taken.setdefault(others[row], []).append(row)
+    taken = inverted((row, others[row]) for row in first)
     return any(
         ((low[there] == low[row]) | ((low[there] < high[row]) & (low[row] < high[there]))).any()
         for row in second
@@ -61,12 +55,8 @@ def _overlap(table: Table, first: list[int], second: list[int], others: list[str
 def _refuse_slips(table: Table, role: str, rows: dict[str, list[int]], others: list[str]) -> None:
     """A rare name that is close to a common one, and has just the rows which that one lacks."""
     low = table.ranges[0].tolist()
-    places: dict[str, set[_Place]] = {
-        name: {(others[row], low[row]) for row in listed} for name, listed in rows.items()
-    }
-    spread = {
-        name: collections.Counter(other for other, _ in each) for name, each in places.items()
-    }
+    places = {name: {(others[row], low[row]) for row in listed} for name, listed in rows.items()}
+    spread = {name: Counter(other for other, _ in each) for name, each in places.items()}
     everywhere = len(set(others))
     if role == "observable":
         uneven = [n for n, s in spread.items() if len(s) < everywhere or len(set(s.values())) > 1]

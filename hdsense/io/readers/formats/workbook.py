@@ -22,6 +22,7 @@ def worksheets(path: Path, limit: int) -> dict[str, Rows]:
 
     content = io.BytesIO(read_bytes(path, limit))
     found: dict[str, Rows] = {}
+    too_many = HDSenseError(f"{path} has more than the limit of {MOST_CELLS:,} cells.")
     try:
         with zipfile.ZipFile(content) as archive, warnings.catch_warnings(action="ignore"):
             if "xl/workbook.xml" not in archive.namelist():
@@ -34,9 +35,7 @@ def worksheets(path: Path, limit: int) -> dict[str, Rows]:
                 sheet.reset_dimensions()
                 for line, row in enumerate(sheet.iter_rows(), start=1):
                     if (cells := cells + len(row) + 1) > MOST_CELLS:
-                        raise HDSenseError(
-                            f"{path} has more than the limit of {MOST_CELLS:,} cells."
-                        )
+                        raise too_many
                     if any(cell.value is not None for cell in row):
                         found.setdefault(sheet.title, []).append((line, list(map(_as_text, row))))
     except (HDSenseError, MemoryError):
@@ -46,7 +45,7 @@ def worksheets(path: Path, limit: int) -> dict[str, Rows]:
         raise HDSenseError(f"{path} is a damaged workbook ({error}). Save it again.") from error
     widths = {title: max(len(cells) for _, cells in rows) for title, rows in found.items()}
     if sum(widths[title] * len(rows) for title, rows in found.items()) > MOST_CELLS:
-        raise HDSenseError(f"{path} has more than the limit of {MOST_CELLS:,} cells.")
+        raise too_many
     return {
         title: [(line, cells + [""] * (widths[title] - len(cells))) for line, cells in rows]
         for title, rows in found.items()

@@ -9,7 +9,7 @@ from hdsense.common.card_syntax import NUMBER
 from hdsense.common.errors import HDSenseError
 from hdsense.common.text import read_text
 from hdsense.histograms.model import Parameter, Point
-from hdsense.io.readers.formats.yoda_blocks import Block, blocks
+from hdsense.io.readers.formats.yoda_blocks import Block, blocks, is_bookkeeping
 from hdsense.io.readers.formats.yoda_bulk import binned_in_bulk
 from hdsense.io.readers.sheet import Binned, EventCount, Sheet, UnusableError, split_weight
 
@@ -34,18 +34,15 @@ def read_yoda(path: Path) -> Sheet:
         if name == "/_EVTCOUNT" and not is_ours:
             if weight not in counters or block.type == "COUNTER":
                 counters[weight] = block
-        elif is_ours or not ("/TMP/" in name or name.rpartition("/")[2].startswith("_")):
+        elif is_ours or not is_bookkeeping(name):
             found[prefix].setdefault((name, weight), []).append(block)
     sheet.counters = {weight: block.counter() for weight, block in counters.items()}
     raw = found["/RAW"]
     sheet.is_reference = not found[""] and not raw
     if found["/REF"] and not sheet.is_reference:
         sheet.left_out["/REF/*"] = "reference data, which --data reads"
-    wanted = [
-        (key, block)
-        for key, copies in (found["/REF"] if sheet.is_reference else raw | found[""]).items()
-        for block in copies
-    ]
+    chosen = found["/REF"] if sheet.is_reference else raw | found[""]
+    wanted = [(key, block) for key, copies in chosen.items() for block in copies]
     twins = {
         key: raw[key][0]
         for key, block in wanted
@@ -113,10 +110,12 @@ def _exported(block: Block) -> dict[str, Any]:
         return {}
     try:
         noted = dict(json.loads(block.annotations[EXPORT_ANNOTATION].strip("'").replace("''", "'")))
+        if noted.get("format_version", 0) > EXPORT_VERSION:
+            raise block.damaged("it comes from a newer hdsense; upgrade to read it")
+        if noted.get("kind", "counts") not in ("counts", "values"):
+            raise ValueError
     except (ValueError, TypeError) as error:
         raise block.damaged(f"its {EXPORT_ANNOTATION} annotation is damaged") from error
-    if noted.get("format_version", 0) > EXPORT_VERSION:
-        raise block.damaged("it comes from a newer hdsense; upgrade to read it")
     return noted
 
 
@@ -127,9 +126,7 @@ def _take_up_export(sheet: Sheet, counters: dict[str, Block]) -> None:
     try:
         points = {weight: Point(**each["point"]) for weight, each in noted.items()}
         parameters = [Parameter(**each) for each in next(iter(noted.values()))["parameters"]]
-        sheet.variations = {
-            point.name: sheet.variations[weight] for weight, point in points.items()
-        }
+        sheet.variations = {p.name: sheet.variations[weight] for weight, p in points.items()}
     except (KeyError, TypeError) as error:
         raise HDSenseError(
             f"{sheet.source} is an export of hdsense that has lost {error}."

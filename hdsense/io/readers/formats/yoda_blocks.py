@@ -11,14 +11,7 @@ import yaml
 from hdsense.common.errors import HDSenseError
 from hdsense.histograms.model import Floats
 from hdsense.io.readers.formats.plot_files import title_from
-from hdsense.io.readers.sheet import (
-    MOST_BINS,
-    Binned,
-    EventCount,
-    Kind,
-    UnusableError,
-    mean_and_variance,
-)
+from hdsense.io.readers.sheet import MOST_BINS, Binned, EventCount, Kind, UnusableError
 
 _MARK = re.compile(r"YODA_(\S+?)(?:_V(\d{1,9}))?(?!\S)[ \t]*([^\n]*)")
 _BEFORE_MARK = re.compile(r"[# \t]*(BEGIN|END) +")
@@ -29,6 +22,7 @@ _QUOTED = re.compile(r'"((?:[^"\\]|\\.)*)"')
 _ONE = re.compile(r"1(\.0*)?(e\+?0+)?")
 _MOST_OTHER_LINES = 1000
 _HISTOGRAMS = {"HISTO1D", *(f"BINNED{of}<{axis}>" for of in ("HISTO", "DBN") for axis in "DIS")}
+_ONE_AXIS = re.compile(r"(HISTO|PROFILE|ESTIMATE)1D|BINNED(HISTO|DBN|PROFILE|ESTIMATE)<[DIS]>")
 _FLOWS = {"underflow": 0, "overflow": -1}
 _NUMBER_START = frozenset("0123456789+-.")
 
@@ -83,9 +77,14 @@ class Block:
         """Whether it holds sums of weights along one axis."""
         return self.type in _HISTOGRAMS
 
+    @property
+    def place(self) -> str:
+        """The file and the object, for messages."""
+        return f"{self.source}, object {self.path}"
+
     def damaged(self, problem: str) -> HDSenseError:
         """Return an error that names the file and the object."""
-        return HDSenseError(f"{self.source}, object {self.path}: {problem}.")
+        return HDSenseError(f"{self.place}: {problem}.")
 
     @property
     def is_finalised(self) -> bool:
@@ -113,16 +112,12 @@ class Block:
             binned = self._single_number()
         elif self.type == "SCATTER2D":
             binned = Binned.from_ranges(*self.ranges_and_contents(self.numbers(6)))
-        elif not re.fullmatch(
-            r"(HISTO|PROFILE|ESTIMATE)1D|BINNED(HISTO|DBN|PROFILE|ESTIMATE)<[DIS]>", self.type
-        ):
+        elif not _ONE_AXIS.fullmatch(self.type):
             raise UnusableError(f"a {self.type} has more than one axis, or is of an unknown type")
+        elif "Edges(A1)" in self.annotations:
+            binned = self._with_listed_edges()
         else:
-            binned = (
-                self._with_listed_edges()
-                if "Edges(A1)" in self.annotations
-                else self._with_edges_in_rows()
-            )
+            binned = self._with_edges_in_rows()
         binned.finalised = self.is_finalised
         return binned
 
@@ -131,29 +126,24 @@ class Block:
         return self._table(self._parts[1], least)
 
     def _table(self, rows: list[list[str]], least: int) -> Floats:
+        # An estimate writes "---" for an error that a bin does not have.
+        rows = [["0" if word == "---" else word for word in row] for row in rows]
         try:
             table = np.array(rows, float) if rows else np.zeros((0, least))
-        except ValueError:
-            # An estimate writes "---" for an error that a bin does not have.
-            cleaned = [["0" if word == "---" else word for word in row] for row in rows]
-            try:
-                table = np.array(cleaned, float)
-            except ValueError as error:
-                cause = "its rows differ in length" if len(set(map(len, rows))) > 1 else str(error)
-                raise self.damaged(cause) from error
+        except ValueError as error:
+            cause = "its rows differ in length" if len(set(map(len, rows))) > 1 else str(error)
+            raise self.damaged(cause) from error
         if table.shape[1] < least:
             raise self.damaged(f"its rows need {least} numbers, but have {table.shape[1]}")
         return table
 
     def _single_number(self) -> Binned:
-        table = self.numbers(3 if self.type == "COUNTER" else 1)
-        values, variances = (
-            (table[:, 0], table[:, 1]) if self.type == "COUNTER" else _estimates(table)
-        )
-        places = np.arange(len(table), dtype=float)
-        return Binned.from_ranges(
-            places, places + 1, values, variances, "counts" if self.type == "COUNTER" else "values"
-        )
+        if self.type == "COUNTER":
+            contents = self.contents(self.numbers(3))
+        else:
+            contents = *_estimates(self.numbers(1)), "values"
+        places = np.arange(len(contents[0]), dtype=float)
+        return Binned.from_ranges(places, places + 1, *contents)
 
     def ranges_and_contents(self, table: Floats) -> tuple[Floats, Floats, Floats, Floats, Kind]:
         """Read rows that start with their bin: low and high edges, then as `contents`."""
@@ -166,7 +156,7 @@ class Block:
     def contents(self, table: Floats) -> tuple[Floats, Floats, Kind]:
         """Return the values and variances in rows of this type, and what they are."""
         if "PROFILE" in self.type:
-            return *mean_and_variance(*table.T[[0, 1, 4, 5]]), "values"
+            return *_mean_and_variance(*table.T[[0, 1, 4, 5]]), "values"
         if "ESTIMATE" in self.type:
             return *_estimates(table), "plotted"
         return table[:, 0], table[:, 1], "counts"
@@ -180,9 +170,8 @@ class Block:
 
     def _with_edges_in_rows(self) -> Binned:
         rows = self._parts[1]
-        table = self._table(
-            [row for row in rows if row[0][0] in _NUMBER_START], 2 + self.least_columns
-        )
+        bins = [row for row in rows if row[0][0] in _NUMBER_START]
+        table = self._table(bins, 2 + self.least_columns)
         binned = Binned.from_ranges(*self.ranges_and_contents(table))
         for row in rows if self.is_histogram else ():
             if row[0].lower() in _FLOWS:
@@ -239,13 +228,29 @@ def _unquoted(text: str) -> str:
     return "" if text == "~" else text
 
 
+def _mean_and_variance(
+    sums: Floats, squares: Floats, moments: Floats, second_moments: Floats
+) -> tuple[Floats, Floats]:
+    """Return a profile's means and their squared errors, from Σw, Σw², Σwy and Σwy².
+
+    As in YODA (arXiv:2312.15070), that is the weighted variance of y over (Σw)² / Σw² − 1.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        means, effective = moments / sums, sums**2 / squares
+        variances = np.abs(second_moments / sums - means**2) / (effective - 1)
+    return np.where(effective > 1 + 1e-6, means, np.nan), variances
+
+
 def _estimates(table: Floats) -> tuple[Floats, Floats]:
     """Add the sources of error in quadrature, each as the mean of its two sides."""
     errors = np.abs(np.nan_to_num(table[:, 1:]))
-    sources = errors.shape[1] // 2
-    return table[:, 0].copy(), (
-        (errors[:, : 2 * sources : 2] + errors[:, 1 : 2 * sources : 2]) ** 2
-    ).sum(axis=1) / 4
+    sides = errors[:, :-1:2] + errors[:, 1::2]
+    return table[:, 0].copy(), (sides**2).sum(axis=1) / 4
+
+
+def is_bookkeeping(name: str) -> bool:
+    """Whether Rivet keeps an object of this name for its own use."""
+    return "/TMP/" in name or name.rpartition("/")[2].startswith("_")
 
 
 def blocks(text: str, source: str) -> Iterator[Block]:

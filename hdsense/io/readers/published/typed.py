@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from hdsense.common.errors import HDSenseError, listing
+from hdsense.common.groups import inverted
 from hdsense.histograms.model import Floats, Integers
 from hdsense.histograms.places import labelled
 from hdsense.histograms.published import PublishedData, PublishedTable
@@ -14,7 +15,6 @@ from hdsense.io.readers.formats import cells
 from hdsense.io.readers.formats.cells import CONTENTS, Table
 from hdsense.io.readers.formats.error_headings import EXAMPLE, error_heading
 from hdsense.io.readers.formats.table_names import settle_names
-from hdsense.io.readers.formats.workbook import worksheets
 from hdsense.io.readers.published.documents import Document
 from hdsense.io.readers.published.error_sources import UNLABELLED, in_quadrature, set_errors, shift
 from hdsense.io.readers.published.hepdata_tables import check_bins
@@ -32,23 +32,18 @@ _FEW_COUNTS = 10
 def read_typed(document: Document) -> PublishedData | None:
     """Read a file's tables. Return None if it has none, or shows that it is a simulation's."""
     data, stem = PublishedData({}), stem_of(document.path.name)
-    sheets: dict[str, Table | None] = {}
+    tables = {}
     if not document.head().startswith(b"PK"):
-        text = document.text(cells.MOST_BYTES)
-        sheets[stem] = cells.parse_text(text, str(document), as_data=True)
+        if found := cells.parse_text(document.text(cells.MOST_BYTES), str(document), as_data=True):
+            tables = {stem: found}
     elif document.content is None:
-        for title, rows in worksheets(document.path, cells.MOST_BYTES).items():
-            sheets[title] = cells.parse_worksheet(f"{document}, sheet {title}", rows, as_data=True)
-    tables = {title: table for title, table in sheets.items() if table}
+        tables = cells.parse_workbook(document.path, data.warnings, as_data=True)
     if not tables or any(map(_is_simulation, tables.values())):
         return None
     if len(tables) > 1 and any(map(is_nominal, tables)):
         return None
-    for title, table in sheets.items():
-        if table is None:
-            data.warnings.append(f"{document}: the sheet {title} has no headings, and is not used.")
-        else:
-            _add_tables(data, table, [title] if len(tables) > 1 else [stem, title])
+    for title, table in tables.items():
+        _add_tables(data, table, [title] if len(tables) > 1 else [stem, title])
     return data
 
 
@@ -57,9 +52,8 @@ def as_records(parts: dict[Path, PublishedData]) -> list[PublishedData]:
     tables = [(path, table) for path, part in parts.items() for table in part.tables.values()]
     for path, table in tables:
         is_alone = sum(other.parent == path.parent for other in parts) == 1
-        table.record = table.record or (
-            stem_of(path.name) if is_alone else path.absolute().parent.name
-        )
+        if not table.record:
+            table.record = stem_of(path.name) if is_alone else path.absolute().parent.name
         # A simulation's table without a column of names gives its one observable this name.
         table.aliases += (_UNNAMED,) * (len(tables) == 1 and bool(table.aliases))
     return list(parts.values())
@@ -92,15 +86,17 @@ def _add_tables(data: PublishedData, table: Table, own_names: list[str]) -> None
     if not is_kept.all():
         where = table.where(*np.flatnonzero(~is_kept))
         table.warnings.append(f"{where}: a row without a value or two finite edges is left out.")
-    groups: dict[str, list[int]] = {}
-    for row in np.argsort(low + high, kind="stable"):
-        groups.setdefault(names[row], []).extend([row] * int(is_kept[row]))
+    groups = inverted(
+        (row, names[row]) for row in np.argsort(low + high, kind="stable") if is_kept[row]
+    )
     aliases = () if "observable" in table.text else (*own_names, own_names[0].lower())
     for name in dict.fromkeys(names):
         if name in data.tables:
             raise HDSenseError(f"{table.source} and {data.tables[name].origin} both hold {name}.")
         try:
-            data.tables[name] = _measurement(table, name, np.array(groups[name], int), sides)
+            data.tables[name] = _measurement(
+                table, name, np.array(groups.get(name, []), int), sides
+            )
             data.tables[name].aliases = aliases
         except UnusableError as reason:
             data.left_out[name] = str(reason)
