@@ -23,3 +23,10 @@ def listing(names: Iterable[str], most: int = 6) -> str:
     names = list(names)
     rest = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest
+
+
+def shortened(messages: Iterable[str], most: int = 6) -> list[str]:
+    """Keep the first few of many warnings about an input's objects, and count the rest."""
+    distinct = list(dict.fromkeys(messages))
+    rest = f"{len(distinct) - most} more like these; `hdsense ls` lists the objects."
+    return distinct[:most] + [rest] * (len(distinct) > most)

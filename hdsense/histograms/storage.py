@@ -13,18 +13,8 @@ import numpy as np
 
 from hdsense.common.errors import HDSenseError
 from hdsense.common.output import atomic_path, note_input
-from hdsense.histograms.model import (
-    SUMS,
-    Covariance,
-    DetectorNuisance,
-    Floats,
-    HistogramSet,
-    Observable,
-    Parameter,
-    Point,
-    Production,
-    boost_histogram_of,
-)
+from hdsense.histograms import model
+from hdsense.histograms.model import SUMS, Floats, HistogramSet, Observable, Point
 from hdsense.histograms.ratios import finalised
 from hdsense.histograms.triangles import packed, unpacked
 
@@ -83,10 +73,8 @@ def write(hset: HistogramSet, path: Path) -> None:
         for observable, folder in zip(hset.observables.values(), folders, strict=True):
             if not observable.auxiliary:
                 shown = finalised(hset, observable)
-                named = enumerate(zip(hset.points, leaves, strict=True))
-                file.update(
-                    {f"{folder}/{leaf}": _titled(shown, row, p) for row, (p, leaf) in named}
-                )
+                rows = enumerate(zip(hset.points, leaves, strict=True))
+                file.update({f"{folder}/{leaf}": _titled(shown, row, p) for row, (p, leaf) in rows})
 
 
 def _checksum(numbers: Floats, start: int) -> int:
@@ -95,7 +83,7 @@ def _checksum(numbers: Floats, start: int) -> int:
 
 
 def _titled(observable: Observable, row: int, point: Point) -> Any:
-    histogram = boost_histogram_of(observable, row)
+    histogram = model.boost_histogram_of(observable, row)
     histogram.title = f"{observable.key} at {point.name}"
     return histogram
 
@@ -203,9 +191,11 @@ def _histogram_set(metadata: dict[str, Any], numbers: Floats) -> HistogramSet:
             for name, array in arrays.items()
             if name.startswith("groups/")
         }
-        covariance = Covariance(metadata["covariance_point"], groups, unpacked(arrays["products"]))
+        covariance = model.Covariance(
+            metadata["covariance_point"], groups, unpacked(arrays["products"])
+        )
     return HistogramSet(
-        [Parameter(**parameter) for parameter in metadata["parameters"]],
+        [model.Parameter(**parameter) for parameter in metadata["parameters"]],
         [Point(**{k: v for k, v in p.items() if k != "histogram"}) for p in metadata["points"]],
         observables,
         arrays.get("block_weights"),
@@ -214,6 +204,6 @@ def _histogram_set(metadata: dict[str, Any], numbers: Floats) -> HistogramSet:
         metadata["left_out"],
         metadata["provenance"],
         metadata.get("notes", metadata["provenance"].get("notes", [])),
-        [DetectorNuisance(**nuisance) for nuisance in metadata.get("nuisances", [])],
-        Production.recorded_in(metadata["provenance"]),
+        [model.DetectorNuisance(**nuisance) for nuisance in metadata.get("nuisances", [])],
+        model.Production.recorded_in(metadata["provenance"]),
     )

@@ -1,25 +1,17 @@
 """Putting the objects of all points together into a histogram set."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from fnmatch import fnmatchcase
 from typing import Any
 
 import numpy as np
 
-from hdsense.common.errors import HDSenseError, listing
-from hdsense.histograms.model import HistogramSet, Observable, Parameter, Point
+from hdsense.common.errors import HDSenseError, listing, shortened
+from hdsense.histograms.model import HistogramSet, Observable, Point
 from hdsense.histograms.ratios import usable_bins
-from hdsense.io.readers.sheet import Binned, EventCount, Sheet, UnusableError
-from hdsense.io.readers.treatment import (
-    GUESSED,
-    decide,
-    divided_by_widths,
-    is_scaled,
-    only_bin,
-    shares_events,
-    with_all_variances,
-)
+from hdsense.io.readers import treatment
+from hdsense.io.readers.sheet import Binned, Contents, Placed, Sheet, UnusableError
 
 _READ_AS = {
     "counts": "sums of weights",
@@ -33,19 +25,8 @@ _NOTES = {
     'set [treat] to "counts" in a manifest.',
     _ESTIMATED: "Errors that the input lacks are estimated from those that it gives: {}.",
 }
-_SAME_EVENTS_BELOW = 0.25
 _NOTED_FIELDS = ("name", "per", "label", "detector", "discrete", "fine", "finalised", "note")
 EXPORTED_FIELDS = (*_NOTED_FIELDS, "labels")
-
-
-@dataclass(frozen=True)
-class Contents:
-    """A point with all that the input holds for it."""
-
-    point: Point
-    objects: dict[str, Binned]
-    counter: EventCount
-    source: str
 
 
 class _MismatchError(UnusableError):
@@ -53,15 +34,17 @@ class _MismatchError(UnusableError):
 
 
 def assemble(
-    parameters: list[Parameter],
-    contents: list[Contents],
+    placed: Placed,
+    contents_of: Callable[[str], Contents],
     sheets: list[Sheet],
     source: str,
     treat: Mapping[str, Any] | None = None,
 ) -> HistogramSet:
     """Stack each object over the points. What cannot be stacked is left out, with the reason."""
-    points = [c.point if c.point.events else replace(c.point, **vars(c.counter)) for c in contents]
-    hset = HistogramSet(parameters, points, {}, provenance={"source": source})
+    hset = HistogramSet(placed[0], [], {}, provenance={"source": source})
+    contents = list(map(contents_of, placed[1]))
+    for point, each in zip(placed[1].values(), contents, strict=True):
+        hset.points.append(point if point.events else replace(point, **vars(each.counter)))
     for sheet in sheets:
         hset.left_out |= sheet.left_out
     hset.warnings = shortened([warning for sheet in sheets for warning in sheet.warnings])
@@ -75,18 +58,15 @@ def assemble(
     for name in (name for name in names if name not in hset.left_out):
         forced = [kind for glob, kind in (treat or {}).items() if fnmatchcase(name, glob)]
         try:
-            observable = _stacked(
-                name, _at_each_point(name, contents, templates), hset, forced[-1:]
-            )
+            objects = _at_each_point(name, hset.points, contents, templates)
+            observable = _stacked(name, objects, hset, forced[-1] if forced else None)
         except UnusableError as reason:
             hset.left_out[name] = str(reason)
             mismatches += [f"{name} is left out: {reason}."] * isinstance(reason, _MismatchError)
             continue
         hset.observables[observable.key] = observable
-        if (
-            observable.kind == "counts"
-            and (below := (observable.values[:, 1:-1] < 0).any(axis=1)).any()
-        ):
+        below = (observable.values[:, 1:-1] < 0).any(axis=1)
+        if observable.kind == "counts" and below.any():
             negative.append(f"{name} in {contents[below.argmax()].source}")
     hset.warnings += shortened(mismatches)
     for mark, note in _NOTES.items():
@@ -106,7 +86,7 @@ def _state_guesses(hset: HistogramSet, objects: dict[str, Binned]) -> None:
     guessed = [
         name
         for name, each in hset.observables.items()
-        if GUESSED in each.note and not np.allclose(each.values, each.variances, 0.1, 0)
+        if treatment.GUESSED in each.note and not np.allclose(each.values, each.variances, 0.1, 0)
     ]
     taken = "Taken as distributions, since their errors go as those of counts do:"
     if typed := [name for name in guessed if name in objects and objects[name].kind == "tabulated"]:
@@ -121,22 +101,15 @@ def _state_guesses(hset: HistogramSet, objects: dict[str, Binned]) -> None:
         )
 
 
-def shortened(messages: list[str], most: int = 6) -> list[str]:
-    """Keep the first few of many warnings, and count the rest."""
-    messages = list(dict.fromkeys(messages))
-    rest = len(messages) - most
-    return messages[:most] + [f"{rest} more like these; `hdsense ls` lists the objects."] * (
-        rest > 0
-    )
-
-
-def _at_each_point(name: str, contents: list[Contents], templates: bool) -> list[Binned]:
+def _at_each_point(
+    name: str, points: list[Point], contents: list[Contents], templates: bool
+) -> list[Binned]:
     holders = [each for each in contents if name in each.objects]
     first = holders[0].objects[name]
     if templates and len(holders) == 1 < len(contents):
         raise UnusableError("no variation has a template for it")
     objects = []
-    for each in contents:
+    for point, each in zip(points, contents, strict=True):
         if other := each.objects.get(name):
             objects.append(other.ordered_like(first))
             if not objects[-1].has_bins_of(first):
@@ -146,41 +119,35 @@ def _at_each_point(name: str, contents: list[Contents], templates: bool) -> list
         elif templates and holders[0] is contents[0]:
             # A template that is not there is the nominal exactly, without noise of its own.
             unchanged = replace(first, variances=np.zeros(len(first.variances)))
-            objects.append(first if each.point.base else unchanged)
+            objects.append(first if point.base else unchanged)
         else:
             raise _MismatchError(f"{each.source} lacks it")
     return objects
 
 
-def _stacked(name: str, objects: list[Binned], hset: HistogramSet, forced: list[Any]) -> Observable:
-    first, points = objects[0], hset.points
+def _stacked(name: str, objects: list[Binned], hset: HistogramSet, forced: Any) -> Observable:
+    first = objects[0]
+    values = np.array([each.values for each in objects])
+    variances = np.array([each.variances for each in objects])
     filled = np.array([each.usable for each in objects])
-    usable = np.asarray(filled.all(axis=0))
-    inner = np.flatnonzero(usable[1:-1]) + 1
-    may_be_values = (forced or [first.kind])[0] in ("values", "plotted", "tabulated")
-    if not usable_bins(filled, "values" if may_be_values else "counts", hset.parameters)[
-        1:-1
-    ].any():
+    inner = np.flatnonzero(filled.all(axis=0)[1:-1]) + 1
+    at_best = "counts" if (forced or first.kind) in ("counts", "density") else "values"
+    if not usable_bins(filled, at_best, hset.parameters)[1:-1].any():
         raise UnusableError("no bin has a number at every point")
-    values, variances = (
-        np.array([getattr(each, a) for each in objects]) for a in ("values", "variances")
-    )
     widths = np.concatenate([[1.0], np.diff(first.edges), [1.0]])
     if len({each.kind == "counts" for each in objects}) > 1:
         # Histograms in some files and densities in others: make densities of all.
-        as_density = np.array(
-            [widths if each.kind == "counts" else 1 + 0 * widths for each in objects]
-        )
-        values, variances, forced = values / as_density, variances / as_density**2, ["density"]
+        as_density = np.where([[each.kind == "counts"] for each in objects], widths, 1)
+        values, variances, forced = values / as_density, variances / as_density**2, "density"
     numbers = values[:, inner], variances[:, inner], widths[inner]
     if not len(inner):
         kind, why = "values", "no bin has a number at every point"
     elif forced:
-        kind, why = forced[0], "as stated"
-    elif first.kind == "counts" and first.maybe_density and divided_by_widths(*numbers):
+        kind, why = forced, "as stated"
+    elif first.kind == "counts" and first.maybe_density and treatment.divided_by_widths(*numbers):
         kind, why = "density", _DIVIDED
     else:
-        kind, why = decide(first.kind, *numbers)
+        kind, why = treatment.decide(first.kind, *numbers)
     if kind == "values" and (variances > 0).any():
         # An empty bin of a profile is written as 0 ± 0, which is no value at all.
         filled &= (values != 0) | (variances != 0)
@@ -190,17 +157,21 @@ def _stacked(name: str, objects: list[Binned], hset: HistogramSet, forced: list[
         values, variances = values * widths, variances * widths**2
     is_partial = np.isnan(variances[:, inner]).any() and (variances[:, inner] > 0).any()
     why = "; ".join(filter(None, (why, _ESTIMATED if is_partial else "")))
-    variances = with_all_variances(values, variances, usable, is_distribution=kind != "values")
-    finalised = kind == "values" or is_scaled(
-        values[:, inner],
-        variances[:, inner],
-        np.array([point.sum_weights or point.events or np.nan for point in points]),
-        stated=kind == "density" or any(each.finalised for each in objects),
+    variances = treatment.with_all_variances(
+        values, variances, usable, is_distribution=kind != "values"
     )
-    if kind != "values" and not first.ours and (slot := only_bin(values, variances, inner)):
+    sizes = np.array([point.sum_weights or point.events or np.nan for point in hset.points])
+    is_stated = kind == "density" or any(each.finalised for each in objects)
+    finalised = kind == "values" or treatment.is_scaled(
+        values[:, inner], variances[:, inner], sizes, stated=is_stated
+    )
+    if (
+        kind != "values"
+        and not first.ours
+        and (slot := treatment.only_bin(values, variances, inner))
+    ):
         usable = usable if len(inner) == 1 else np.arange(len(usable)) == slot
-        sizes = [1.0 if finalised else point.sum_weights or point.events or 1.0 for point in points]
-        sums = np.outer(sizes, widths)
+        sums = np.outer(np.where(np.isnan(sizes) | finalised, 1, sizes), widths)
         values, variances = values / sums, variances / sums**2
         kind, why, finalised = "values", "one bin has no shape", True
     observable = Observable(
@@ -223,24 +194,3 @@ def _stacked(name: str, objects: list[Binned], hset: HistogramSet, forced: list[
         noted |= {key: np.array(each) for key, each in sums_of.items() if None not in each}
         return replace(observable, **noted)
     return observable
-
-
-def look_reweighted(hset: HistogramSet) -> bool:
-    """Whether variations of unknown origin, given as samples, share the nominal's events."""
-    found = []
-    for parameter in hset.parameters:
-        moved = [
-            (p.values[parameter.name], row)
-            for row, p in enumerate(hset.points[1:], 1)
-            if list(p.values) == [parameter.name]
-        ]
-        for observable in hset.observables.values() if len(moved) > 1 else ():
-            if observable.kind == "counts":
-                values, variances = observable.values[:, 1:-1], observable.variances[0, 1:-1]
-                found.append(
-                    shares_events(
-                        values[0], variances, values[max(moved)[1]], values[min(moved)[1]]
-                    )
-                )
-    known = [chi2 for chi2 in found if chi2 is not None]
-    return bool(known) and bool(np.median(known) < _SAME_EVENTS_BELOW)

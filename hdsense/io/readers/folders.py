@@ -20,10 +20,9 @@ _NAMES = [
 def histogram_files(folder: Path) -> tuple[list[Path], list[Path]]:
     """Return the files of histograms in and below a folder, in natural order, and those skipped."""
     found: dict[Path, int] = {}
-    is_run = (folder / "params.dat").is_file()
-    templates = (
-        {folder.parent: template_names(record_in(folder.absolute().parent))} if is_run else {}
-    )
+    templates = {}
+    if (folder / "params.dat").is_file():
+        templates[folder.parent] = template_names(record_in(folder.absolute().parent))
     for place, folders, names in os.walk(folder):
         if record := record_in(Path(place)):
             templates[Path(place)] = template_names(record)

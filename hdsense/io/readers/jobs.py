@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hdsense.histograms.model import Floats
-from hdsense.io.readers.assembly import Contents
-from hdsense.io.readers.sheet import Binned, EventCount, Sheet
+from hdsense.io.readers.sheet import Binned, Contents, EventCount, Sheet
 
 # Several fills from one event make bins scatter a few times more than their errors say.
 _UNLIKE_CHI2_PER_BIN = 6
@@ -123,10 +122,9 @@ def _added(jobs: list[Contents], log: Sheet) -> Contents:
 
 def _added_object(parts: list[Binned], sizes: Floats, whole: float) -> Binned:
     """Add raw sums of weights. Average what is scaled, each job by its share of the events."""
-    values, variances, usable = (
-        np.array([getattr(part, field) for part in parts])
-        for field in ("values", "variances", "usable")
-    )
+    values = np.array([part.values for part in parts])
+    variances = np.array([part.variances for part in parts])
+    usable = np.array([part.usable for part in parts])
     finalised = any(part.finalised for part in parts)
     if parts[0].kind in ("counts", "tabulated") and not finalised:
         factors = np.full(values.shape, whole / sizes.sum())
@@ -138,10 +136,11 @@ def _added_object(parts: list[Binned], sizes: Floats, whole: float) -> Binned:
         factors = sizes[:, None] * usable
         totals = factors.sum(axis=0)
         factors, kept = factors / np.where(totals, totals, 1), usable.any(axis=0)
+    values, variances = (factors * values).sum(axis=0), (factors**2 * variances).sum(axis=0)
     return replace(
         parts[0],
-        values=(factors * values).sum(axis=0),
-        variances=(factors**2 * variances).sum(axis=0),
+        values=values,
+        variances=variances,
         usable=np.asarray(kept),
         finalised=finalised,
         ours={},
@@ -158,10 +157,7 @@ def _side_by_side(samples: list[Contents], log: Sheet) -> Contents:
         for name, binned in sample.objects.items():
             if sizes[0] and sizes[1] and sizes[0] != sizes[1] and not binned.finalised:
                 # The run has one event count, to which raw sums of weights must refer.
-                scale = sizes[0] / sizes[1] if binned.kind == "counts" else 1.0
-                binned = replace(
-                    binned, values=scale * binned.values, variances=scale**2 * binned.variances
-                )
+                binned = _scaled(binned, sizes[0] / sizes[1] if binned.kind == "counts" else 1.0)
             earlier = objects.get(name)
             if earlier is None or not earlier.values.any():
                 objects[name], fillers[name] = binned, sample.source
@@ -169,12 +165,9 @@ def _side_by_side(samples: list[Contents], log: Sheet) -> Contents:
                 continue
             elif binned.has_bins_of(earlier) and _are_single_bins(earlier, binned):
                 earlier, binned, own = _heights(earlier), _heights(binned), binned.values != 0
-                objects[name] = replace(
-                    earlier,
-                    values=earlier.values + binned.values,
-                    variances=np.where(own, binned.variances, earlier.variances),
-                    usable=earlier.usable | own,
-                )
+                objects[name] = both = replace(earlier, values=earlier.values + binned.values)
+                both.variances = np.where(own, binned.variances, earlier.variances)
+                both.usable = earlier.usable | own
             else:
                 clashes.setdefault((fillers[name], sample.source), []).append(name)
     for (first, second), names in clashes.items():
@@ -197,6 +190,8 @@ def _are_single_bins(earlier: Binned, binned: Binned) -> bool:
 def _heights(binned: Binned) -> Binned:
     """Bins from different samples are no distribution, but values each in its own right."""
     widths = np.pad(np.diff(binned.edges), 1, constant_values=1) if binned.kind == "counts" else 1
-    return replace(
-        binned, values=binned.values / widths, variances=binned.variances / widths**2, kind="values"
-    )
+    return replace(_scaled(binned, 1 / widths), kind="values")
+
+
+def _scaled(binned: Binned, factor: float | Floats) -> Binned:
+    return replace(binned, values=factor * binned.values, variances=factor**2 * binned.variances)

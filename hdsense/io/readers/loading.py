@@ -3,8 +3,9 @@
 from os import PathLike
 from pathlib import Path
 
-from hdsense.common.compression import read_bytes
 from hdsense.common.errors import HDSenseError, listing
+from hdsense.histograms import storage
+from hdsense.histograms.merge import read_jobs
 from hdsense.histograms.model import HistogramSet
 from hdsense.io.readers.folders import histogram_files
 from hdsense.io.readers.formats.plot_files import add_titles
@@ -32,12 +33,7 @@ def load_rankable(*inputs: Input) -> HistogramSet:
         )
         raise HDSenseError(" ".join([*hset.warnings[:2], problem, offer_draft(unplaced)]))
     is_set = isinstance(inputs[0], HistogramSet)
-    require_variations(hset, "The input" if is_set else listing(map(str, inputs), 3))
-    return hset
-
-
-def require_variations(hset: HistogramSet, source: str = "The input") -> None:
-    """Refuse a set that has no observables or no parameters."""
+    source = "The input" if is_set else listing(map(str, inputs), 3)
     if not hset.observables:
         reasons = listing((f"{name} ({why})" for name, why in hset.left_out.items()), 3)
         raise HDSenseError(f"{source} holds nothing that can be ranked. {reasons}".strip())
@@ -46,9 +42,11 @@ def require_variations(hset: HistogramSet, source: str = "The input") -> None:
             f"{source} holds a single point in parameter space, and a ranking needs variations: "
             "named weights, Up and Down templates, or several runs. A manifest can name them."
         )
+    return hset
 
 
 def read_inputs(inputs: tuple[Input, ...]) -> Loaded:
+    """Read one histogram set, or files and folders."""
     if len(inputs) == 1 and isinstance(inputs[0], HistogramSet):
         return Loaded(inputs[0])
     if not inputs or not all(isinstance(each, str | PathLike) for each in inputs):
@@ -80,7 +78,7 @@ def _from_paths(paths: list[Path]) -> Loaded:
         skipped += others
         if path.is_dir() and (empty := runs_without_histograms(path, found)):
             warnings.append(f"These runs have parameters but no histograms: {listing(empty)}.")
-    if any(map(_is_root_file, files)) and (ours := _written_by_hdsense(files)):
+    if ours := _written_by_hdsense(files):
         return Loaded(ours)
     if len({file.resolve() for file in files}) < len(files):
         raise HDSenseError("A file is given twice. Its events would count double.")
@@ -97,18 +95,8 @@ def _from_paths(paths: list[Path]) -> Loaded:
     return loaded
 
 
-def _is_root_file(file: Path) -> bool:
-    try:
-        return file.is_file() and read_bytes(file, 4, only_head=True) == b"root"
-    except HDSenseError:
-        return False
-
-
 def _written_by_hdsense(files: list[Path]) -> HistogramSet | None:
     """Read files of our own. A damaged one among another program's is left to be a dead job."""
-    from hdsense.histograms import storage
-    from hdsense.histograms.merge import read_jobs
-
     verdicts, damage = {}, []
     for file in files:
         try:

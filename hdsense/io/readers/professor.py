@@ -79,10 +79,9 @@ def read_weight_file(path: Path) -> WeightFile:
     parsed: list[tuple[str, re.Match[str]]] = []
     for number, line in enumerate(read_text(path).split("\n"), start=1):
         line = re.split(r"(?:^|\s)#", line.strip(), maxsplit=1)[0].strip()
-        is_title = (
-            not parsed and " " in line and not re.search(r"[/*\\]", line) and not line[-1].isdigit()
-        )
-        if line and not is_title:
+        is_words = " " in line and not re.search(r"[/*\\]", line) and not line[-1].isdigit()
+        # Words above the first path are a title.
+        if line and (parsed or not is_words):
             if not (match := _LINE.fullmatch(line)):
                 raise HDSenseError(
                     f"{path}, line {number}: expected a path and a weight, not {line[:60]!r}."

@@ -37,14 +37,11 @@ def add_ranges(hset: HistogramSet, files: Iterable[Path]) -> None:
     for folder in dict.fromkeys(run.parent for run in above if (run / "params.dat").is_file()):
         try:
             for name, given in record_in(folder).get("ranges", {}).items():
-                own = {"low": float(given["low"]), "high": float(given["high"])}
-                own["log"] = bool(given["log"])
-                known = ranges.setdefault(names.get(name.lower(), name), own)
-                known["low"], known["high"] = (
-                    min(known["low"], own["low"]),
-                    max(known["high"], own["high"]),
-                )
-                known["log"] &= own["log"]
+                low, high, log = float(given["low"]), float(given["high"]), bool(given["log"])
+                if known := ranges.get(name := names.get(name.lower(), name)):
+                    low, high = min(known["low"], low), max(known["high"], high)
+                    log &= known["log"]
+                ranges[name] = {"low": low, "high": high, "log": log}
         except (AttributeError, LookupError, TypeError, ValueError, OverflowError) as error:
             raise HDSenseError(
                 f"{folder / RECORD} needs low, high and log for each of its ranges."
@@ -52,9 +49,5 @@ def add_ranges(hset: HistogramSet, files: Iterable[Path]) -> None:
     if ranges:
         hset.provenance["scan_ranges"] = ranges
         # A parameter that is not positive in every run has no logarithm, whatever the record says.
-        hset.parameters = [
-            replace(each, log=each.log and ranges[each.name]["log"])
-            if each.name in ranges
-            else each
-            for each in hset.parameters
-        ]
+        linear = {name for name, each in ranges.items() if not each["log"]}
+        hset.parameters = [replace(p, log=p.log and p.name not in linear) for p in hset.parameters]

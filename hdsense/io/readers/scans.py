@@ -4,17 +4,17 @@ import collections
 from dataclasses import replace
 from pathlib import Path
 
-from hdsense.common.errors import HDSenseError, listing
+from hdsense.common.errors import HDSenseError, listing, shortened
 from hdsense.common.output import note_input
-from hdsense.io.readers.assembly import Contents, assemble, shortened
+from hdsense.io.readers.assembly import assemble
 from hdsense.io.readers.formats.registry import read_sheet
 from hdsense.io.readers.jobs import add_jobs
 from hdsense.io.readers.parallel import read_all
 from hdsense.io.readers.points.placing import doubt_about_runs, place_runs
 from hdsense.io.readers.points.runs import ScanRun, find_runs
 from hdsense.io.readers.points.templates import sort_into_variations
-from hdsense.io.readers.sheet import NOMINAL, EventCount, Sheet
-from hdsense.io.readers.variations import Loaded, contents_of, from_sheet, nominal_of
+from hdsense.io.readers.sheet import NOMINAL, Contents, EventCount, Sheet
+from hdsense.io.readers.variations import Loaded, from_sheet, nominal_of
 
 # With fewer, each run is needed more than the histograms that it lacks.
 _LEAST_RUNS_TO_SPARE_ONE = 5
@@ -38,11 +38,9 @@ def from_runs(files: list[Path], source: str, warnings: list[str]) -> Loaded:
         loaded = from_sheet(sort_into_variations(read_sheet(live[0])))
     else:
         loaded = _from_live_runs({file: sheets[file] for file in live}, source, warnings)
-    left_out = loaded.hset.left_out
-    left_out |= {
-        str(file): "reference data, which --data reads" for file in data if file not in live
-    }
-    left_out |= dict.fromkeys(map(str, dead), "it is empty or cannot be read")
+    unused = (str(file) for file in data if file not in live)
+    loaded.hset.left_out |= dict.fromkeys(unused, "reference data, which --data reads")
+    loaded.hset.left_out |= dict.fromkeys(map(str, dead), "it is empty or cannot be read")
     return loaded
 
 
@@ -50,43 +48,40 @@ def read_job(file: Path) -> Sheet | HDSenseError:
     """Return a file's nominal sample alone, or what is wrong with the file."""
     try:
         sheet = sort_into_variations(read_sheet(file))
-        nominal = nominal_of(sheet)
+        nominal = sheet.contents(nominal_of(sheet))
     except HDSenseError as error:
         return error
-    objects = sheet.variations.get(nominal, {})
-    if not any(binned.values.any() for binned in objects.values()):
+    if not any(binned.values.any() for binned in nominal.objects.values()):
         return HDSenseError(f"{file} holds no histogram with entries.")
     if len(sheet.variations) > 1:
         sheet.left_out["[*]"] = "of several runs, only each one's nominal is used"
-    counter = sheet.counters.get(nominal, EventCount())
-    return replace(sheet, variations={NOMINAL: objects}, counters={NOMINAL: counter})
+    return replace(
+        sheet, variations={NOMINAL: nominal.objects}, counters={NOMINAL: nominal.counter}
+    )
 
 
 def _from_live_runs(sheets: dict[Path, Sheet], source: str, warnings: list[str]) -> Loaded:
     runs = find_runs(list(sheets), {file: s.annotated for file, s in sheets.items()}, warnings)
     contents = {run.name: _contents(run, sheets) for run in runs}
     unfinished = _unfinished(contents)
-    warnings += shortened(
-        [f"The run {name} is left out: {why}." for name, why in unfinished.items()]
-    )
+    warnings += shortened(f"The run {name} is left out: {why}." for name, why in unfinished.items())
     runs = [run for run in runs if run.name not in unfinished]
-    parameters, points = place_runs(runs, source)
-    placed = [replace(contents[name], point=point) for name, point in points.items()]
-    hset = assemble(parameters, placed, [sheets[f] for run in runs for f in run.files], source)
+    used = [sheets[file] for run in runs for file in run.files]
+    hset = assemble(place_runs(runs, source), contents.__getitem__, used, source)
     hset.left_out |= unfinished
     if several := [run for run in runs if len(run.files) > 1]:
         example = listing(map(str, several[0].files), 3)
         hset.notes.append(f"The files of each run are taken together, such as {example}.")
-    if parameters:
+    if hset.parameters:
         return Loaded(hset)
     return Loaded(hset, [(str(file), None) for file in sheets], doubt_about_runs(runs))
 
 
 def _contents(run: ScanRun, sheets: dict[Path, Sheet]) -> Contents:
-    jobs = [contents_of(sheets[file], NOMINAL) for file in run.files]
-    jobs = [
-        replace(j, counter=EventCount(run.events)) if j.counter == EventCount() else j for j in jobs
-    ]
+    for file in run.files:
+        if sheets[file].counters[NOMINAL] == EventCount():
+            sheets[file].counters[NOMINAL] = EventCount(run.events)
+    jobs = [sheets[file].contents(NOMINAL) for file in run.files]
     return add_jobs(jobs, sheets[run.files[0]]) if len(jobs) > 1 else jobs[0]
 
 

@@ -170,6 +170,19 @@ class EventCount:
     sum_weights2: float | None = None
 
 
+@dataclass(frozen=True)
+class Contents:
+    """All that the input holds for one point."""
+
+    objects: dict[str, Binned]
+    counter: EventCount
+    source: str
+
+
+Placed = tuple[list[Parameter], dict[str, Point]]
+"""The points are by the name that the input has for them, the nominal first."""
+
+
 @dataclass
 class Sheet:
     """Objects by variation and name."""
@@ -183,7 +196,7 @@ class Sheet:
     """Parameter values that hold for the whole file."""
     values: dict[str, dict[str, float]] = field(default_factory=dict)
     """Parameter values by variation, where the file states them."""
-    described: tuple[list[Parameter], list[Point]] | None = None
+    described: Placed | None = None
     """From hdsense's own export. Points are named like the variations."""
     free_names: bool = False
     """The format has no place for variations, so the names of objects may hold them."""
@@ -200,6 +213,12 @@ class Sheet:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self.variations = {k: _unpacked(*v) for k, v in state["variations"].items()}
+
+    def contents(self, variation: str) -> Contents:
+        """Return what it holds for one variation."""
+        objects, counter = self.variations.get(variation, {}), self.counters.get(variation)
+        source = self.source + (f" [{variation}]" if variation else "")
+        return Contents(objects, counter or EventCount(), source)
 
     def add(self, name: str, variation: str, binned: Binned) -> None:
         """Take in an object. One that comes twice with different contents cannot be trusted."""

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from hdsense.histograms.model import Booleans, Floats, Integers
+from hdsense.histograms.model import Booleans, Floats, HistogramSet, Integers
 from hdsense.io.readers.sheet import Kind
 
 GUESSED = "its errors are those of counts"
 _LEAST_BINS = 3
 # Fewer entries than this may all fall in one bin by chance.
 _LEAST_ENTRIES = 10
+_SAME_EVENTS_BELOW = 0.25
 
 
 def decide(kind: Kind, values: Floats, variances: Floats, widths: Floats) -> tuple[Kind, str]:
@@ -61,9 +62,8 @@ def divided_by_widths(values: Floats, variances: Floats, widths: Floats) -> bool
     # Σw²/Σw is the mean weight. It is much the same in all bins, unless it goes as 1 / width.
     weights, log_widths = np.log(squares[filled] / sums[filled]), np.log(widths[filled])
     tolerance = 0.3 if filled.sum() > _LEAST_BINS else 0.02
-    return bool(
-        log_widths.std() > 1e-3 and (weights + log_widths).std() < tolerance * weights.std()
-    )
+    scatter = (weights + log_widths).std()
+    return bool(log_widths.std() > 1e-3 and scatter < tolerance * weights.std())
 
 
 def _are_whole(values: Floats) -> bool:
@@ -113,23 +113,26 @@ def only_bin(values: Floats, variances: Floats, inner: Integers) -> int | None:
     filled = inner if len(inner) == 1 else inner[values[:, inner].any(axis=0)]
     if len(filled) != 1:
         return None
-    is_sparse = np.any(
-        values[:, filled] ** 2 <= _LEAST_ENTRIES * np.nan_to_num(variances[:, filled])
-    )
-    return None if is_sparse and len(inner) > 1 else int(filled[0])
+    is_sparse = values[:, filled] ** 2 <= _LEAST_ENTRIES * np.nan_to_num(variances[:, filled])
+    return None if is_sparse.any() and len(inner) > 1 else int(filled[0])
 
 
-def shares_events(nominal: Floats, variances: Floats, up: Floats, down: Floats) -> float | None:
-    """Return χ²/ndf of up + down − 2 nominal, in shape, as if the three were independent.
+def look_reweighted(hset: HistogramSet) -> bool:
+    """Whether variations of unknown origin, given as samples, share the nominal's events.
 
-    It is about 1 or more if they are, and far less if they reweight the same events.
+    Take χ²/ndf of up + down − 2 nominal, in shape, as if the three were independent. It is about
+    1 or more if they are, and far less if they reweight the same events.
     """
-    filled = (variances > 0) & (nominal**2 > 10 * variances)
-    if (
-        filled.sum() < _LEAST_BINS
-        or not (up.sum() > 0 and down.sum() > 0)
-        or np.array_equal(up, down)
-    ):
-        return None
-    second = nominal.sum() * (up / up.sum() + down / down.sum()) - 2 * nominal
-    return float(np.mean(second[filled] ** 2 / (6 * variances[filled])))
+    chi2s, distributions = [], [o for o in hset.observables.values() if o.kind == "counts"]
+    for name in (parameter.name for parameter in hset.parameters):
+        variations = enumerate(hset.points[1:], 1)
+        moved = sorted((p.values[name], row) for row, p in variations if list(p.values) == [name])
+        for observable in distributions if len(moved) > 1 else ():
+            nominal, down, up = observable.values[[0, moved[0][1], moved[-1][1]], 1:-1]
+            variances = observable.variances[0, 1:-1]
+            filled = (variances > 0) & (nominal**2 > 10 * variances)
+            differ = up.sum() > 0 and down.sum() > 0 and not np.array_equal(up, down)
+            if filled.sum() >= _LEAST_BINS and differ:
+                second = nominal.sum() * (up / up.sum() + down / down.sum()) - 2 * nominal
+                chi2s.append(np.mean(second[filled] ** 2 / (6 * variances[filled])))
+    return bool(chi2s and np.median(chi2s) < _SAME_EVENTS_BELOW)

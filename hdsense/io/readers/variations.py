@@ -2,21 +2,22 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from hdsense.common.errors import HDSenseError, did_you_mean, listing
-from hdsense.histograms.model import HistogramSet, Point
-from hdsense.io.readers.assembly import Contents, assemble, look_reweighted
+from hdsense.common.groups import inverted
+from hdsense.histograms.model import HistogramSet
+from hdsense.io.readers.assembly import assemble
 from hdsense.io.readers.formats.registry import read_sheet
 from hdsense.io.readers.points.manifest import Entry, read_manifest
 from hdsense.io.readers.points.placing import named_by_manifest, place
-from hdsense.io.readers.points.point_names import read_names
+from hdsense.io.readers.points.point_names import NamedPoints, read_names
 from hdsense.io.readers.points.templates import by_patterns, sort_into_variations
-from hdsense.io.readers.sheet import NOMINAL, EventCount, Sheet
-
-_UNPLACED = Point("", {})
+from hdsense.io.readers.sheet import NOMINAL, Contents, EventCount, Placed, Sheet
+from hdsense.io.readers.treatment import look_reweighted
 
 
 @dataclass
@@ -32,26 +33,15 @@ class Loaded:
 
 def from_sheet(sheet: Sheet, linear: Collection[str] = ()) -> Loaded:
     """Read the points from one file's own variations."""
-    if sheet.described:
-        parameters, points = sheet.described
-        contents = [contents_of(sheet, point.name, point) for point in points]
-        return Loaded(assemble(parameters, contents, [sheet], sheet.source))
-    if not sheet.variations:
-        return Loaded(assemble([], [], [sheet], sheet.source))
+    stack = partial(assemble, contents_of=sheet.contents, sheets=[sheet], source=sheet.source)
+    if sheet.described or not sheet.variations:
+        return Loaded(stack(sheet.described or ([], {})))
     named = read_names(list(sheet.variations), sheet.source, sheet.values)
     if not named.values:
         named.nominal, named.values = named.unread[0], {named.unread[0]: {}}
-
-    def build(reweighted: bool) -> HistogramSet:
-        parameters, points = place(named, sheet.source, reweighted=reweighted, linear=linear)
-        contents = [contents_of(sheet, name, point) for name, point in points.items()]
-        return assemble(parameters, contents, [sheet], sheet.source)
-
-    hset = _with_sharing(build, sheet.same_events, has_nominal=named.nominal is not None)
+    hset = _with_sharing(stack, named, sheet.source, linear, sheet.same_events)
     hset.left_out |= {f"[{name}]": reason for name, reason in named.left_out.items()}
-    named.groups = [
-        group for group in named.groups if not any(_repeats(sheet, group, n) for n in named.values)
-    ]
+    named.groups = [g for g in named.groups if not any(_repeats(sheet, g, n) for n in named.values)]
     hset.warnings += named.warnings
     if not named.unread:
         return Loaded(hset)
@@ -73,30 +63,23 @@ def _repeats(sheet: Sheet, variation: str, other: str) -> bool:
 
 
 def _with_sharing(
-    build: Callable[[bool], HistogramSet], stated: bool | None, *, has_nominal: bool
+    stack: Callable[[Placed], HistogramSet],
+    named: NamedPoints,
+    source: str,
+    linear: Collection[str],
+    stated: bool | None,
 ) -> HistogramSet:
     """How noise is removed depends on whether the points share events. Unless told, look."""
-    hset = build(bool(stated))
-    if stated is None and has_nominal and hset.parameters:
-        reweighted = look_reweighted(hset)
-        hset = build(True) if reweighted else hset
+    hset = stack(place(named, source, reweighted=bool(stated), linear=linear))
+    if stated is None and named.nominal is not None and hset.parameters:
+        if reweighted := look_reweighted(hset):
+            hset = stack(place(named, source, reweighted=True, linear=linear))
         taken = "reweightings of the nominal events" if reweighted else "independent samples"
         hset.notes.append(
             f"The variations are taken as {taken}, which decides how noise is removed. "
             f"If they are not, set reweighted = {str(not reweighted).lower()} in a manifest."
         )
     return hset
-
-
-def contents_of(sheet: Sheet, variation: str, point: Point = _UNPLACED) -> Contents:
-    """Return what a sheet holds for one variation."""
-    source = sheet.source + (f" [{variation}]" if variation else "")
-    return Contents(
-        point,
-        sheet.variations.get(variation, {}),
-        sheet.counters.get(variation, EventCount()),
-        source,
-    )
 
 
 def nominal_of(sheet: Sheet) -> str:
@@ -112,46 +95,36 @@ def nominal_of(sheet: Sheet) -> str:
 def from_manifest(path: Path) -> HistogramSet:
     """Read the files that a manifest names."""
     manifest = read_manifest(path)
-    sheets: dict[Path, Sheet] = {}
-    for entry in manifest.entries:
-        if entry.file is None:
-            raise HDSenseError(f"{path}: the point {entry.name} names no file.")
-        if entry.file not in sheets:
-            siblings = [e for e in manifest.entries if e.file == entry.file]
-            sheet = read_sheet(entry.file)
-            sheets[entry.file] = (
-                by_patterns(sheet, [e.pattern or "{}" for e in siblings])
-                if any(e.pattern for e in siblings)
-                else sort_into_variations(sheet)
-            )
-    named, entries = named_by_manifest(manifest), {entry.name: entry for entry in manifest.entries}
+    sheets, contents = [], {}
+    for file, entries in inverted((entry, entry.file) for entry in manifest.entries).items():
+        if file is None:
+            raise HDSenseError(f"{path}: the point {entries[0].name} names no file.")
+        if any(entry.pattern for entry in entries):
+            sheet = by_patterns(read_sheet(file), [entry.pattern or "{}" for entry in entries])
+        else:
+            sheet = sort_into_variations(read_sheet(file))
+        sheets.append(sheet)
+        contents |= {entry.name: _of_entry(entry, sheet, path) for entry in entries}
 
-    def build(reweighted: bool) -> HistogramSet:
-        parameters, points = place(named, str(path), reweighted=reweighted, linear=manifest.linear)
-        contents = [
-            replace(_of_entry(entries[name], sheets, path), point=point)
-            for name, point in points.items()
-        ]
-        return assemble(parameters, contents, list(sheets.values()), str(path), manifest.treat)
+    def stack(placed: Placed) -> HistogramSet:
+        return assemble(placed, contents.__getitem__, sheets, str(path), manifest.treat)
 
-    sharing = next(iter(sheets.values())).same_events if len(sheets) == 1 else None
+    sharing = sheets[0].same_events if len(sheets) == 1 else None
     stated = sharing if manifest.reweighted is None else manifest.reweighted
-    return _with_sharing(build, stated, has_nominal=named.nominal is not None)
+    return _with_sharing(stack, named_by_manifest(manifest), str(path), manifest.linear, stated)
 
 
-def _of_entry(entry: Entry, sheets: dict[Path, Sheet], manifest: Path) -> Contents:
-    assert entry.file is not None
-    sheet = sheets[entry.file]
+def _of_entry(entry: Entry, sheet: Sheet, manifest: Path) -> Contents:
     variation = entry.pattern or entry.weight
     if variation is None:
         variation = "{}" if "{}" in sheet.variations else nominal_of(sheet)
     if len(alike := [v for v in sheet.variations if v.casefold() == variation.casefold()]) == 1:
         variation = alike[0]
     if variation not in sheet.variations:
-        raise HDSenseError(
-            f"{manifest}: {entry.file} has no "
-            f"{variation!r}.{did_you_mean(variation, sheet.variations)} "
-            f"It has: {listing(map(repr, sheet.variations))}."
+        hint, known = (
+            did_you_mean(variation, sheet.variations),
+            listing(map(repr, sheet.variations)),
         )
-    contents = contents_of(sheet, variation)
+        raise HDSenseError(f"{manifest}: {entry.file} has no {variation!r}.{hint} It has: {known}.")
+    contents = sheet.contents(variation)
     return replace(contents, counter=EventCount(entry.events)) if entry.events else contents

@@ -117,7 +117,7 @@ def _refuse_stray_blanks(table: Table, names: list[str]) -> None:
 
 def _describe_points(sheet: Sheet, table: Table, names: list[str]) -> None:
     """Take the points from the columns that our export has."""
-    points, bases = [], table.words("base", "")
+    points, bases = {}, table.words("base", "")
     rows = {name: row for row, name in enumerate(names)}
     for name, row in rows.items():
         kind: Any = table.text["point_kind"][row].lower()
@@ -126,10 +126,10 @@ def _describe_points(sheet: Sheet, table: Table, names: list[str]) -> None:
             raise HDSenseError(
                 f"{sheet.source}: the point {name} must be a sample, or a weight with a base."
             )
-        events = sheet.counters.get(name, EventCount()).events
-        points.append(Point(name, sheet.values[name], kind, base, events))
-    nominal = next((point.values for point in points if is_nominal(point.name)), {})
-    positive = {name: all(p.values.get(name, 1) > 0 for p in points) for name in table.others}
+        events = sheet.contents(name).counter.events
+        points[name] = Point(name, sheet.values[name], kind, base, events)
+    nominal = next((sheet.values[name] for name in points if is_nominal(name)), {})
+    positive = {key: all(sheet.values[n].get(key, 1) > 0 for n in points) for key in table.others}
     sheet.described = [Parameter(n, nominal.get(n), log) for n, log in positive.items()], points
 
 

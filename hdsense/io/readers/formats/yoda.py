@@ -134,5 +134,5 @@ def _take_up_export(sheet: Sheet, counters: dict[str, Block]) -> None:
     sheet.counters = {
         p.name: EventCount(p.events, p.sum_weights, p.sum_weights2) for p in points.values()
     }
-    sheet.described = parameters, list(points.values())
+    sheet.described = parameters, {point.name: point for point in points.values()}
     sheet.warnings += next(iter(noted.values())).get("warnings", [])

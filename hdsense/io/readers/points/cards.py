@@ -4,7 +4,6 @@ import posixpath
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -67,9 +66,8 @@ def _sherpa3_statements(text: str, source: str) -> list[Statement]:
     try:
         return list(islice(leaves(yaml.load(text, yaml.BaseLoader), ""), _MOST_SETTINGS))
     except (yaml.YAMLError, RecursionError) as error:
-        raise HDSenseError(
-            f"{source} is not valid YAML: {' '.join(str(error).split())}."
-        ) from error
+        cause = " ".join(str(error).split())
+        raise HDSenseError(f"{source} is not valid YAML: {cause}.") from error
 
 
 _READERS: dict[str, Callable[[str, str], list[Statement]]] = {
@@ -83,35 +81,27 @@ _READERS: dict[str, Callable[[str, str], list[Statement]]] = {
 }
 
 
-@dataclass(frozen=True)
-class RunCard:
-    """The settings of one run."""
-
-    settings: Settings
-
-    @property
-    def events(self) -> float | None:
-        """The number of events that a Pythia or Sherpa card asks for."""
-        word = next((self.settings[key].first_word for key in _EVENTS if key in self.settings), "")
-        factor = {"k": 1e3, "M": 1e6, "G": 1e9}.get(word[-1:], 1)
-        word = word[:-1] if factor > 1 else word
-        return float(word) * factor if NUMBER.fullmatch(word) and float(word) > 0 else None
+def events_in(card: Settings) -> float | None:
+    """Return the number of events that a Pythia or Sherpa card asks for."""
+    word = next((card[key].first_word for key in _EVENTS if key in card), "")
+    factor = {"k": 1e3, "M": 1e6, "G": 1e9}.get(word[-1:], 1)
+    word = word[:-1] if factor > 1 else word
+    return float(word) * factor if NUMBER.fullmatch(word) and float(word) > 0 else None
 
 
-def card_named(folder: Path, stem: str) -> RunCard | None:
-    """Read the card that has the name of a histogram file."""
+def card_named(folder: Path, stem: str) -> Settings:
+    """Read the card that has the name of a histogram file, if there is one."""
     paths = [folder / (stem + suffix) for suffix in _READERS] + [folder / stem]
-    return next((RunCard(found) for path in paths if (found := _settings(path))), None)
+    return next(filter(None, map(_settings, paths)), {})
 
 
-def card_of_folder(folder: Path) -> RunCard | None:
+def card_of_folder(folder: Path) -> Settings:
     """Read all cards in a run's own folder as one, unless they contradict each other."""
     merged: Settings = {}
-    for path in sorted(folder.glob("[!.]*")):
-        settings = _settings(path)
+    for settings in map(_settings, sorted(folder.glob("[!.]*"))):
         if any(merged.setdefault(key, s).value != s.value for key, s in settings.items()):
-            return None
-    return RunCard(merged) if merged else None
+            return {}
+    return merged
 
 
 def _settings(path: Path) -> Settings:
@@ -129,31 +119,26 @@ def _settings(path: Path) -> Settings:
     return {each.key.lower(): each for each in reader(text, str(path))}
 
 
-def differing_numbers(cards: list[RunCard], warnings: list[str]) -> list[dict[str, float]]:
+def differing_numbers(cards: list[Settings], warnings: list[str]) -> list[dict[str, float]]:
     """Return each card's values of the settings that differ between the cards."""
     values: list[dict[str, float]] = [{} for _ in cards]
-    keys = dict.fromkeys(key for card in cards for key in card.settings)
+    keys = dict.fromkeys(key for card in cards for key in card)
     last_parts = Counter(key.rpartition("/")[2] for key in keys)
     for key in (key for key in keys if not _NOT_A_PARAMETER.match(key)):
-        stated = {
-            row: _without_spaced_unit(card.settings[key])
-            for row, card in enumerate(cards)
-            if key in card.settings
-        }
+        stated = {row: card[key] for row, card in enumerate(cards) if key in card}
         # Herwig's objects go without their folders, where that tells them apart.
         name = next(iter(stated.values())).key
         name = name.rpartition("/")[2] if last_parts[key.rpartition("/")[2]] == 1 else name
-        words = [each.first_word.lower() for each in stated.values()]
+        words = [_with_unit(each).lower() for each in stated.values()]
         numbers = [match for word in words if (match := _WITH_UNIT.fullmatch(word))]
         numeric = len(numbers) == len(words) and len({n["unit"] for n in numbers} - {None}) < 2
         distinct = {float(n["number"]) for n in numbers} if numeric else set(words)
         if len(distinct) == 1 and len(stated) == len(cards):
             continue
         for each in stated.values():
-            if re.match(r"[+-]?\d+,\d+($|\*)", each.first_word):
+            if re.match(r"[+-]?\d+,\d+($|\*)", word := _with_unit(each)):
                 raise HDSenseError(
-                    f"{each.where}: the generator read {each.first_word} without its decimals. "
-                    "Was that meant?"
+                    f"{each.where}: the generator read {word} without its decimals. Was that meant?"
                 )
         if not numeric:
             warnings.append(
@@ -170,5 +155,6 @@ def differing_numbers(cards: list[RunCard], warnings: list[str]) -> list[dict[st
     return values
 
 
-def _without_spaced_unit(statement: Statement) -> Statement:
-    return replace(statement, value=re.sub(r"\s*\*\s*(?=[A-Za-z])", "*", statement.value))
+def _with_unit(statement: Statement) -> str:
+    """Return the first word of a value, where "2 * GeV" is one word."""
+    return "".join(re.sub(r"\s*\*\s*(?=[A-Za-z])", "*", statement.value).split()[:1])

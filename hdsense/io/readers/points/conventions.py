@@ -47,7 +47,9 @@ KEY_NAMED = {key.name: key for key in KEYS}
 SHOWER_TWINS = {"PSMUR": "muR", "PSMUF": "muF"}
 """Sherpa's factors for the shower, which usually move with those for the matrix element."""
 
-_BOOKKEEPING = re.compile(
+BOOKKEEPING = "bookkeeping, or the nominal again"
+
+_BOOKKEEPING_NAME = re.compile(
     r"meweight|psweight|ntrials|weightnormalisation|userhook|oqcd|oew|ismcatnlo|reweight_"
     r"|extra_|irreg",
     re.I,
@@ -84,8 +86,8 @@ def why_no_variation(name: str, names: list[str]) -> str | None:
     is_squared_scale = name.lower() in _SHERPA_SQUARED_SCALES and any(
         other.lower() in ("oqcd", "muq2") for other in names
     )
-    if _BOOKKEEPING.match(name) or is_squared_scale:
-        return "bookkeeping, or the nominal again"
+    if _BOOKKEEPING_NAME.match(name) or is_squared_scale:
+        return BOOKKEEPING
     if name.lower().startswith("weight_merging"):
         return "another merging scale, or the nominal again"
     return "electroweak corrections, which are no parameter" if _ELECTROWEAK.search(name) else None
@@ -122,10 +124,8 @@ def _keys_and_numbers(name: str) -> Reading | None:
         text, prefix = text[: shower.start()], f"shower_{shower[1].lower()}:"
     place, is_sure = _after_separator(text, 0), "=" in text
     while place < len(text):
-        key, match = next(
-            ((key, found) for key, pattern in _KNOWN if (found := pattern.match(text, place))),
-            (None, None),
-        )
+        known = ((key, found) for key, pattern in _KNOWN if (found := pattern.match(text, place)))
+        key, match = next(known, (None, None))
         if not (match := match or _ASSIGNMENT.match(text, place)):
             return None
         key = key or Key(match["key"], "", "label" if "pdf" in match["key"].lower() else "value")

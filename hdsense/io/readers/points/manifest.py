@@ -4,11 +4,12 @@ import json
 import math
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from hdsense.common.errors import HDSenseError, did_you_mean, listing
+from hdsense.common.groups import inverted
 from hdsense.common.text import read_toml
 
 DRAFT_NAME = "hdsense-manifest.toml"
@@ -43,12 +44,11 @@ class Entry:
 class Manifest:
     """A checked manifest."""
 
-    path: Path
     entries: list[Entry]
     references: dict[str, float]
     linear: list[str]
     reweighted: bool | None
-    treat: dict[str, str] = field(default_factory=dict)
+    treat: dict[str, str]
 
 
 def read_manifest(path: Path) -> Manifest:
@@ -64,38 +64,27 @@ def read_manifest(path: Path) -> Manifest:
         point = _checked(table, _POINT, where)
         values = _numbers(point.get("values", {}), where)
         if unknown := [name for name in values if references and name.lower() not in spelling]:
-            raise HDSenseError(
-                f"{where}: {unknown[0]} is not under "
-                f"[parameters].{did_you_mean(unknown[0], references)}"
-            )
+            hint = did_you_mean(unknown[0], references)
+            raise HDSenseError(f"{where}: {unknown[0]} is not under [parameters].{hint}")
         if point.get("pattern", "{}").count("{}") != 1 or {"weight", "pattern"} <= set(point):
             raise HDSenseError(
                 f"{where}: give a weight, or a pattern with {{}} for the observable's name."
             )
         if not 0 < point.get("events", 1) < math.inf:
             raise HDSenseError(f"{where}: events must be a positive number.")
-        file = point.get("file", top.get("file"))
-        entries.append(
-            Entry(
-                point.get("name")
-                or ":".join(
-                    filter(None, (point.get("file"), point.get("weight"), point.get("pattern")))
-                )
-                or "nominal",
-                None if file is None else path.parent / Path(file.replace("\\", "/")).expanduser(),
-                point.get("weight"),
-                point.get("pattern"),
-                {spelling.setdefault(name.lower(), name): value for name, value in values.items()},
-                point.get("events"),
-            )
-        )
-    _check_as_a_whole(path, entries, top, list(spelling.values()))
+        if (file := point.get("file", top.get("file"))) is not None:
+            file = path.parent / Path(file.replace("\\", "/")).expanduser()
+        weight, pattern = point.get("weight"), point.get("pattern")
+        name = point.get("name") or ":".join(filter(None, (point.get("file"), weight, pattern)))
+        values = {spelling.setdefault(key.lower(), key): value for key, value in values.items()}
+        entries.append(Entry(name or "nominal", file, weight, pattern, values, point.get("events")))
+    _check_as_a_whole(path, entries, top, spelling)
     linear = [spelling[name.lower()] for name in top.get("linear", [])]
-    return Manifest(path, entries, references, linear, top.get("reweighted"), top.get("treat", {}))
+    return Manifest(entries, references, linear, top.get("reweighted"), top.get("treat", {}))
 
 
 def _check_as_a_whole(
-    path: Path, entries: list[Entry], top: dict[str, Any], parameters: list[str]
+    path: Path, entries: list[Entry], top: dict[str, Any], spelling: dict[str, str]
 ) -> None:
     if not any(entry.values for entry in entries):
         raise HDSenseError(
@@ -105,21 +94,18 @@ def _check_as_a_whole(
         raise HDSenseError(
             f"{path}: only the nominal may be without `values`, but {listing(blank)} are."
         )
-    for key in ("name", "source"):
-        keys = [e.name if key == "name" else (e.file, e.weight, e.pattern) for e in entries]
-        if repeated := [
-            entry.name for entry, each in zip(entries, keys, strict=True) if keys.count(each) > 1
-        ]:
+    names, sources = [e.name for e in entries], [(e.file, e.weight, e.pattern) for e in entries]
+    for key, keys in (("name", names), ("source", sources)):
+        sharing = inverted(zip(names, keys, strict=True)).values()
+        if repeated := next((each for each in sharing if len(each) > 1), None):
             raise HDSenseError(f"{path}: the points {listing(repeated, 2)} have the same {key}.")
     for name in top.get("linear", []):
-        if str(name).lower() not in map(str.lower, parameters):
+        if str(name).lower() not in spelling:
             raise HDSenseError(f"{path}: linear names {name!r}, which is no parameter.")
     for glob, treatment in top.get("treat", {}).items():
         if treatment not in _TREATMENTS:
-            raise HDSenseError(
-                f"{path}: [treat] {glob} must be one of {', '.join(_TREATMENTS)}, not "
-                f"{treatment!r}."
-            )
+            known = ", ".join(_TREATMENTS)
+            raise HDSenseError(f"{path}: [treat] {glob} must be one of {known}, not {treatment!r}.")
 
 
 def _checked(table: Any, types: dict[str, type], where: str) -> dict[str, Any]:
@@ -128,10 +114,8 @@ def _checked(table: Any, types: dict[str, type], where: str) -> dict[str, Any]:
     lowered = {key.lower(): value for key, value in table.items()}
     for key, value in lowered.items():
         if key not in types:
-            raise HDSenseError(
-                f"{where}: unknown key {key!r}.{did_you_mean(key, types)} There are: "
-                f"{', '.join(types)}."
-            )
+            hint, known = did_you_mean(key, types), ", ".join(types)
+            raise HDSenseError(f"{where}: unknown key {key!r}.{hint} There are: {known}.")
         if type(value) is not types[key] and (types[key], type(value)) != (float, int):
             wanted = {str: "text in quotes", bool: "true or false", dict: "a table", list: "a list"}
             raise HDSenseError(
@@ -150,7 +134,7 @@ def _numbers(table: dict[str, Any], where: str) -> dict[str, float]:
     return {name: float(value) for name, value in table.items()}
 
 
-def draft(sources: Sequence[tuple[str, str | None]]) -> str:
+def _draft(sources: Sequence[tuple[str, str | None]]) -> str:
     """Return a manifest to fill in, for pairs of a file and perhaps a weight in it."""
     lines = [
         "# Give each parameter's value at the reference point, and at each point the values that",
@@ -161,11 +145,8 @@ def draft(sources: Sequence[tuple[str, str | None]]) -> str:
         '# "StringZ:aLund" = 0.68',
     ]
     for file, weight in sources:
-        lines += [
-            "",
-            "[[point]]",
-            f"file = {json.dumps(os.path.relpath(file), ensure_ascii=False)}",
-        ]
+        relative = os.path.relpath(file)
+        lines += ["", "[[point]]", f"file = {json.dumps(relative, ensure_ascii=False)}"]
         lines += [] if weight is None else [f"weight = {json.dumps(weight, ensure_ascii=False)}"]
         lines.append('values = {}  # such as { "StringZ:aLund" = 0.75 }')
     return "\n".join(lines) + "\n"
@@ -175,7 +156,7 @@ def offer_draft(sources: Sequence[tuple[str, str | None]]) -> str:
     """Write a draft in the current folder, unless one is there, and say what to do with it."""
     try:
         with Path(DRAFT_NAME).open("x", encoding="utf-8") as stream:
-            stream.write(draft(sources))
+            stream.write(_draft(sources))
     except FileExistsError:
         return f"Say so in a manifest. {DRAFT_NAME} exists already; remove it to get a new draft."
     except OSError as error:

@@ -1,20 +1,17 @@
 """Parameters and points from values, wherever those were read."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 
 from hdsense.common.errors import HDSenseError, listing
 from hdsense.histograms.model import HistogramSet, Parameter, Point
 from hdsense.io.readers.points.manifest import Manifest
-from hdsense.io.readers.points.point_names import NamedPoints, read_names
+from hdsense.io.readers.points.point_names import NamedPoints, Values, read_names
 from hdsense.io.readers.points.runs import ScanRun, telling_name
-from hdsense.io.readers.sheet import is_nominal
+from hdsense.io.readers.sheet import Placed, is_nominal
 
 _MOST_POINTS_LISTED = 9
 _MOST_VALUES_LISTED = 5
-
-Placed = tuple[list[Parameter], dict[str, Point]]
-"""The points are by the name that the input has for them, the nominal first."""
 
 
 def place(
@@ -27,22 +24,16 @@ def place(
             "In a manifest, the point without values is the nominal."
         )
     names = dict.fromkeys(name for values in named.values.values() for name in values)
-    references = named.references or (
-        {} if named.nominal is not None else _centre_of_a_star(named.values)
-    )
-    parameters = []
+    references = named.references
+    if not references and named.nominal is None:
+        references = _centre_of_a_star(named.values)
+    parameters, points = [], {}
     for name in names:
-        taken = [values[name] for values in (references, *named.values.values()) if name in values]
-        parameters.append(
-            Parameter(name, references.get(name), min(taken) > 0 and name not in linear)
-        )
-    base = named.nominal or "nominal"
-    points = {
-        name: Point(name or "nominal", values, "weight", base)
-        if reweighted and name != named.nominal
-        else Point(name or "nominal", values)
-        for name, values in named.values.items()
-    }
+        least = min(each[name] for each in (references, *named.values.values()) if name in each)
+        parameters.append(Parameter(name, references.get(name), least > 0 and name not in linear))
+    for name, values in named.values.items():
+        base = (named.nominal or "nominal") if reweighted and name != named.nominal else None
+        points[name] = Point(name or "nominal", values, "weight" if base else "sample", base)
     return parameters, points
 
 
@@ -51,13 +42,9 @@ def place_runs(runs: list[ScanRun], source: str) -> Placed:
     # A weight named "0" is the nominal, but a run of that name is only the first.
     nominals = [run for run in runs if is_nominal(name := telling_name(run)) and name != "0"]
     if any(run.values for run in runs):
-        nominal = nominals[0] if len(nominals) == 1 else None
-        ordered = sorted(runs, key=lambda run: run is not nominal)
-        named = NamedPoints(
-            nominal.name if nominal else None,
-            {run.name: run.values for run in ordered},
-            nominal.values if nominal else {},
-        )
+        nominal = nominals[0].name if len(nominals) == 1 else None
+        values = _nominal_first({run.name: run.values for run in runs}, nominal)
+        named = NamedPoints(nominal, values, nominals[0].values if nominal else {})
         return place(named, source, reweighted=False)
     by_name = {telling_name(run): run.name for run in runs}
     named = read_names(list(by_name), source)
@@ -93,17 +80,16 @@ def points_note(hset: HistogramSet) -> str:
 
 def named_by_manifest(manifest: Manifest) -> NamedPoints:
     """Return the points by their entries' names."""
-    references = manifest.references
-    at_reference = [
-        e.name for e in manifest.entries if all(references.get(k) == v for k, v in e.values.items())
-    ]
-    ordered = sorted(manifest.entries, key=lambda entry: entry.name not in at_reference[:1])
-    return NamedPoints(
-        next(iter(at_reference), None), {entry.name: entry.values for entry in ordered}, references
-    )
+    references, values = manifest.references, {each.name: each.values for each in manifest.entries}
+    nominal = next((name for name in values if values[name].items() <= references.items()), None)
+    return NamedPoints(nominal, _nominal_first(values, nominal), references)
 
 
-def _centre_of_a_star(values: Mapping[str, dict[str, float]]) -> dict[str, float]:
+def _nominal_first(values: Values, nominal: str | None) -> Values:
+    return dict(sorted(values.items(), key=lambda point: point[0] != nominal))
+
+
+def _centre_of_a_star(values: Values) -> dict[str, float]:
     """Return the run from which all others step along one axis; of three in a row, the middle."""
     rows = list(values.values())
     if not rows or any(row.keys() != rows[0].keys() for row in rows):

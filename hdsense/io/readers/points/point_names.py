@@ -7,27 +7,25 @@ from dataclasses import dataclass, field
 
 from hdsense.common.card_syntax import WEIGHT_KEYS
 from hdsense.common.errors import HDSenseError, listing
+from hdsense.io.readers.points import conventions
 from hdsense.io.readers.points.conventions import (
+    BOOKKEEPING,
     SHOWER_TWINS,
     Reading,
     known_key,
-    merged_nominals,
     read_name,
-    why_no_variation,
 )
-from hdsense.io.readers.sheet import NOMINAL_NAMES, is_nominal
+from hdsense.io.readers.sheet import NOMINAL_NAMES
 
 # Pythia lists unvaried values in the name of a weight too, and these are its defaults.
-_DEFAULTS = dict(
-    zip(
-        WEIGHT_KEYS.values(),
-        (0.68, 0.98, 1.32, 0.855, 0.335, 0.081, 0.217, 0.915, 0.0275),
-        strict=True,
-    )
-)
+_DEFAULT_VALUES = (0.68, 0.98, 1.32, 0.855, 0.335, 0.081, 0.217, 0.915, 0.0275)
+_DEFAULTS = dict(zip(WEIGHT_KEYS.values(), _DEFAULT_VALUES, strict=True))
 # Scales are varied by a factor of 2, at times of 4. MUR5 and MUR20 are more likely 0.5 and 2.0.
 _LARGEST_USUAL_FACTOR = 4
 _CHOICES = {"PDF": "another PDF", "DYN_SCALE": "another choice of scale"}
+
+Values = dict[str, dict[str, float]]
+"""The parameter values of each point, by its name."""
 
 
 @dataclass
@@ -35,7 +33,7 @@ class NamedPoints:
     """What a list of names says."""
 
     nominal: str | None = None
-    values: dict[str, dict[str, float]] = field(default_factory=dict)
+    values: Values = field(default_factory=dict)
     """By name; the nominal is first, if there is one."""
     references: dict[str, float] = field(default_factory=dict)
     left_out: dict[str, str] = field(default_factory=dict)
@@ -56,17 +54,13 @@ class NamedPoints:
         ] * bool(self.groups)
 
 
-def read_names(
-    names: list[str], source: str, given: dict[str, dict[str, float]] | None = None
-) -> NamedPoints:
+def read_names(names: list[str], source: str, given: Values | None = None) -> NamedPoints:
     """Sort names into the nominal, variations and the rest. `given` values win over a name's."""
     found = NamedPoints()
-    nominals = sorted(
-        filter(is_nominal, names), key=lambda name: NOMINAL_NAMES.index(name.strip().lower())
-    )
+    nominals = [name for usual in NOMINAL_NAMES for name in names if name.strip().lower() == usual]
     found.nominal = nominals[0] if nominals else names[0] if len(names) == 1 else None
     # Two usual names mean that Rivet was told which weight is the nominal.
-    merged = merged_nominals(names) if nominals in ([], [""], ["0"], ["Weight"]) else []
+    merged = conventions.merged_nominals(names) if nominals in ([], [""], ["0"], ["Weight"]) else []
     if len(merged) > 1:
         doubt = f"Nothing says which of {listing(merged)} has the central merging scale."
         left_out = dict.fromkeys(names, "the nominal is in doubt; a manifest can name it")
@@ -76,10 +70,8 @@ def read_names(
     readings = {}
     for name in (name for name in names if name not in given):
         if name in nominals:
-            found.left_out[name] = (
-                "from before the merging veto" if merged else "bookkeeping, or the nominal again"
-            )
-        elif why := why_no_variation(name, names):
+            found.left_out[name] = "from before the merging veto" if merged else BOOKKEEPING
+        elif why := conventions.why_no_variation(name, names):
             found.left_out[name] = why
         elif reading := read_name(name):
             readings[name] = reading
@@ -95,18 +87,15 @@ def read_names(
     found.references = _evident_references(told) | found.references
     _drop_constants({name: parsed[name] for name in told}, found)
     _keep_distinct(parsed, found, distinct=not given)
-    found.left_out |= dict.fromkeys(
-        found.unread, "its name does not say what it varies; a manifest can"
-    )
+    for name in found.unread:
+        found.left_out[name] = "its name does not say what it varies; a manifest can"
     found.left_out.pop(found.nominal, None)  # type: ignore[arg-type]
     if found.nominal is None and not found.values and len(names) > 1 and not found.unread:
         raise HDSenseError(f"{source} has no nominal among {listing(names)}.")
     return found
 
 
-def _values_in_names(
-    readings: dict[str, Reading], found: NamedPoints
-) -> dict[str, dict[str, float]]:
+def _values_in_names(readings: dict[str, Reading], found: NamedPoints) -> Values:
     """Return the values of those readings that are variations, and account for the others."""
 
     def leave_out(names: list[str], reason: str) -> None:
@@ -168,12 +157,8 @@ def _other_choices(readings: dict[str, Reading], label: str, found: NamedPoints)
     votes = Counter(choices[name] for name in voters or choices if readings[name].values)
     # MadGraph's own choice of scale goes without a label, or as -1.
     ranked = sorted(votes, key=lambda choice: (choice not in (None, -1), -votes[choice]))
-    if (
-        voters
-        and ranked[1:]
-        and ranked[0] not in (None, -1)
-        and votes[ranked[0]] == votes[ranked[1]]
-    ):
+    is_tie = len(ranked) > 1 and votes[ranked[0]] == votes[ranked[1]]
+    if voters and is_tie and ranked[0] not in (None, -1):
         found.doubt = (
             f"The scales are varied at {label} {ranked[0]:.0f} and at {ranked[1]:.0f}, and nothing "
             "says which is the nominal's."
@@ -187,64 +172,51 @@ def _doubt_about_numbers(readings: dict[str, Reading]) -> str:
     for name, reading in readings.items():
         for key, value in reading.values.items():
             digits = reading.digits.get(key, "")
+            others = (other for other in readings.values() if key in other.values)
             if _is_factor(key):
-                is_odd = value <= 0 or (
-                    bool(digits)
-                    and value > _LARGEST_USUAL_FACTOR
-                    and not any(
-                        math.isclose(other.values.get(key, 0) * value, 1, rel_tol=0.05)
-                        for other in readings.values()
-                    )
-                )
+                inverses = (math.isclose(o.values[key] * value, 1, rel_tol=0.05) for o in others)
+                is_large = bool(digits) and value > _LARGEST_USUAL_FACTOR
+                is_odd = value <= 0 or (is_large and not any(inverses))
             else:
                 # Zeros that pad all numbers to one length are harmless.
-                is_odd = bool(re.fullmatch(r"0\d+", digits)) and (
-                    known_key(key) is None
-                    and any(
-                        len(other.digits.get(key, "")) != len(digits)
-                        for other in readings.values()
-                        if key in other.values
-                    )
-                )
+                uneven = (len(other.digits.get(key, "")) != len(digits) for other in others)
+                is_odd = bool(re.fullmatch(r"0\d+", digits)) and not known_key(key) and any(uneven)
             if is_odd:
                 return f"{name} would mean {key} = {value:g}. Has it lost a decimal point?"
     return ""
 
 
-def _evident_references(parsed: dict[str, dict[str, float]]) -> dict[str, float]:
+def _evident_references(parsed: Values) -> dict[str, float]:
     references = {}
     for parameter in dict.fromkeys(key for values in parsed.values() for key in values):
         naming = [name for name, values in parsed.items() if parameter in values]
         seen = Counter(parsed[name][parameter] for name in naming).most_common()
-        key = known_key(parameter)
+        key, default = known_key(parameter), _DEFAULTS.get(parameter, math.nan)
         if key and key.reference is not None:
             references[parameter] = key.reference
         elif not key and all("=" not in name for name in naming):
             references[parameter] = 0.0
         elif seen[0][1] > (seen[1][1] if seen[1:] else 1) and all(map(_is_pythia_block, naming)):
             references[parameter] = seen[0][0]
-        elif all(len(parsed[name]) > 1 for name in naming) and _DEFAULTS.get(parameter) in dict(
-            seen
-        ):
-            references[parameter] = _DEFAULTS[parameter]
+        elif all(len(parsed[name]) > 1 for name in naming) and default in dict(seen):
+            references[parameter] = default
     return references
 
 
-def _drop_constants(parsed: dict[str, dict[str, float]], found: NamedPoints) -> None:
+def _drop_constants(parsed: Values, found: NamedPoints) -> None:
     """A number that is the same in all names of its family, as MERGING=0.000 is, varies nothing."""
     for key in {key for values in parsed.values() for key in values} - set(found.references):
         holders = [values for values in parsed.values() if key in values]
         companions = {other for values in holders for other in values} - {key}
         family = [values for values in parsed.values() if key in values or companions & set(values)]
         taken = {values.get(key) for values in family}
-        if (companions and len(holders) > 1 and len(taken) == 1) or (
-            key == "MERGING" and taken <= {0, None}
-        ):
+        is_constant = companions and len(holders) > 1 and len(taken) == 1
+        if is_constant or (key == "MERGING" and taken <= {0, None}):
             for values in holders:
                 del values[key]
 
 
-def _keep_distinct(parsed: dict[str, dict[str, float]], found: NamedPoints, distinct: bool) -> None:
+def _keep_distinct(parsed: Values, found: NamedPoints, distinct: bool) -> None:
     moved = {
         name: {key: value for key, value in values.items() if value != found.references.get(key)}
         for name, values in parsed.items()

@@ -8,9 +8,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from hdsense.common.errors import HDSenseError, listing
+from hdsense.common.groups import inverted
 from hdsense.common.text import read_text
 from hdsense.io.readers.formats.numbers import NumberReader
-from hdsense.io.readers.points.cards import RunCard, card_named, card_of_folder, differing_numbers
+from hdsense.io.readers.points import cards
 from hdsense.io.readers.points.conventions import read_name
 from hdsense.io.readers.sheet import is_nominal
 
@@ -35,12 +36,8 @@ class ScanRun:
 def runs_without_histograms(folder: Path, files: list[Path]) -> list[str]:
     """Return the run folders that have parameters and nothing else."""
     filled = {parent for file in files for parent in file.parents}
-    return sorted(
-        str(p.parent)
-        for name in _PARAMETER_FILES
-        for p in folder.rglob(name)
-        if p.parent not in filled
-    )
+    runs = (file.parent for name in _PARAMETER_FILES for file in folder.rglob(name))
+    return sorted(str(run) for run in runs if run not in filled)
 
 
 def find_runs(
@@ -48,21 +45,19 @@ def find_runs(
 ) -> list[ScanRun]:
     """Group files into runs, and give each its values where every run has them from one source."""
     root = Path(os.path.commonpath([file.absolute().parent for file in files]))
-    beside = {file: _parameter_file(file.absolute(), root) for file in files}
-    if len(set(beside.values()) - {None}) > 1:
-        if lacking := [str(file) for file, found in beside.items() if found is None]:
+    beside = inverted((file, _parameter_file(file.absolute(), root)) for file in files)
+    stated = {found: jobs for found, jobs in beside.items() if found}
+    if len(stated) > 1:
+        if None in beside:
+            lacking = listing(map(str, beside[None]), 3)
             raise HDSenseError(
-                f"No params.dat stands beside {listing(lacking, 3)}, as it does beside the others."
+                f"No params.dat stands beside {lacking}, as it does beside the others."
             )
-        runs: dict[Path, ScanRun] = {}
-        for file, found in beside.items():
-            assert found is not None
-            if found not in runs:
-                runs[found] = ScanRun(
-                    os.path.relpath(found.parent, root), [], read_parameters(found)
-                )
-            runs[found].files.append(file)
-        return _with_same_names(list(runs.values()))
+        runs = [
+            ScanRun(os.path.relpath(found.parent, root), jobs, read_parameters(found))
+            for found, jobs in stated.items()
+        ]
+        return _with_same_names(runs)
     plain = [
         ScanRun(os.path.relpath(file.absolute(), root), [file], annotated.get(file, {}))
         for file in files
@@ -75,27 +70,27 @@ def find_runs(
 def _by_cards(plain: list[ScanRun], root: Path, warnings: list[str]) -> list[ScanRun]:
     """A file goes with the card of its own name, or else with the cards of its folder."""
     crowds = Counter(run.files[0].parent for run in plain)
-    of_folder = {folder: card_of_folder(folder) for folder in crowds} if len(crowds) > 1 else {}
-    runs: dict[Path, tuple[ScanRun, RunCard]] = {}
+    of_folder = (
+        {folder: cards.card_of_folder(folder) for folder in crowds} if len(crowds) > 1 else {}
+    )
+    runs: dict[Path, tuple[ScanRun, cards.Settings]] = {}
     lacking = []
     for single in plain:
         (file,) = single.files
-        own = card_named(file.parent, _ENDINGS.sub("", file.name))
+        own = cards.card_named(file.parent, _ENDINGS.sub("", file.name))
         shared = None if own and crowds[file.parent] > 1 else of_folder.get(file.parent)
         if card := shared or own:
             is_job = shared is not None and crowds[file.parent] > 1
             name = os.path.relpath(file.parent.absolute(), root) if is_job else single.name
-            run = ScanRun(name, [], events=card.events)
+            run = ScanRun(name, [], events=cards.events_in(card))
             runs.setdefault(file.parent if is_job else file, (run, card))[0].files.append(file)
         else:
             lacking.append(str(file))
+    if lacking and runs:
+        warnings.append(f"The cards are not used, since none stands beside {listing(lacking, 3)}.")
     if lacking:
-        if runs:
-            warnings.append(
-                f"The cards are not used, since none stands beside {listing(lacking, 3)}."
-            )
         return []
-    differing = differing_numbers([card for _, card in runs.values()], warnings)
+    differing = cards.differing_numbers([card for _, card in runs.values()], warnings)
     for (run, _), values in zip(runs.values(), differing, strict=True):
         run.values = values
     if not any(differing):
@@ -117,10 +112,8 @@ def _by_names(plain: list[ScanRun]) -> list[ScanRun]:
 def telling_name(run: ScanRun) -> str:
     """Return the part of a run's path that may name its point, such as "aLund=0.6"."""
     parts = [_ENDINGS.sub("", part) for part in reversed(Path(run.name).parts)]
-    return next(
-        (part for part in parts if (is_nominal(part) and part != "0") or read_name(part)),
-        run.name,
-    )
+    telling = (part for part in parts if (is_nominal(part) and part != "0") or read_name(part))
+    return next(telling, run.name)
 
 
 def read_parameters(path: Path) -> dict[str, float]:
@@ -153,15 +146,8 @@ def read_parameters(path: Path) -> dict[str, float]:
 
 def _parameter_file(file: Path, root: Path) -> Path | None:
     folders = [folder for folder in file.parents if folder.is_relative_to(root)]
-    return next(
-        (
-            folder / name
-            for folder in folders
-            for name in _PARAMETER_FILES
-            if (folder / name).is_file()
-        ),
-        None,
-    )
+    candidates = (folder / name for folder in folders for name in _PARAMETER_FILES)
+    return next(filter(Path.is_file, candidates), None)
 
 
 def _with_same_names(runs: list[ScanRun]) -> list[ScanRun]:

@@ -29,12 +29,8 @@ def _by_path_part(objects: dict[str, Binned], place: int) -> dict[str, dict[str,
         variation = parts.pop(place)
         variations.setdefault(variation, {})["/".join(parts) or "histogram"] = binned
     told = [name for name in variations if is_nominal(name) or read_name(name)]
-    has_nominal = any(map(is_nominal, told))
-    return (
-        variations
-        if len(variations) > 1 and (has_nominal or len(told) == len(variations))
-        else None
-    )
+    is_told = any(map(is_nominal, told)) or len(told) == len(variations)
+    return variations if len(variations) > 1 and is_told else None
 
 
 def _by_suffix(name: str, objects: dict[str, Binned]) -> tuple[str, str]:
@@ -60,6 +56,5 @@ def by_patterns(sheet: Sheet, patterns: list[str]) -> Sheet:
                 break
         else:
             left_out[name] = "no pattern of the manifest fits it"
-    return replace(
-        sheet, variations={p: found for p, found in variations.items() if found}, left_out=left_out
-    )
+    variations = {pattern: found for pattern, found in variations.items() if found}
+    return replace(sheet, variations=variations, left_out=left_out)

@@ -4,9 +4,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from hdsense.common.columns import aligned, printable
-from hdsense.common.errors import HDSenseError, listing
+from hdsense.common.errors import HDSenseError, listing, shortened
 from hdsense.histograms.published import PublishedData, PublishedTable
-from hdsense.io.readers.assembly import shortened
 from hdsense.io.readers.published.collecting import kind_of, may_be_typed, members_of
 from hdsense.io.readers.published.documents import Document, in_folder
 from hdsense.io.readers.published.loading import read_published

@@ -5,12 +5,11 @@ from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 
-from hdsense.common.errors import HDSenseError, did_you_mean, listing
+from hdsense.common.errors import HDSenseError, did_you_mean, listing, shortened
 from hdsense.histograms import storage
 from hdsense.histograms.merge import read_jobs
 from hdsense.histograms.model import HistogramSet
 from hdsense.histograms.published import PublishedData
-from hdsense.io.readers.assembly import shortened
 from hdsense.io.readers.formats.plot_files import plot_labels, title_from
 from hdsense.io.readers.formats.registry import read_sheet
 from hdsense.io.readers.published.collecting import Collector, kind_of

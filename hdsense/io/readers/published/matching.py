@@ -8,10 +8,9 @@ from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 
-from hdsense.common.errors import HDSenseError, did_you_mean, listing
+from hdsense.common.errors import HDSenseError, did_you_mean, listing, shortened
 from hdsense.common.text import read_text
 from hdsense.histograms.published import PublishedData, PublishedTable
-from hdsense.io.readers.assembly import shortened
 from hdsense.io.readers.published.names import NUMBERED_ANALYSIS, split_path
 
 DataMap = Mapping[str, str] | str | PathLike[str]

@@ -106,7 +106,7 @@ def _nominal_variation(sheet: Sheet) -> str:
         return NOMINAL
     if sheet.described:
         parameters, points = sheet.described
-        return points[_nominal_row(parameters, points, sheet.source)].name
+        return list(points)[_nominal_row(parameters, list(points.values()), sheet.source)]
     if len(sheet.variations) == 1:
         return next(iter(sheet.variations))
     nominal = read_names(list(sheet.variations), sheet.source, sheet.values).nominal
