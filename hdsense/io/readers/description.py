@@ -2,13 +2,12 @@
 
 from pathlib import Path
 
-from hdsense.common.columns import aligned, printable
-from hdsense.common.errors import listing
-from hdsense.histograms.model import HistogramSet, Parameter
+from hdsense.common.columns import printable
+from hdsense.histograms.model import HistogramSet, Observable, Parameter, Point
 from hdsense.io.readers.formats.fisher_json import read_fisher
 from hdsense.io.readers.loading import read_inputs
 from hdsense.io.readers.points.placing import points_note
-from hdsense.io.readers.published.description import describe_published
+from hdsense.io.readers.published.description import describe_published, remarks, section
 
 _MOST_POINTS_LISTED = 9
 
@@ -16,55 +15,35 @@ _MOST_POINTS_LISTED = 9
 def describe(paths: list[Path]) -> tuple[str, list[str]]:
     """Return the parameters, points and observables of an input as text, and its warnings."""
     if len(paths) == 1 and (ready := read_fisher(paths[0])):
-        sections = {
-            "parameters": [[name] for name in ready[0]],
-            "Fisher matrices": [[name] for name in ready[1]],
-        }
-        return _as_text(sections), []
+        names, matrices = ([[name] for name in each] for each in ready)
+        return f"{section('Parameters', names)}\n\n{section('Fisher matrices', matrices)}", []
     if published := describe_published(paths):
         return published
     hset = read_inputs(tuple(paths)).hset
-    reasons: dict[str, list[str]] = {}
-    for name, reason in hset.left_out.items():
-        reasons.setdefault(reason, []).append(name)
     is_long = len(hset.points) > _MOST_POINTS_LISTED or "scan_ranges" in hset.provenance
     is_scan = is_long and not any(
         point.base or parameter.method for point in hset.points for parameter in hset.parameters
     )
-    sections = {
-        "parameters": [
-            [
-                p.name,
-                _range(hset, p) if is_scan or p.reference is None else f"{p.reference:g}",
-                "log" if p.log else "linear",
-                ": ".join(filter(None, (p.method, p.reason))),
-            ]
-            for p in hset.parameters
-        ],
-        **({} if is_scan else {"points": _points(hset)}),
-        "observables": [
-            [
-                key,
-                f"{len(o.edges) - 1} bins",
-                f"{o.edges[0]:g} to {o.edges[-1]:g}",
-                o.note or f"per {o.per}",
-                o.title,
-            ]
-            for key, o in hset.observables.items()
-            if not o.auxiliary
-        ],
-    }
-    left_out = [f"Left out ({reason}): {listing(names, 50)}" for reason, names in reasons.items()]
-    notes = [note for note in hset.notes if note != points_note(hset)]
-    return printable(
-        "\n\n".join([*([_runs(hset)] if is_scan else []), _as_text(sections), *left_out, *notes])
-    ), hset.warnings
+    parameters = section("Parameters", [_parameter(hset, p, is_scan) for p in hset.parameters])
+    if is_scan:
+        sections = [_runs(hset), parameters]
+    else:
+        sections = [parameters, section("Points", list(map(_point, hset.points)))]
+    shown = [_observable(key, each) for key, each in hset.observables.items() if not each.auxiliary]
+    sections += [section("Observables", shown), *remarks("Left out", hset.left_out.items())]
+    sections += [note for note in hset.notes if note != points_note(hset)]
+    return printable("\n\n".join(sections)), hset.warnings
+
+
+def _parameter(hset: HistogramSet, parameter: Parameter, is_scan: bool) -> list[str]:
+    reference = parameter.reference
+    place = _range(hset, parameter) if is_scan or reference is None else f"{reference:g}"
+    method = ": ".join(filter(None, (parameter.method, parameter.reason)))
+    return [parameter.name, place, "log" if parameter.log else "linear", method]
 
 
 def _range(hset: HistogramSet, parameter: Parameter) -> str:
-    taken = [
-        point.values[parameter.name] for point in hset.points if parameter.name in point.values
-    ]
+    taken = [each.values[parameter.name] for each in hset.points if parameter.name in each.values]
     text = f"{min(taken):.4g} to {max(taken):.4g}" if taken else "no reference value"
     if planned := hset.provenance.get("scan_ranges", {}).get(parameter.name):
         text += " within {low:g} to {high:g}".format(**planned)
@@ -80,20 +59,12 @@ def _runs(hset: HistogramSet) -> str:
     return f"{text}\n  {sum(events):,.0f} events, with {each} in each{which}"
 
 
-def _points(hset: HistogramSet) -> list[list[str]]:
-    return [
-        [
-            point.name,
-            f"weight on {point.base}" if point.base else point.kind,
-            f"{point.events:,.0f} events" if point.events else "",
-            " ".join(f"{name}={value:.6g}" for name, value in point.values.items()),
-        ]
-        for point in hset.points
-    ]
+def _point(point: Point) -> list[str]:
+    kind = f"weight on {point.base}" if point.base else point.kind
+    values = " ".join(f"{name}={value:.6g}" for name, value in point.values.items())
+    return [point.name, kind, f"{point.events:,.0f} events" if point.events else "", values]
 
 
-def _as_text(sections: dict[str, list[list[str]]]) -> str:
-    return "\n\n".join(
-        "\n".join([f"{title.capitalize()}: {len(rows)}", *(f"  {line}" for line in aligned(rows))])
-        for title, rows in sections.items()
-    )
+def _observable(key: str, observable: Observable) -> list[str]:
+    edges, note = observable.edges, observable.note or f"per {observable.per}"
+    return [key, f"{len(edges) - 1} bins", f"{edges[0]:g} to {edges[-1]:g}", note, observable.title]

@@ -125,6 +125,11 @@ class Block:
         """Return its rows, each of which must be at least `least` numbers."""
         return self._table(self._parts[1], least)
 
+    def listed_numbers(self) -> Floats:
+        """Return the edges, or the integers, that YODA 2 lists for the axis."""
+        words = self.annotations["Edges(A1)"].strip("[] ").replace(",", " ").split()
+        return self._table([words], 0)[0]
+
     def _table(self, rows: list[list[str]], least: int) -> Floats:
         # An estimate writes "---" for an error that a bin does not have.
         rows = [["0" if word == "---" else word for word in row] for row in rows]
@@ -191,7 +196,7 @@ class Block:
             labels = [re.sub(r'\\(["\\])', r"\1", each) for each in _QUOTED.findall(listed)]
             edges = np.arange(len(labels), dtype=float)
         else:
-            edges = self._table([listed.replace(",", " ").split()], 0)[0]
+            edges = self.listed_numbers()
         if len(values) != len(edges) + 1:
             raise self.damaged(f"it has {len(values)} rows, but its edges need {len(edges) + 1}")
         if not self.type.endswith(("<I>", "<S>")):

@@ -10,7 +10,7 @@ from hdsense.common.errors import HDSenseError
 from hdsense.histograms.published import PublishedData, PublishedTable
 from hdsense.io.readers.published.names import split_path
 
-BIN_NAME = re.compile(r"(.+)#(\d{1,6})")
+_BIN_NAME = re.compile(r"(.+)#(\d{1,6})")
 
 
 def read_apprentice(content: dict[str, Any], source: str) -> PublishedData:
@@ -22,7 +22,7 @@ def read_apprentice(content: dict[str, Any], source: str) -> PublishedData:
         raise HDSenseError(f"{source}: __xmin and __xmax need one number for each bin.")
     bins: dict[str, dict[int, list[float]]] = {}
     for place, (key, entry) in enumerate(entries.items()):
-        if not (named := BIN_NAME.fullmatch(key)):
+        if not (named := _BIN_NAME.fullmatch(key)):
             raise HDSenseError(f"{source}: {key!r} is not a bin's name, such as /ANALYSIS/x#0.")
         if isinstance(entry, dict):
             raise HDSenseError(
@@ -42,19 +42,13 @@ def read_apprentice(content: dict[str, Any], source: str) -> PublishedData:
         if not (known := np.isfinite(values)).any():
             data.left_out[name] = "it has no values"
             continue
-        data.tables[name] = PublishedTable(
-            name,
-            low[known],
-            high[known],
-            values[known],
-            np.abs(errors[known]),
-            bin_count=None if has_edges else max(rows) + 1,
-            record=split_path(name)[0] or source,
-            bin_by_bin=not has_edges,
-            origin=source,
-            notes=["it has no edges, so it is matched bin by bin"] * (not has_edges)
-            + ["rows without a value are left out"] * (not known.all()),
-        )
+        table = PublishedTable(name, low[known], high[known], values[known], np.abs(errors[known]))
+        table.record, table.origin = split_path(name)[0] or source, source
+        if not has_edges:
+            table.bin_by_bin, table.bin_count = True, max(rows) + 1
+            table.notes.append("it has no edges, so it is matched bin by bin")
+        table.notes += ["rows without a value are left out"] * (not known.all())
+        data.tables[name] = table
     return data
 
 

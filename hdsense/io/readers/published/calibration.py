@@ -9,13 +9,8 @@ from hdsense.common.errors import HDSenseError
 from hdsense.common.text import ascii_of
 from hdsense.histograms.model import Floats
 from hdsense.histograms.published import PublishedData, PublishedMatrix
-from hdsense.io.readers.formats.design_tables import (
-    file_named,
-    files_near,
-    is_prediction,
-    observable_name,
-    read_numbers,
-)
+from hdsense.io.readers.formats import design_tables
+from hdsense.io.readers.formats.design_tables import file_named, files_near, read_numbers
 from hdsense.io.readers.published.documents import Document
 from hdsense.io.readers.published.joining import renamed
 from hdsense.io.readers.published.matrix_tables import MOST_ROWS
@@ -32,9 +27,9 @@ def with_covariances(parts: dict[Path, PublishedData]) -> dict[Path, PublishedDa
         own = {path.name: path for path in heads if path.parent == folder}
         near = {path: _head(path) for path in files_near(folder).values()}
         predicted = {
-            file_named(head, "Data"): observable_name(path)
+            file_named(head, "Data"): design_tables.observable_name(path)
             for path, head in near.items()
-            if is_prediction(path, head)
+            if design_tables.is_prediction(path, head)
         }
         for file, path in own.items():
             name = predicted.get(file) or re.sub(r"(?i)^data_+", "", path.stem)
@@ -73,35 +68,23 @@ def _add_matrices(parts: dict[str, PublishedData], near: dict[Path, str]) -> Non
     groups = connected_components(linked, directed=False)[1]
     for group in np.unique(groups[linked.any(axis=0)]):
         members = np.flatnonzero(groups == group).tolist()
-        used = dict.fromkeys(path for (i, _), (path, _) in blocks.items() if i in members)
-        rows = {tables[i].name: np.arange(len(tables[i].values)) for i in members}
-        if sum(map(len, rows.values())) > MOST_ROWS:
-            raise HDSenseError(
-                f"{next(iter(used))} links more than the limit of {MOST_ROWS:,} bins."
-            )
-
-        def block_of(i: int, j: int) -> Floats:
-            if (i, j) in blocks:
-                return blocks[i, j][1]
-            return (
-                np.diag(tables[i].errors ** 2)
-                if i == j
-                else np.outer(0 * tables[i].values, tables[j].values)
-            )
-
-        covariance = np.block([[block_of(i, j) for j in members] for i in members])
+        used = list(dict.fromkeys(path for (i, _), (path, _) in blocks.items() if i in members))
+        owners = np.repeat(members, [len(tables[i].values) for i in members])
+        if len(owners) > MOST_ROWS:
+            raise HDSenseError(f"{used[0]} links more than the limit of {MOST_ROWS:,} bins.")
+        covariance = np.diag(np.concatenate([tables[i].errors for i in members]) ** 2)
+        for (i, j), (_, block) in blocks.items():
+            if i in members:
+                covariance[np.ix_(owners == i, owners == j)] = block
         sizes = np.sqrt(np.abs(np.diag(covariance)))
         correlation = covariance / np.maximum(np.outer(sizes, sizes), 1e-300)
-        if (
-            abs(correlation - correlation.T).max() > 0.01
-            or np.linalg.eigvalsh(correlation)[0] < -0.05
-        ):
-            raise HDSenseError(
-                f"{next(iter(used))} is not a symmetric, positive covariance matrix."
-            )
+        asymmetry = abs(correlation - correlation.T).max()
+        if asymmetry > 0.01 or np.linalg.eigvalsh(correlation)[0] < -0.05:
+            raise HDSenseError(f"{used[0]} is not a symmetric, positive covariance matrix.")
         for i in members:
             # Only tables of one record share errors.
             tables[i].record = tables[members[0]].record
+        rows = {tables[i].name: np.arange(len(tables[i].values)) for i in members}
         note = f"from {', '.join(path.name for path in used)}"
         matrix = PublishedMatrix(f"covariance {group + 1}", rows, covariance, note=note)
         parts[files[members[0]]].matrices.append(matrix)

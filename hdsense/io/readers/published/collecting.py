@@ -54,7 +54,7 @@ class Collector:
     count: int = 0
     """How many files of published data it has met, including those that it need not read."""
     _parts: list[PublishedData] = field(default_factory=list)
-    _loose: list[tuple[Path, HEPDataTable]] = field(default_factory=list)
+    _loose: list[HEPDataTable] = field(default_factory=list)
     _broken: dict[Path, HDSenseError] = field(default_factory=dict)
     _typed: dict[Path, PublishedData] = field(default_factory=dict)
     _read: set[Path] = field(default_factory=set)
@@ -158,7 +158,7 @@ class Collector:
     def _add_table(self, content: dict[str, Any], document: Document) -> None:
         table = parse_table(content, str(document))
         table.file_name = table.file_name or document.path.name
-        self._loose.append((document.path, table))
+        self._loose.append(table)
 
 
 def members_of(document: Document) -> list[Document]:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from hdsense.common.columns import aligned, printable
 from hdsense.common.errors import HDSenseError, listing, shortened
+from hdsense.common.groups import inverted
 from hdsense.histograms.published import PublishedData, PublishedTable
 from hdsense.io.readers.published.collecting import kind_of, may_be_typed, members_of
 from hdsense.io.readers.published.documents import Document, in_folder
@@ -23,37 +24,37 @@ def describe_published(paths: list[Path]) -> tuple[str, list[str]] | None:
         return None
     data = read_published(*paths)
     own = [warning for table in data.tables.values() for warning in table.warnings]
-    return printable(described(data)), data.warnings + shortened(own)
+    return printable(_described(data)), data.warnings + shortened(own)
 
 
-def described(data: PublishedData) -> str:
+def section(title: str, rows: list[list[str]]) -> str:
+    """Return rows in columns, under a title that counts them."""
+    return "\n".join([f"{title}: {len(rows)}", *(f"  {line}" for line in aligned(rows))])
+
+
+def remarks(heading: str, of_names: Iterable[tuple[str, str]], most: int = 50) -> list[str]:
+    """Return a line for each remark, with the names that it is made of."""
+    names = inverted(of_names)
+    return [f"{heading} ({remark}): {listing(each, most)}" for remark, each in names.items()]
+
+
+def _described(data: PublishedData) -> str:
     """Return the tables with their errors, the matrices with their ties, and all that was done."""
-    tables = [
-        [table.name, *_bins(table), _errors(table), _called(table)]
-        for table in data.tables.values()
+    rows = [
+        [each.name, *_bins(each), _errors(each), _called(each)] for each in data.tables.values()
     ]
-    sections = ["\n".join([f"Tables: {len(tables)}", *(f"  {row}" for row in aligned(tables))])]
+    sections = [section("Tables", rows)]
     if data.matrices:
         lines = [f"Matrices: {len(data.matrices)}"]
         for matrix in data.matrices:
             errors = "total errors" if matrix.replaces is None else listing(matrix.replaces)
-            size = len(matrix.covariance)
-            lines.append(
-                f"  {matrix.label}  {size} x {size}  {errors} of {listing(matrix.rows, 20)}"
-            )
+            size, tables = len(matrix.covariance), listing(matrix.rows, 20)
+            lines.append(f"  {matrix.label}  {size} x {size}  {errors} of {tables}")
             lines.append(f"    {matrix.note}")
         sections.append("\n".join(lines))
-    notes = ((note, name) for name, table in data.tables.items() for note in table.notes)
-    sections += _grouped("Note", notes, 6)
-    sections += _grouped("Left out", ((why, name) for name, why in data.left_out.items()), 50)
+    notes = ((name, note) for name, table in data.tables.items() for note in table.notes)
+    sections += remarks("Note", notes, 6) + remarks("Left out", data.left_out.items())
     return "\n\n".join([*sections, *data.notes])
-
-
-def _grouped(heading: str, remarks: Iterable[tuple[str, str]], most: int) -> list[str]:
-    names: dict[str, list[str]] = {}
-    for remark, name in remarks:
-        names.setdefault(remark, []).append(name)
-    return [f"{heading} ({remark}): {listing(each, most)}" for remark, each in names.items()]
 
 
 def _bins(table: PublishedTable) -> list[str]:
@@ -70,9 +71,8 @@ def _errors(table: PublishedTable) -> str:
     if not (table.errors > 0).any():
         return "no errors"
     labels = list(table.sources)
-    return (
-        " + ".join(labels[:4] + [f"{len(labels) - 4} more"] * (len(labels) > 4)) or "total errors"
-    )
+    shown = labels[:4] + [f"{len(labels) - 4} more"] * (len(labels) > 4)
+    return " + ".join(shown) or "total errors"
 
 
 def _called(table: PublishedTable) -> str:
@@ -82,11 +82,9 @@ def _called(table: PublishedTable) -> str:
 
 def _is_published(path: Path, *, alone: bool) -> bool:
     if not path.exists():
-        return bool(NUMBERED_ANALYSIS.fullmatch(str(path))) or any(
-            any(folder.glob(f"{path}.yoda*"))
-            for folder in search_folders()
-            if str(path).isidentifier()
-        )
+        folders = search_folders() if str(path).isidentifier() else []
+        is_found = any(any(folder.glob(f"{path}.yoda*")) for folder in folders)
+        return is_found or bool(NUMBERED_ANALYSIS.fullmatch(str(path)))
     if not path.is_dir():
         return path.is_file() and _holds_data(Document(path), alone=alone)
     documents = in_folder(path)

@@ -9,10 +9,11 @@ import zipfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from pathlib import Path
-from typing import IO
+from typing import Any
 
-from hdsense.common.compression import READ_ERRORS, read_bytes
+from hdsense.common.compression import READ_ERRORS, past_limit, read_bytes
 from hdsense.common.errors import HDSenseError
 from hdsense.common.text import decode, read_text
 
@@ -52,7 +53,7 @@ class Document:
         if self.content is None:
             return read_text(self.path, limit)
         if len(self.content) > limit:
-            raise HDSenseError(f"{self} holds more than the limit of {limit // 2**20:,} MB.")
+            raise past_limit(self.path, limit)
         return decode(self.content, str(self))
 
 
@@ -90,18 +91,12 @@ def in_archive(path: Path) -> list[Document]:
     found: dict[Path, bytes] = {}
     room = MOST_ARCHIVE_BYTES
     try:
-        members = []
-        for member in _members(read_bytes(path, MOST_ARCHIVE_BYTES)):
-            members.append(member)
-            if len(members) > MOST_FILES:
-                raise too_large
-        members = [member for member in members if _may_be_data(member[0])]
-        if sum(size for _, size, _ in members) > room:
+        members = list(islice(_members(read_bytes(path, room)), MOST_FILES + 1))
+        wanted = [member for member in members if _may_be_data(member[0])]
+        if len(members) > MOST_FILES or sum(size for _, size, _ in wanted) > room:
             raise too_large
-        for name, _, opened in members:
-            if (stream := opened()) is None:
-                continue
-            with stream:
+        for name, opened in ((name, opened) for name, _, opened in wanted if opened):
+            with opened() as stream:
                 content = stream.read(room + 1)
             if content.startswith(b"\x1f\x8b"):
                 content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(room + 1)
@@ -114,8 +109,8 @@ def in_archive(path: Path) -> list[Document]:
     return [Document(*each) for each in sorted(found.items())]
 
 
-def _members(content: bytes) -> Iterator[tuple[str, int, Callable[[], IO[bytes] | None]]]:
-    """Yield each entry's name, its size, and how to open it. A link opens as None."""
+def _members(content: bytes) -> Iterator[tuple[str, int, Callable[[], Any] | None]]:
+    """Yield each entry's name, its size, and how to open it, unless it is a link."""
     if content.startswith(b"PK"):
         archive = zipfile.ZipFile(io.BytesIO(content))
         for entry in archive.infolist():
@@ -123,11 +118,7 @@ def _members(content: bytes) -> Iterator[tuple[str, int, Callable[[], IO[bytes] 
     else:
         tape = tarfile.TarFile(fileobj=io.BytesIO(content))
         for info in tape:
-            yield info.name, info.size, partial(tape.extractfile, info) if info.isfile() else _link
-
-
-def _link() -> None:
-    return None
+            yield info.name, info.size, partial(tape.extractfile, info) if info.isfile() else None
 
 
 def _is_visible(name: str) -> bool:

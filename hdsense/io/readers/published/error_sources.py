@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from itertools import count
 
 import numpy as np
@@ -10,6 +10,10 @@ import numpy as np
 from hdsense.histograms.model import Floats
 from hdsense.histograms.published import PublishedTable
 
+Sides = dict[str, tuple[Floats, Floats]]
+"""By source, the downward and upward variations of each bin, absolute."""
+
+NO_ERRORS = "it has no errors"
 UNLABELLED = "error"
 UNLISTED = "unlisted"
 MOST_ERRORS = 5_000_000
@@ -39,11 +43,7 @@ def distinct(labels: Iterable[str]) -> list[str]:
     return [f"{label}_{next(numbers[label])}" if uses[label] > 1 else label for label in labels]
 
 
-def set_errors(
-    table: PublishedTable,
-    sides: Mapping[str, tuple[Floats, Floats]],
-    stated: Floats | None = None,
-) -> list[str]:
+def set_errors(table: PublishedTable, sides: Sides, stated: Floats | None = None) -> list[str]:
     """Give a table its sources, from their (down, up), and its totals. Return any warnings.
 
     Totals that the file has `stated` apart from the sources are kept as they are.
@@ -62,7 +62,7 @@ def set_errors(
     summed = in_quadrature(sources.values(), bins)
     table.errors = summed if stated is None else stated
     if not table.errors.any():
-        table.notes.append("it has no errors")
+        table.notes.append(NO_ERRORS)
     if set(sources) <= {UNLABELLED}:
         return []
     missing = summed < (1 - _ROUNDING) * table.errors

@@ -9,6 +9,8 @@ from hdsense.common.errors import HDSenseError
 from hdsense.io.readers.formats.numbers import NUMERIC, NumberReader
 from hdsense.io.readers.published.hepdata_model import number_in
 
+Variables = list[dict[str, Any]]
+
 _KEYS = "name|table_doi|description|data_file|data_license|keyword[^:]*"
 _CONTINUED = re.compile(r'^"?#: *description:(.{0,20000}?)\n"?#: *(data_|keyword)', re.M | re.S)
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
@@ -111,9 +113,8 @@ def _repeats_headings(cells: list[str], block: _Block) -> bool:
     return is_text and cells[0] == block.headings[0]
 
 
-def _variables(
-    block: _Block, reader: NumberReader, source: str
-) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+def _variables(block: _Block, reader: NumberReader, source: str) -> tuple[Variables, Variables]:
+    """Return the independent and the dependent ones."""
     headings = block.headings
     errors = [
         index
@@ -133,9 +134,7 @@ def _variables(
             f"{source}: the error column {stray[0]!r} lacks its other side. Each error has two "
             'columns, in the order "stat +", "stat -".'
         )
-    rows = [
-        _cells(row, line, block, measured[0], reader, source) for line, row in block.rows.items()
-    ]
+    rows = [_cells(block, line, measured[0], reader, source) for line in block.rows]
     # A column of remarks that passed for a measurement would shift the numbers of those after it.
     qualified = {i for cells in block.qualifiers for i, cell in enumerate(cells) if cell}
     following = [index for index in plain if index > measured[0]]
@@ -147,17 +146,8 @@ def _variables(
     measured = [measured[0], *following]
     columns = []
     for index, end in zip(measured, [*measured[1:], len(headings)], strict=True):
-        own = [i for i in errors if index < i < end]
-        values = [
-            {
-                "value": row[index],
-                "errors": [
-                    {"label": headings[i][:-1], "asymerror": {"plus": row[i], "minus": row[i + 1]}}
-                    for i in own
-                ],
-            }
-            for row in rows
-        ]
+        own = {i: headings[i][:-1] for i in errors if index < i < end}
+        values = [{"value": row[index], "errors": _errors(row, own)} for row in rows]
         qualifiers = [
             {"name": cells[0], "value": cells[index]}
             for cells in block.qualifiers
@@ -167,28 +157,31 @@ def _variables(
     return _axes(headings[: measured[0]], rows), columns
 
 
-def _cells(
-    row: list[str], line: int, block: _Block, first_value: int, reader: NumberReader, source: str
-) -> list[str]:
-    """Return a row with its numbers spelled plainly."""
-    if len(row) < len(block.headings) or any(row[len(block.headings) :]):
+def _errors(row: list[str], labels: dict[int, str]) -> list[dict[str, Any]]:
+    return [
+        {"label": labels[i], "asymerror": {"plus": row[i], "minus": row[i + 1]}} for i in labels
+    ]
+
+
+def _cells(block: _Block, line: int, first: int, reader: NumberReader, source: str) -> list[str]:
+    """Return a row with its numbers spelled plainly. `first` is the first column of values."""
+    row, width = block.rows[line], len(block.headings)
+    if len(row) < width or any(row[width:]):
         raise HDSenseError(
-            f"{source}, line {line}: there are {len(row)} cells under {len(block.headings)} "
-            "headings."
+            f"{source}, line {line}: there are {len(row)} cells under {width} headings."
         )
     plain = []
-    for index, cell in enumerate(row[: len(block.headings)]):
+    for index, cell in enumerate(row[:width]):
         number = cell.rstrip("% ")
-        is_error = index > first_value and block.headings[index].endswith(("+", "-"))
+        is_error = index > first and block.headings[index].endswith(("+", "-"))
         is_number = NUMERIC.fullmatch(re.sub("[ '’]", "", number))
         if is_number or (is_error and number_in(number) is None):
-            plain.append(repr(reader.read(number, f"line {line}")) + "%" * cell.endswith("%"))
-        else:
-            plain.append(cell)
+            cell = repr(reader.read(number, f"line {line}")) + "%" * cell.endswith("%")
+        plain.append(cell)
     return plain
 
 
-def _axes(headings: list[str], rows: list[list[str]]) -> list[dict[str, Any]]:
+def _axes(headings: list[str], rows: list[list[str]]) -> Variables:
     """Group the columns "X", "X LOW" and "X HIGH", of which the first may be absent."""
     groups: list[tuple[str, dict[str, int]]] = []
     for index, heading in enumerate(headings):
@@ -198,9 +191,6 @@ def _axes(headings: list[str], rows: list[list[str]]) -> list[dict[str, Any]]:
             groups.append((name, {}))
         groups[-1][1][key] = index
     return [
-        {
-            "header": name,
-            "values": [{key: row[i] for key, i in places.items() if row[i]} for row in rows],
-        }
-        for name, places in groups
+        {"header": name, "values": [{k: row[i] for k, i in keys.items() if row[i]} for row in rows]}
+        for name, keys in groups
     ]

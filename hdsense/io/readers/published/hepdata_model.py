@@ -3,20 +3,24 @@
 import math
 import re
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from hdsense.common.errors import HDSenseError
-from hdsense.histograms.model import Floats
+from hdsense.histograms.model import Floats, Integers
 from hdsense.histograms.places import ends_of
-from hdsense.io.readers.published.error_sources import MOST_ERRORS, UNLABELLED, distinct
+from hdsense.io.readers.published.error_sources import MOST_ERRORS, UNLABELLED, Sides, distinct
+from hdsense.io.readers.published.names import stem_of
 
 _LARGEST = 1e60
+_NUMBERED = re.compile(r"(?:.*-)?(?:table|data)[ _]*(\d{1,6})", re.IGNORECASE)
+_TABLE_DOI = re.compile(r"(10\.\d+/hepdata\.\d+)\.v\d+/t(\d{1,6})")
 _MISSING = ("", "-", "--", "---", "~", "null", "none")
 
 
-@dataclass
+@dataclass(eq=False)
 class IndependentVariable:
     """An independent variable. A point has equal ends, and a row of text has NaN."""
 
@@ -25,19 +29,25 @@ class IndependentVariable:
     high: Floats
     labels: list[str]
     """What tells each row's bin from the others."""
-    texts: list[str] = field(default_factory=list)
-    """Each row's `value`, as it is written."""
+    texts: list[str]
+    """Each row's `value` as it is written, or else its label."""
+
+    def __getitem__(self, rows: Integers) -> "IndependentVariable":
+        labels, texts = ([each[row] for row in rows] for each in (self.labels, self.texts))
+        return IndependentVariable(self.heading, self.low[rows], self.high[rows], labels, texts)
 
 
-@dataclass
+@dataclass(eq=False)
 class Column:
-    """A dependent variable. A missing value is NaN."""
+    """A dependent variable: a measurement or a matrix. A missing value is NaN."""
 
+    table: "HEPDataTable"
+    number: int
+    """Its place in the table, from 1."""
     heading: str
-    qualifiers: list[str]
     values: Floats
-    sides: dict[str, tuple[Floats, Floats]]
-    """By label, the downward and upward variations, absolute."""
+    sides: Sides = field(default_factory=dict)
+    qualifiers: list[str] = field(default_factory=list)
     has_relative_errors: bool = False
     text: str = ""
     """The first value that is no number."""
@@ -45,7 +55,7 @@ class Column:
     """What Rivet calls it, if that is not dNN-x01-yMM by its place."""
 
 
-@dataclass
+@dataclass(eq=False)
 class HEPDataTable:
     """One table, which may hold several measurements or matrices."""
 
@@ -56,10 +66,29 @@ class HEPDataTable:
     columns: list[Column]
     file_name: str = ""
     doi: str = ""
-    number: int | None = None
-    """Its place in the record, from 1."""
+    position: int | None = None
+    """Its place in the record, from 1, if its DOI or a submission gives that."""
     related: list[int] = field(default_factory=list)
     """The numbers of the record's tables that it refers to."""
+
+    @property
+    def number(self) -> int | None:
+        """Its place in the record, from its name or its file's where nothing else says."""
+        named = _NUMBERED.fullmatch(self.name or stem_of(self.file_name))
+        return self.position or (int(named[1]) if named else None)
+
+    @cached_property
+    def varying_axes(self) -> list[IndependentVariable]:
+        """The independent variables, without those that repeat a setting or follow the bins."""
+        ranged = [axis for axis in self.axes if np.any(axis.high > axis.low)]
+        if not (varying := [axis for axis in self.axes if len(set(axis.labels)) > 1]):
+            return (ranged or self.axes)[:1]
+        # If one variable alone tells the rows apart, the others are such as each bin's mean.
+        telling = [axis for axis in varying if len(set(axis.labels)) == len(axis.labels)]
+        if binned := [axis for axis in telling if axis in ranged]:
+            return binned[:1]
+        are_ordered = all(len(set(np.sign(np.diff(axis.low)))) == 1 for axis in varying)
+        return telling[:1] if are_ordered else varying
 
 
 def is_table(content: Any) -> bool:
@@ -75,15 +104,12 @@ def parse_table(content: dict[str, Any], origin: str) -> HEPDataTable:
     place = f"{origin} ({name})" if name else origin
     if "dependent_variables" not in content:
         content = content | _variables_of_rows(content, place)
-    table = HEPDataTable(
-        name,
-        _text(content.get("description")),
-        origin,
-        [_axis(each, place) for each in _entries(content, "independent_variables", place)],
-        [_column(each, place) for each in _entries(content, "dependent_variables", place)],
-        file_name=_text(content.get("data_file")),
-        doi=_text(content.get("table_doi") or content.get("doi")),
-    )
+    axes = [_axis(each, place) for each in _entries(content, "independent_variables", place)]
+    table = HEPDataTable(name, _text(content.get("description")), origin, axes, [])
+    table.file_name = _text(content.get("data_file"))
+    table.doi = _text(content.get("table_doi") or content.get("doi"))
+    for variable in _entries(content, "dependent_variables", place):
+        table.columns.append(_column(table, variable, place))
     lengths = {len(a.low) for a in table.axes} | {len(c.values) for c in table.columns}
     if len(lengths) > 1:
         raise HDSenseError(
@@ -91,12 +117,9 @@ def parse_table(content: dict[str, Any], origin: str) -> HEPDataTable:
             "needs one for every row; write - for a missing one."
         )
     if numbered := re.fullmatch(r"(.*)/t(\d{1,6})", table.doi):
-        table.number = int(numbered[2])
-    record = re.sub(r"\.v\d+$", "", numbered[1]) if numbered else None
-    for other, number in re.findall(
-        r"(10\.[\d]+/hepdata\.\d+)\.v\d+/t(\d{1,6})", str(content.get("related_to_table_dois"))
-    ):
-        table.related += [int(number)] * (other == record)
+        table.position, record = int(numbered[2]), re.sub(r"\.v\d+$", "", numbered[1])
+        links = _TABLE_DOI.findall(str(content.get("related_to_table_dois")))
+        table.related = [int(number) for other, number in links if other == record]
     return table
 
 
@@ -149,23 +172,20 @@ def _axis(variable: dict[str, Any], place: str) -> IndependentVariable:
             high = low
         else:
             low, high = ends_of(text)
-        texts.append(text)
         ends.append((high, low) if high < low else (low, high))
         labels.append(text if math.isnan(low) else f"{low!r} {high!r}")
+        texts.append(text or labels[-1])
     # Some records write an open end as a huge number.
     edges = np.array(ends).reshape(-1, 2).T
     lows, highs = np.where(np.abs(edges) > _LARGEST, np.copysign(np.inf, edges), edges)
     return IndependentVariable(_heading(variable), lows, highs, labels, texts)
 
 
-def _column(variable: dict[str, Any], place: str) -> Column:
+def _column(table: HEPDataTable, variable: dict[str, Any], place: str) -> Column:
     cells = _entries(variable, "values", place)
-    qualifiers = [
-        " ".join(filter(None, (_text(each.get(key)) for key in ("name", "value", "units"))))
-        for each in _entries(variable, "qualifiers", place)
-    ]
-    column = Column(_heading(variable), [], np.full(len(cells), np.nan), {})
-    for qualifier in qualifiers:
+    column = Column(table, len(table.columns) + 1, _heading(variable), np.full(len(cells), np.nan))
+    for entry in _entries(variable, "qualifiers", place):
+        qualifier = _text(" ".join(_text(entry.get(key)) for key in ("name", "value", "units")))
         if custom := re.fullmatch(r"custom rivet identifier:? (.+)", qualifier, re.IGNORECASE):
             column.identifier = custom[1]
         else:
@@ -178,8 +198,7 @@ def _column(variable: dict[str, Any], place: str) -> Column:
             column.text = column.text or _text(cell["value"])[:40]
         elif abs(value) < _LARGEST:
             column.values[row] = value
-            if "errors" in cell:
-                _add_errors(column, row, _entries(cell, "errors", where), where)
+            _add_errors(column, row, _entries(cell, "errors", where), where)
     return column
 
 
@@ -220,14 +239,10 @@ def _variables_of_rows(content: dict[str, Any], place: str) -> dict[str, Any]:
     x, y = ([_entries(row, key, place) for row in rows] for key in "xy")
     if len({(len(xs), len(ys)) for xs, ys in zip(x, y, strict=True)}) > 1:
         raise HDSenseError(f"{place}: its rows differ in length.")
-    variables: list[dict[str, Any]] = [
-        {"values": list(cells)} for side in (x, y) for cells in zip(*side, strict=True)
-    ]
-    headings = [
-        header.get("name")
-        for header in _entries(content, "headers", place)
-        for _ in range(_span(header, len(variables)))
-    ]
+    columns = [*zip(*x, strict=True), *zip(*y, strict=True)]
+    variables: list[dict[str, Any]] = [{"values": list(cells)} for cells in columns]
+    headers = _entries(content, "headers", place)
+    headings = (each.get("name") for each in headers for _ in range(_span(each, len(variables))))
     for variable, heading in zip(variables, headings, strict=False):
         variable["header"] = heading
     axes = len(x[0]) if x else 0

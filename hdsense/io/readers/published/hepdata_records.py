@@ -10,19 +10,18 @@ from typing import Any
 import numpy as np
 
 from hdsense.common.errors import HDSenseError
+from hdsense.common.groups import inverted
 from hdsense.histograms.published import PublishedData, PublishedMatrix
-from hdsense.io.readers.published.error_sources import in_quadrature
-from hdsense.io.readers.published.hepdata_model import HEPDataTable, is_table, parse_table
-from hdsense.io.readers.published.hepdata_tables import (
-    PlacedTable,
-    measurement,
-    number_of,
-    short_name,
-)
+from hdsense.io.readers.published.error_sources import NO_ERRORS, in_quadrature
+from hdsense.io.readers.published.hepdata_model import Column, HEPDataTable, is_table, parse_table
+from hdsense.io.readers.published.hepdata_tables import PlacedTable, measurement, short_name
 from hdsense.io.readers.published.matrix_tables import claims_to_be_matrix, square_matrix
 from hdsense.io.readers.published.matrix_ties import tie
 from hdsense.io.readers.published.names import NUMBERED_ANALYSIS, stem_of
 from hdsense.io.readers.sheet import UnusableError
+
+DataFile = Callable[[str], Any]
+"""Gives the content of a file that a submission names."""
 
 _INSPIRE_IN_NAME = re.compile(r"(?<![A-Za-z])ins(\d+)")
 _RIVET_LINK = re.compile(rf"rivet\S*/({NUMBERED_ANALYSIS.pattern})", re.IGNORECASE)
@@ -41,11 +40,11 @@ class HEPDataRecord:
     """The tables that cannot be read."""
 
 
-def submission(documents: list[Any], path: Path, data_file: Callable[[str], Any]) -> HEPDataRecord:
+def submission(documents: list[dict[str, Any]], path: Path, data_file: DataFile) -> HEPDataRecord:
     """Read a submission.yaml with the files that it names, or a record in a single file."""
     is_index = stem_of(path.name).lower() == "submission"
     record = HEPDataRecord(path.parent if is_index else path)
-    for document in (document for document in documents if isinstance(document, dict)):
+    for document in documents:
         if not (is_table(document) or {"data_file", "independent_variables", "name"} & {*document}):
             _identify(record, document)
             continue
@@ -55,16 +54,14 @@ def submission(documents: list[Any], path: Path, data_file: Callable[[str], Any]
         except HDSenseError as error:
             record.broken[f"table {number} of {record.place}"] = error
         else:
-            table.number = table.number or number
+            table.position = table.position or number
             record.tables.append(table)
     if record.broken and not record.tables:
         raise next(iter(record.broken.values()))
     return record
 
 
-def _submitted_table(
-    document: dict[str, Any], path: Path, data_file: Callable[[str], Any]
-) -> HEPDataTable:
+def _submitted_table(document: dict[str, Any], path: Path, data_file: DataFile) -> HEPDataTable:
     if is_table(document):
         return parse_table(document, str(path))
     if "data_file" not in document:
@@ -79,24 +76,19 @@ def _submitted_table(
 
 
 def from_loose_tables(
-    tables: list[tuple[Path, HEPDataTable]], broken: dict[Path, HDSenseError]
+    tables: list[HEPDataTable], broken: dict[Path, HDSenseError]
 ) -> list[HEPDataRecord]:
     """Group tables by their record's DOI or INSPIRE number, or else by their folder."""
-    groups: dict[object, list[tuple[Path, HEPDataTable]]] = {}
-    for path, table in tables:
-        inspire = _INSPIRE_IN_NAME.search(path.name)
-        key = table.doi.rpartition("/")[0] or (inspire[1] if inspire else path.parent)
-        groups.setdefault(key, []).append((path, table))
-    records = []
-    for group in groups.values():
-        first = group[0][0]
-        inspire = _INSPIRE_IN_NAME.search(first.name)
+    records, paths = [], {table: Path(table.origin) for table in tables}
+    keys = {t: t.doi.rpartition("/")[0] or _inspire_of(p) or p.parent for t, p in paths.items()}
+    for group in inverted(keys.items()).values():
+        first = paths[group[0]]
         is_named = NUMBERED_ANALYSIS.fullmatch(first.parent.name) or _inspire_of(first.parent)
-        ordered = sorted((table for _, table in group), key=lambda table: number_of(table) or 0)
+        ordered = sorted(group, key=lambda table: table.number or 0)
         place = first.parent if len(group) > 1 or is_named else first
-        records.append(HEPDataRecord(place, ordered, inspire=inspire[1] if inspire else ""))
+        records.append(HEPDataRecord(place, ordered, inspire=_inspire_of(first)))
     for path, error in broken.items():
-        beside = (r for r in records if Path(r.tables[0].origin).parent == path.parent)
+        beside = (r for r in records if paths[r.tables[0]].parent == path.parent)
         if not (record := next(beside, None)):
             raise error
         record.broken[str(path)] = error
@@ -112,41 +104,45 @@ def read_record(record: HEPDataRecord) -> PublishedData:
     data = PublishedData({})
     if inspire and (numbered := NUMBERED_ANALYSIS.fullmatch(analysis)) and numbered[2] == "S":
         data.same_analysis[f"{numbered[1]}_I{inspire}"] = analysis
-    measured, matrices, unusable_sizes = [], [], set()
+    measured, matrices, unusable_sizes = [], {}, set()
     for name, error in record.broken.items():
         data.left_out[name] = str(error).rstrip(".")
         data.warnings.append(f"{error} This table is left out.")
-    origins: dict[str, str] = {}
-    custom = Counter(each.identifier for written in record.tables for each in written.columns)
-    for written in record.tables:
-        for column in range(len(written.columns)):
-            short = written.columns[column].identifier or short_name(written, column)
-            if custom[short] > bool(written.columns[column].identifier):
-                taken, short = short, f"{written.name or written.file_name}:{column + 1}"
-                data.warnings.append(
-                    f"{written.origin}: another table has the Rivet identifier {taken}, so this "
-                    f"one is called {short}. A data map can pair it."
-                )
-            name = f"/{prefix}/{short}" if prefix and not short.startswith("/") else short
-            if name in origins:
-                raise HDSenseError(
-                    f"{origins[name]} and {written.origin} both hold the table {name}. Give only "
-                    "one of them, or put each record in a folder of its own."
-                )
-            origins[name] = written.origin
-            try:
-                if claims_to_be_matrix(written, column):
-                    matrices.append((name, written, column))
-                else:
-                    measured.append(measurement(written, column, name, data.warnings))
-                    measured[-1].table.record = prefix or stem
-            except UnusableError as reason:
-                data.left_out[name] = str(reason)
-                unusable_sizes.add(len(written.columns[column].values))
+    for name, column in _named_columns(record, prefix, data.warnings).items():
+        try:
+            if claims_to_be_matrix(column):
+                matrices[name] = column
+            else:
+                measured.append(measurement(column, name, data.warnings))
+                measured[-1].table.record = prefix or stem
+        except UnusableError as reason:
+            data.left_out[name] = str(reason)
+            unusable_sizes.add(len(column.values))
     data.tables = {each.table.name: each.table for each in measured}
     # A table that cannot be read may have any size, and so be the owner of any matrix.
     _add_matrices(data, matrices, measured, range(2**62) if record.broken else unusable_sizes)
     return data
+
+
+def _named_columns(record: HEPDataRecord, prefix: str, warnings: list[str]) -> dict[str, Column]:
+    columns = [column for table in record.tables for column in table.columns]
+    custom = Counter(column.identifier for column in columns)
+    named: dict[str, Column] = {}
+    for column in columns:
+        written, short = column.table, column.identifier or short_name(column)
+        if custom[short] > bool(column.identifier):
+            taken, short = short, f"{written.name or written.file_name}:{column.number}"
+            warnings.append(
+                f"{written.origin}: another table has the Rivet identifier {taken}, so this "
+                f"one is called {short}. A data map can pair it."
+            )
+        name = f"/{prefix}/{short}" if prefix and not short.startswith("/") else short
+        if named.setdefault(name, column) is not column:
+            raise HDSenseError(
+                f"{named[name].table.origin} and {written.origin} both hold the table {name}. "
+                "Give only one of them, or put each record in a folder of its own."
+            )
+    return named
 
 
 def _inspire_of(place: Path) -> str:
@@ -166,16 +162,17 @@ def _identify(record: HEPDataRecord, header: dict[str, Any]) -> None:
 
 def _add_matrices(
     data: PublishedData,
-    matrices: list[tuple[str, HEPDataTable, int]],
+    matrices: dict[str, Column],
     measured: list[PlacedTable],
     unusable_sizes: Container[int],
 ) -> None:
     tied = {}
-    for name, written, column in matrices:
+    for name, column in matrices.items():
+        written = column.table
         label = written.name or name
-        label += f":{column + 1}" * (len(written.columns) > 1 and bool(written.name))
+        label += f":{column.number}" * (len(written.columns) > 1 and bool(written.name))
         try:
-            tied[name] = tie(square_matrix(written, column), measured, label, unusable_sizes)
+            tied[name] = tie(square_matrix(column), measured, label, unusable_sizes)
         except UnusableError as reason:
             data.left_out[name] = str(reason)
             data.warnings.append(f"{written.origin}: the matrix {label} is not used, as {reason}.")
@@ -223,4 +220,4 @@ def _fill_in_errors(data: PublishedData) -> None:
                 table = data.tables[name]
                 table.errors = in_quadrature([table.errors, errors], len(errors))
                 table.sources |= dict.fromkeys(matrix.replaces or (), errors)
-                table.notes = [note for note in table.notes if note != "it has no errors"]
+                table.notes = [note for note in table.notes if note != NO_ERRORS]

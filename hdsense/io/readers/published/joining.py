@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from hdsense.io.readers.published.names import split_path
 
 def joined(parts: list[PublishedData]) -> PublishedData:
     """Join the parts. A table that comes twice counts once, and must be the same both times."""
-    data, repeated = PublishedData({}), []
+    data, repeated = PublishedData({}), dict[str, None]()
     for part in _told_apart(parts):
         for name, table in part.tables.items():
             earlier = data.tables.setdefault(name, table)
@@ -24,7 +25,7 @@ def joined(parts: list[PublishedData]) -> PublishedData:
                     f"{earlier.origin} and {table.origin} both hold {name}, with different "
                     "contents. Give only one of them."
                 )
-            repeated.append(name)
+            repeated[name] = None
             if _detail(table, part) > _detail(earlier, data):
                 data.tables[name] = table
         covered = {name for matrix in data.matrices for name in matrix.rows}
@@ -34,23 +35,19 @@ def joined(parts: list[PublishedData]) -> PublishedData:
         data.notes += part.notes
         data.same_analysis |= part.same_analysis
     if repeated:
-        data.notes.append(
-            f"Given more than once, and used once: {listing(dict.fromkeys(repeated))}."
-        )
+        data.notes.append(f"Given more than once, and used once: {listing(repeated)}.")
     return data
 
 
 def renamed(data: PublishedData, new_name: Callable[[str], str]) -> PublishedData:
     """Return the same data under other names."""
-    return replace(
-        data,
-        tables={new_name(n): replace(table, name=new_name(n)) for n, table in data.tables.items()},
-        matrices=[
-            replace(matrix, rows={new_name(name): rows for name, rows in matrix.rows.items()})
-            for matrix in data.matrices
-        ],
-        left_out={new_name(name): reason for name, reason in data.left_out.items()},
-    )
+
+    def rekeyed(by_name: dict[str, Any]) -> dict[str, Any]:
+        return {new_name(name): each for name, each in by_name.items()}
+
+    tables = {name: replace(table, name=name) for name, table in rekeyed(data.tables).items()}
+    matrices = [replace(matrix, rows=rekeyed(matrix.rows)) for matrix in data.matrices]
+    return replace(data, tables=tables, matrices=matrices, left_out=rekeyed(data.left_out))
 
 
 def _detail(table: PublishedTable, data: PublishedData) -> tuple[bool, int]:

@@ -12,16 +12,11 @@ from hdsense.histograms.model import HistogramSet
 from hdsense.histograms.published import PublishedData
 from hdsense.io.readers.formats.plot_files import plot_labels, title_from
 from hdsense.io.readers.formats.registry import read_sheet
+from hdsense.io.readers.published import names
 from hdsense.io.readers.published.collecting import Collector, kind_of
 from hdsense.io.readers.published.documents import Document
 from hdsense.io.readers.published.joining import joined, renamed
-from hdsense.io.readers.published.names import (
-    look_up,
-    other_names,
-    search_folders,
-    split_path,
-    stem_of,
-)
+from hdsense.io.readers.published.names import split_path, stem_of
 from hdsense.io.readers.published.simulation import from_histogram_set, from_sheet
 
 Source = str | PathLike[str] | HistogramSet
@@ -40,7 +35,7 @@ def read_published(*sources: Source, analyses: Iterable[str] | None = None) -> P
     """
     if not sources or not all(isinstance(each, str | PathLike | HistogramSet) for each in sources):
         raise HDSenseError("Give the data as paths, names of analyses or histogram sets.")
-    paths = {each: located(each) for each in sources if not isinstance(each, HistogramSet)}
+    paths = {each: _located(each) for each in sources if not isinstance(each, HistogramSet)}
     folders = list(dict.fromkeys(path if path.is_dir() else path.parent for path in paths.values()))
     wanted = None if analyses is None else {split_path(n)[0] or split_path(n)[1] for n in analyses}
     same_analysis = _synonyms(wanted or (), folders)
@@ -50,19 +45,19 @@ def read_published(*sources: Source, analyses: Iterable[str] | None = None) -> P
         for each in sources
         if isinstance(each, HistogramSet)
     ]
-    skipped: dict[str, str] = {}
+    skipped: list[str] = []
     simulation_files: list[Path] = []
     for path in dict.fromkeys(paths.values()):
         before = collector.count
         others = collector.add(path)
         if collector.count > before:
-            skipped |= dict.fromkeys(
-                map(str, others), "no published table, or not named by its submission.yaml"
-            )
+            skipped += map(str, others)
         else:
             simulation_files += [_simulation_file(document) for document in others]
     data = joined([*collector.parts(), *simulated, *_pseudo_data(simulation_files)])
-    data.left_out |= skipped
+    data.left_out |= dict.fromkeys(
+        skipped, "no published table, or not named by its submission.yaml"
+    )
     data.notes += collector.notes
     data.warnings += shortened(collector.warnings)
     if not data.tables:
@@ -72,23 +67,22 @@ def read_published(*sources: Source, analyses: Iterable[str] | None = None) -> P
             data = _as_asked_for(data, found, str(source))
     origins = {Path(table.origin).parent for table in data.tables.values()}
     folders += sorted(folder for folder in origins - set(folders) if paths and folder.is_dir())
-    data.same_analysis |= same_analysis | _synonyms(
-        (split_path(n)[0] for n in data.tables), folders
-    )
+    analyses = (split_path(name)[0] for name in data.tables)
+    data.same_analysis |= same_analysis | _synonyms(analyses, folders)
     _add_titles(data, folders)
     if len({table.simulated for table in data.tables.values()}) > 1:
         data.warnings.append("The data mix measurements with a simulation's histograms.")
     return data
 
 
-def located(source: str | PathLike[str]) -> Path:
+def _located(source: str | PathLike[str]) -> Path:
     """Return the file or folder that a source names."""
     try:
         path = Path(source).expanduser()
         if str(source) and path.exists():
             return path
         if re.fullmatch(r"[A-Za-z]\w*(:\w+=[^/]*)?", str(source)):
-            return look_up(str(source).partition(":")[0])
+            return names.look_up(str(source).partition(":")[0])
         beside = [file.name for file in path.parent.glob("*")]
     except (OSError, ValueError, RuntimeError) as error:
         raise HDSenseError(f"Cannot read {source}: {error}.") from error
@@ -98,8 +92,8 @@ def located(source: str | PathLike[str]) -> Path:
 
 
 def _synonyms(analyses: Iterable[str], folders: list[Path]) -> dict[str, str]:
-    folders = [*folders, *search_folders()]
-    return {a: b for name in set(analyses) for a, b in other_names(name, folders).items()}
+    folders = [*folders, *names.search_folders()]
+    return {a: b for name in set(analyses) for a, b in names.other_names(name, folders).items()}
 
 
 def _as_asked_for(data: PublishedData, found: str, asked: str) -> PublishedData:
@@ -125,9 +119,8 @@ def _pseudo_data(files: list[Path]) -> list[PublishedData]:
         try:
             parts.append(from_sheet(read_sheet(file)))
         except HDSenseError as error:
-            is_known = kind_of(Document(file)) == "yoda" or re.search(
-                "pseudo-data|ROOT export", str(error)
-            )
+            is_explained = re.search("pseudo-data|ROOT export", str(error))
+            is_known = is_explained or kind_of(Document(file)) == "yoda"
             raise HDSenseError(str(error) if is_known else f"{error} {_FORMATS}") from error
     if ours:
         parts.append(from_histogram_set(read_jobs(ours), listing(map(str, ours), 3)))

@@ -43,23 +43,17 @@ def match_tables(
     free = [table for name, table in data.tables.items() if name not in mapped]
     paired = _by_path(free, names, data.same_analysis) | paired
     used = set(paired.values())
-    paired |= _by_short_name(
-        [table for table in free if table.name not in used],
-        [name for name in names if name not in paired],
-        warnings,
-    )
+    free = [table for table in free if table.name not in used]
+    paired |= _by_short_name(free, [name for name in names if name not in paired], warnings)
     uses = Counter(paired.values())
     if shared := [table for table, count in uses.items() if count > 1]:
         warnings.append(
             f"Several observables match each of {listing(shared)}, so these data count more than "
             "once. Keep one observable for each."
         )
-    matches = Matches(
-        {name: data.tables[paired[name]] for name in names if name in paired},
-        [table for table in data.tables if table not in uses],
-        [name for name in names if name not in paired],
-        warnings,
-    )
+    tables = {name: data.tables[paired[name]] for name in names if name in paired}
+    unused = [table for table in data.tables if table not in uses]
+    matches = Matches(tables, unused, [name for name in names if name not in paired], warnings)
     warnings += _perhaps_renamed(matches)
     warnings += shortened([each for table in matches.tables.values() for each in table.warnings])
     return matches
@@ -103,14 +97,9 @@ def _by_map(data: PublishedData, names: list[str], mapping: DataMap) -> dict[str
     single: dict[str, str] = {}
     for left, right in read_map(mapping).items():
         tables = _tables_called(left, data)
-        of_record = [
-            table
-            for table in data.tables.values()
-            if left.strip("/") in (split_path(table.name)[0] or table.record, table.record)
-        ]
-        observables = [name for name in names if name.lstrip("/") == right.lstrip("/")] or [
-            name for name in names if split_path(name) == split_path(right)
-        ]
+        of_record = [table for table in data.tables.values() if left.strip("/") in _records(table)]
+        observables = [name for name in names if name.lstrip("/") == right.lstrip("/")]
+        observables = observables or [n for n in names if split_path(n) == split_path(right)]
         if of_record and not (tables and observables):
             whole |= _whole_analysis(of_record, names, right.strip("/"), source)
         elif len(tables) != 1:
@@ -124,6 +113,11 @@ def _by_map(data: PublishedData, names: list[str], mapping: DataMap) -> dict[str
                     raise HDSenseError(f"{source} gives {name} both {single[name]} and {left}.")
     taken = set(single.values())
     return {name: table for name, table in whole.items() if table not in taken} | single
+
+
+def _records(table: PublishedTable) -> tuple[str, str]:
+    """Return what a map may call a table's publication."""
+    return split_path(table.name)[0] or table.record, table.record
 
 
 def _tables_called(name: str, data: PublishedData) -> list[str]:
@@ -154,11 +148,7 @@ def _no_single_table(name: str, tables: list[str], data: PublishedData) -> str:
 def _whole_analysis(
     tables: list[PublishedTable], names: list[str], analysis: str, source: str
 ) -> dict[str, str]:
-    by_short = {
-        short: table.name
-        for table in tables
-        for short in (*table.aliases, split_path(table.name)[1])
-    }
+    by_short = {short: t.name for t in tables for short in (*t.aliases, split_path(t.name)[1])}
     paired = {
         name: by_short[split_path(name)[1]]
         for name in names
@@ -204,10 +194,9 @@ def _by_short_name(
     paired: dict[str, str] = {}
     for record, shorts in records.items():
         found = {name: shorts[short] for name in names if (short := split_path(name)[1]) in shorts}
-        found = {
-            name: each for name, each in found.items() if split_path(name)[0] == record
-        } or found
-        analyses = list(dict.fromkeys(split_path(name)[0] for name in found))
+        own = {name: each for name, each in found.items() if split_path(name)[0] == record}
+        found = own or found
+        analyses = _analyses(found)
         if len(analyses) > 1:
             warnings.append(
                 f"The data {record} name no analysis, and their tables could belong to any of "
@@ -226,21 +215,22 @@ def _by_short_name(
     return paired
 
 
-def _perhaps_renamed(matches: Matches) -> list[str]:
-    def analyses(names: list[str]) -> list[str]:
-        return list(dict.fromkeys(split_path(name)[0] for name in names))
+def _analyses(names: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(split_path(name)[0] for name in names))
 
+
+def _perhaps_renamed(matches: Matches) -> list[str]:
     def may_be_one(published: str, simulated: str) -> bool:
         first, second = map(NUMBERED_ANALYSIS.fullmatch, (published, simulated))
         if first and second:
             return first[1] == second[1] and first[2] != second[2]
         return bool(re.fullmatch(r"ins\d+", published) and second and second[2] == "S")
 
-    paired = analyses(list(matches.tables)) + analyses([t.name for t in matches.tables.values()])
+    paired = _analyses([*matches.tables, *(table.name for table in matches.tables.values())])
     return [
         f"The data have {published} and the simulation has {simulated}. If these are two names "
         f'of one analysis, say so in a data map: "{published} {simulated}".'
-        for published in analyses(matches.unmatched_tables)
-        for simulated in analyses(matches.unmatched_observables)
+        for published in _analyses(matches.unmatched_tables)
+        for simulated in _analyses(matches.unmatched_observables)
         if published not in paired and simulated not in paired and may_be_one(published, simulated)
     ]

@@ -3,21 +3,17 @@
 import math
 import re
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from hdsense.histograms.model import Floats, Integers
-from hdsense.io.readers.published.hepdata_model import HEPDataTable, IndependentVariable
-from hdsense.io.readers.published.hepdata_tables import varying_axes
+from hdsense.io.readers.published.hepdata_model import Column, IndependentVariable
 from hdsense.io.readers.sheet import UnusableError
 
 MOST_ROWS = 2_000
 
-Part = Literal["total", "statistical", "systematic"]
-
 _MATRIX = re.compile(r"covarian|correlation|error matri|\bcov\b|\bcorr\b", re.IGNORECASE)
-_WORDS: dict[Part, str] = {
+_WORDS = {
     "total": r"\b(tot|total|full)\b",
     "statistical": r"(?<![a-z])stat(s|istic\w*)?(?![a-z])",
     "systematic": r"(?<![a-z])sys(ts?|tematic\w*)?(?![a-z])",
@@ -30,40 +26,47 @@ _MOST_NEGATIVE_EIGENVALUE = -0.05
 class Matrix:
     """A matrix that is not yet tied to its measurements."""
 
-    written: HEPDataTable
-    column: int
+    column: Column
     correlation: Floats
     errors: Floats | None
     """The roots of the diagonal; None for a correlation matrix."""
     axis: IndependentVariable
     """One entry for each row."""
-    is_numbered: bool
-    """Whether the rows may be labelled by bin numbers, which say nothing of x."""
-    part: Part | None
-    """The errors that its words say it is of."""
     notes: list[str]
 
+    @property
+    def is_numbered(self) -> bool:
+        """Whether the rows may be labelled by bin numbers, which say nothing of x."""
+        return _bin_numbers(self.axis) is not None
 
-def claims_to_be_matrix(written: HEPDataTable, column: int) -> bool:
+    @property
+    def part(self) -> str:
+        """The errors that its words say it is of: "statistical", "systematic" or "total"."""
+        for text in wording(self.column):
+            if named := [part for part, words in _WORDS.items() if re.search(words, text, re.I)]:
+                specific = [part for part in named if part != "total"]
+                return specific[0] if len(specific) == 1 else "total"
+        return "total"
+
+
+def claims_to_be_matrix(column: Column) -> bool:
     """Whether it has two independent variables, and speaks of covariance or correlation."""
-    return len(varying_axes(written)) == 2 and any(map(_MATRIX.search, wording(written, column)))
+    return len(column.table.varying_axes) == 2 and any(map(_MATRIX.search, wording(column)))
 
 
-def wording(written: HEPDataTable, column: int) -> list[str]:
+def wording(column: Column) -> list[str]:
     """Return what is said of a column, the most specific first."""
-    own = written.columns[column]
-    texts = [own.heading, " ".join(own.qualifiers), written.name, written.description]
-    return [*texts, written.file_name.replace("_", " ")]
+    own, table = [column.heading, " ".join(column.qualifiers)], column.table
+    return [*own, table.name, table.description, table.file_name.replace("_", " ")]
 
 
-def square_matrix(written: HEPDataTable, column: int) -> Matrix:
+def square_matrix(column: Column) -> Matrix:
     """Arrange and check the entries. One triangle is enough."""
-    first, second = varying_axes(written)
-    rows, columns, shown = _places(first, second)
+    rows, columns, shown = _places(*column.table.varying_axes)
     if len(shown) > MOST_ROWS:
         raise UnusableError(f"it has more than the limit of {MOST_ROWS:,} rows")
     entries = np.full((len(shown), len(shown)), np.nan)
-    entries[rows, columns] = written.columns[column].values
+    entries[rows, columns] = column.values
     entries = np.where(np.isnan(entries), entries.T, entries)
     if not np.tril(entries, -1).any() or not np.triu(entries, 1).any():
         entries = entries + entries.T - np.diag(np.diag(entries))
@@ -79,22 +82,11 @@ def square_matrix(written: HEPDataTable, column: int) -> Matrix:
     np.fill_diagonal(correlation, 1.0)
     if not np.allclose(correlation, correlation.T, rtol=0, atol=_ROUNDING):
         raise UnusableError("it is not symmetric")
-    texts = wording(written, column)
     notes: list[str] = []
     correlation = _positive((correlation + correlation.T) / 2, notes)
-    axis = IndependentVariable(
-        first.heading, first.low[shown], first.high[shown], [first.labels[i] for i in shown]
-    )
-    return Matrix(
-        written,
-        column,
-        correlation,
-        None if _is_correlation(errors[errors > 0] ** 2, texts) else errors,
-        axis,
-        _bin_numbers(axis) is not None,
-        _part(texts),
-        notes,
-    )
+    has_errors = not _is_correlation(errors[errors > 0] ** 2, wording(column))
+    axis = column.table.varying_axes[0][shown]
+    return Matrix(column, correlation, errors if has_errors else None, axis, notes)
 
 
 def _places(
@@ -106,8 +98,7 @@ def _places(
     count = len(first.labels)
     if len(set(zip(first.labels, second.labels, strict=True))) == count:
         shown = np.array(list({label: i for i, label in enumerate(first.labels)}.values()))
-        labels = [first.labels[index] for index in shown]
-        numbers = _bin_numbers(IndependentVariable("", first.low[shown], first.high[shown], labels))
+        numbers = _bin_numbers(first[shown])
         shown = shown if numbers is None else shown[np.argsort(numbers)]
         place = {first.labels[index]: row for row, index in enumerate(shown)}
         rows, columns = (np.array([place[each] for each in a.labels]) for a in (first, second))
@@ -116,12 +107,10 @@ def _places(
     size = math.isqrt(count)
     slow, fast = np.divmod(np.arange(count), size)
     for rows, columns, step in ((slow, fast, size), (fast, slow, 1)):
-        labels = first.labels[::step][:size]
-        if size**2 == count and all(
-            axis.labels == [labels[place] for place in places]
-            for axis, places in ((first, rows), (second, columns))
-        ):
-            return rows, columns, np.arange(size) * step
+        shown = np.arange(size) * step
+        expected = [first[shown[places]].labels for places in (rows, columns) if size**2 == count]
+        if expected == [first.labels, second.labels]:
+            return rows, columns, shown
     raise UnusableError("some of its entries stand twice")
 
 
@@ -144,17 +133,6 @@ def _is_correlation(diagonal: Floats, texts: list[str]) -> bool:
     if not is_unit and not says_covariance:
         raise UnusableError("it is called a correlation, but its diagonal is not 1 or 100%")
     return is_unit and ("corr" in said or not says_covariance)
-
-
-def _part(texts: list[str]) -> Part | None:
-    for text in texts:
-        named = [part for part, words in _WORDS.items() if re.search(words, text, re.IGNORECASE)]
-        specific = [part for part in named if part != "total"]
-        if len(specific) == 1:
-            return specific[0]
-        if named:
-            return "total"
-    return None
 
 
 def _positive(correlation: Floats, notes: list[str]) -> Floats:

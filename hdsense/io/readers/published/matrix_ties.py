@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdsense.common.errors import listing
+from hdsense.common.groups import inverted
 from hdsense.histograms.model import Floats, Integers
 from hdsense.histograms.published import PublishedMatrix
 from hdsense.io.readers.published.error_sources import in_quadrature
-from hdsense.io.readers.published.hepdata_tables import PlacedTable, number_of
+from hdsense.io.readers.published.hepdata_tables import PlacedTable
 from hdsense.io.readers.published.matrix_tables import Matrix, wording
 from hdsense.io.readers.sheet import UnusableError
 
@@ -39,18 +40,14 @@ class _Span:
         return " + ".join(member.table.name for member in self.members)
 
     def errors(self, labels: tuple[str, ...] | None) -> Floats:
+        """Return the sum of some sources, or with None the total."""
         tables = [member.table for member in self.members]
-        return np.concatenate(
-            [
-                table.errors
-                if labels is None
-                else in_quadrature(
-                    (table.sources[each] for each in labels if each in table.sources),
-                    len(table.errors),
-                )
-                for table in tables
-            ]
-        )
+        if labels is None:
+            return np.concatenate([table.errors for table in tables])
+        shifts = [
+            [t.sources.get(label, np.zeros(len(t.errors))) for t in tables] for label in labels
+        ]
+        return in_quadrature(map(np.concatenate, shifts), len(self.places))
 
 
 def tie(
@@ -64,22 +61,20 @@ def tie(
     spans = list(_spans(named or measured, len(matrix.correlation)))
     reasons = ["the tables that it names", "their size"] if named else ["its size"]
     if not spans:
-        tables = listing(each.table.name for each in named) or "no table or run of tables"
-        raise UnusableError(
-            f"it has {len(matrix.correlation)} rows, "
-            + (f"unlike {tables}, which it names" if named else f"as {tables} has")
-        )
-    placed = [found for span in spans if (found := _with_same_bins(span, matrix))]
-    if placed:
+        tables = listing(each.table.name for each in named)
+        unlike = f"unlike {tables}, which it names" if named else "as no table or run of tables has"
+        raise UnusableError(f"it has {len(matrix.correlation)} rows, {unlike}")
+    if placed := [found for span in spans if (found := _with_same_bins(span, matrix))]:
         spans, reasons = placed, [*reasons, "its bins"]
     elif not matrix.is_numbered:
         raise UnusableError(f"its bins are not those of {listing(map(str, spans), 3)}")
     if checked := [span for span in spans if _errors_fit(span, matrix)]:
         spans = checked
         reasons += ["its diagonal"] * (matrix.errors is not None)
+    qualifiers = set(matrix.column.qualifiers)
     tests: dict[str, Callable[[PlacedTable], bool]] = {
         "its axis's name": lambda each: each.axis.heading == matrix.axis.heading != "",
-        "its qualifiers": lambda each: _has_qualifiers(each, matrix),
+        "its qualifiers": lambda each: set() < qualifiers <= set(each.column.qualifiers),
     }
     for reason, holds in tests.items():
         if 0 < len(kept := [span for span in spans if all(map(holds, span.members))]) < len(spans):
@@ -87,7 +82,8 @@ def tie(
     if len(spans) > 1:
         raise UnusableError(f"it fits any of {listing(map(str, spans), 4)}, and names none")
     is_weak = not {"its bins", "its diagonal"} & set(reasons)
-    if is_weak and not named and (_names_tables(matrix) or len(matrix.axis.low) in unusable_sizes):
+    names_tables = matrix.column.table.related or _TABLE_NUMBERS.search(_words(matrix))
+    if is_weak and not named and (names_tables or len(matrix.axis.low) in unusable_sizes):
         raise UnusableError("it may be of a table that is absent or left out")
     if is_weak and len(spans[0].members) > 1:
         _check_order(spans[0], matrix, named or measured)
@@ -97,24 +93,20 @@ def tie(
 
 def _words(matrix: Matrix) -> str:
     """Return what is said of a matrix, without its own name and the tables of the paper."""
-    text = " ; ".join(wording(matrix.written, matrix.column)[:4])
-    text = _whole(matrix.written.name).sub("", text) if matrix.written.name else text
+    text, name = " ; ".join(wording(matrix.column)[:4]), matrix.column.table.name
+    text = _whole(name).sub("", text) if name else text
     return _TABLE_NUMBERS.sub(_spelled_out, _TABLE_OF_THE_PAPER.sub("", text))
-
-
-def _names_tables(matrix: Matrix) -> bool:
-    return bool(matrix.written.related or _TABLE_NUMBERS.search(_words(matrix)))
 
 
 def _named(matrix: Matrix, measured: list[PlacedTable]) -> list[PlacedTable]:
     """Return the measurements that its words or links refer to, in that order."""
     text, places = _words(matrix), {}
     for index, each in enumerate(measured):
-        name = each.written.name or f"Table {number_of(each.written)}"
+        name = each.column.table.name or f"Table {each.column.table.number}"
         # A bare word, such as "x" or "Thrust", may stand in a description by chance.
         if re.search(r"[\d_]", name) and (found := _whole(name).search(text)):
             places[index] = found.start()
-        elif number_of(each.written) in matrix.written.related:
+        elif each.column.table.number in matrix.column.table.related:
             places[index] = len(text)
     return [measured[index] for index in sorted(places, key=lambda index: places[index])]
 
@@ -134,10 +126,9 @@ def _spelled_out(mention: re.Match[str]) -> str:
 
 def _spans(measured: list[PlacedTable], size: int) -> Iterator[_Span]:
     """Yield runs of neighbours: in the record, or in the same column of successive tables."""
-    columns = sorted({each.column for each in measured})
-    sequences = [measured, *([each for each in measured if each.column == c] for c in columns)]
+    by_column = inverted((each, each.column.number) for each in measured)
     seen = set()
-    for sequence in sequences:
+    for sequence in (measured, *(by_column[number] for number in sorted(by_column))):
         for start in range(len(sequence)):
             written = kept = 0
             for stop in range(start, len(sequence)):
@@ -161,13 +152,11 @@ def _in_written_order(members: list[PlacedTable], *, all_rows: bool) -> Integers
 
 def _with_same_bins(span: _Span, matrix: Matrix) -> _Span | None:
     """Return the span if the matrix has its bins. Those of one table may come in any order."""
-    low, high = (
-        np.concatenate([getattr(member.axis, end)[member.rows] for member in span.members])
-        for end in ("low", "high")
-    )
+    bins = [member.axis[member.rows] for member in span.members]
+    low, high = np.concatenate([[each.low, each.high] for each in bins], axis=1)
     axis, orders = matrix.axis, [span.places]
     if np.isnan(low).any():
-        labels = [member.axis.labels[row] for member in span.members for row in member.rows]
+        labels = [label for each in bins for label in each.labels]
         if len(set(labels)) == len(labels) and set(labels) <= set(axis.labels):
             return _Span(span.members, np.array([axis.labels.index(each) for each in labels]))
         return None
@@ -184,17 +173,12 @@ def _with_same_bins(span: _Span, matrix: Matrix) -> _Span | None:
     return None
 
 
-def _has_qualifiers(measured: PlacedTable, matrix: Matrix) -> bool:
-    own = set(matrix.written.columns[matrix.column].qualifiers)
-    return bool(own) and own <= set(measured.written.columns[measured.column].qualifiers)
-
-
 def _check_order(span: _Span, matrix: Matrix, candidates: list[PlacedTable]) -> None:
     """Size alone ties a matrix to several tables only if there are no others, in no other order."""
-    if len({id(each.written) for each in span.members}) < len({id(c.written) for c in candidates}):
+    if len({m.column.table for m in span.members}) < len({c.column.table for c in candidates}):
         raise UnusableError(f"only its size points to {span}, and it names no tables")
     headings = [member.axis.heading.partition(" [")[0] for member in span.members]
-    found = [_whole(heading).search(matrix.written.description) for heading in headings if heading]
+    found = [_whole(each).search(matrix.column.table.description) for each in headings if each]
     starts = [each.start() for each in found if each]
     if starts != sorted(starts):
         raise UnusableError(f"its description lists the variables in another order than {span}")
@@ -217,12 +201,12 @@ def _sources_of(span: _Span, matrix: Matrix) -> tuple[str, ...] | None:
     if not span.errors(None).any():
         raise UnusableError(f"{span} has no errors")
     if matrix.errors is None:
-        chosen = parts[matrix.part or "total"]
+        chosen = parts[matrix.part]
         if chosen == ():
             raise UnusableError(f"it is of {matrix.part} errors, which {span} does not list")
         return None if chosen == labels else chosen
     diagonal = matrix.errors[span.places]
-    for option in (parts[matrix.part or "total"], *parts.values(), *((each,) for each in labels)):
+    for option in (parts[matrix.part], *parts.values(), *((each,) for each in labels)):
         errors = span.errors(option)
         larger = np.maximum(errors, diagonal)
         mismatch = np.abs(errors - diagonal)[larger > 0] / larger[larger > 0]
@@ -235,16 +219,12 @@ def _covariance(span: _Span, matrix: Matrix, label: str, note: str) -> Published
     notes = [note, *matrix.notes]
     replaces: tuple[str, ...] | None
     if matrix.errors is not None and not span.errors(None).any():
-        replaces = None if matrix.part in (None, "total") else (str(matrix.part),)
+        replaces = None if matrix.part == "total" else (matrix.part,)
         notes.append("it gives its tables their errors")
     else:
         replaces = _sources_of(span, matrix)
     errors = span.errors(replaces) if matrix.errors is None else matrix.errors[span.places]
     notes += ["correlations times the tables' errors"] * (matrix.errors is None)
-    return PublishedMatrix(
-        label,
-        {member.table.name: np.arange(len(member.rows)) for member in span.members},
-        matrix.correlation[np.ix_(span.places, span.places)] * np.outer(errors, errors),
-        replaces,
-        "; ".join(notes),
-    )
+    rows = {member.table.name: np.arange(len(member.rows)) for member in span.members}
+    covariance = matrix.correlation[np.ix_(span.places, span.places)] * np.outer(errors, errors)
+    return PublishedMatrix(label, rows, covariance, replaces, "; ".join(notes))

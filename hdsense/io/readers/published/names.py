@@ -1,12 +1,13 @@
 """Rivet's names: analyses, their paths, and where their reference data are kept."""
 
-import os
 import re
 from collections.abc import Iterable
+from itertools import product
 from pathlib import Path
 
 from hdsense.common.errors import HDSenseError, listing
 from hdsense.common.text import read_text
+from hdsense.io.readers.formats.plot_files import folders_in
 
 SEARCH_PATHS = ("RIVET_DATA_PATH", "RIVET_REF_PATH", "RIVET_ANALYSIS_PATH")
 NUMBERED_ANALYSIS = re.compile(r"([A-Za-z][A-Za-z0-9]*_\d{4})_([SI])(\d+)")
@@ -63,35 +64,27 @@ def other_names(analysis: str, folders: Iterable[Path]) -> dict[str, str]:
 
 def search_folders() -> list[Path]:
     """Return the folders in which Rivet looks for reference data."""
-    listed = (os.environ.get(variable, "").split(os.pathsep) for variable in SEARCH_PATHS)
-    return list(dict.fromkeys(Path(each).expanduser() for row in listed for each in row if each))
+    return folders_in(SEARCH_PATHS)
 
 
 def look_up(analysis: str) -> Path:
     """Return the reference data of an analysis, from the first folder that has them."""
     folders = search_folders()
     names = dict.fromkeys([analysis, *other_names(analysis, folders)])
-    for folder in folders:
-        for name in names:
-            for ending in (".yoda", ".yoda.gz"):
-                if (folder / (name + ending)).is_file():
-                    return folder / (name + ending)
+    for folder, name, ending in product(folders, names, (".yoda", ".yoda.gz")):
+        if (file := folder / (name + ending)).is_file():
+            return file
     raise HDSenseError(_where_to_get(analysis, folders))
 
 
 def _where_to_get(analysis: str, folders: list[Path]) -> str:
-    searched = (
-        f"{analysis}.yoda is in no folder of RIVET_DATA_PATH ({listing(map(str, folders))})"
-        if folders
-        else "RIVET_DATA_PATH is not set"
-    )
+    searched = f"{analysis}.yoda is in no folder of RIVET_DATA_PATH ({listing(map(str, folders))})"
+    searched = searched if folders else "RIVET_DATA_PATH is not set"
     message = f"There is no file or folder {analysis}, and {searched}. "
-    numbered = NUMBERED_ANALYSIS.fullmatch(analysis)
-    if numbered:
-        alike = sorted(
-            {f.name for folder in folders for f in folder.glob(f"{numbered[1]}_*.yoda*")}
-        )
-        message += f"Of that experiment and year there are: {listing(alike)}. " * bool(alike)
+    if numbered := NUMBERED_ANALYSIS.fullmatch(analysis):
+        files = (file for folder in folders for file in folder.glob(f"{numbered[1]}_*.yoda*"))
+        if alike := sorted({file.name for file in files}):
+            message += f"Of that experiment and year there are: {listing(alike)}. "
     record = f"/record/ins{numbered[3]}" if numbered and numbered[2] == "I" else ""
     return message + (
         "Reference data come with Rivet (https://gitlab.com/hepcedar/rivet, under analyses/; "

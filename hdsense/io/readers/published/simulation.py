@@ -6,7 +6,7 @@ import numpy as np
 
 from hdsense.common.errors import HDSenseError, listing
 from hdsense.histograms.binning import quantile_groups, tail_refined_levels
-from hdsense.histograms.model import Booleans, HistogramSet, Observable, Parameter, Point
+from hdsense.histograms.model import HistogramSet, Observable, Parameter, Point
 from hdsense.histograms.places import labelled
 from hdsense.histograms.published import PublishedData, PublishedTable
 from hdsense.histograms.ratios import finalised
@@ -17,25 +17,21 @@ MERGED_BINS = 20
 LEAST_ENTRIES = 25
 
 
-def as_plotted(name: str, binned: Binned, source: str) -> PublishedTable:
-    """Return the bins that have values. Sums of weights in several bins go over the widths."""
+def as_plotted(name: str, binned: Binned, source: str, *, least_bins: int = 2) -> PublishedTable:
+    """Return the bins that have values. Sums of weights in `least_bins` go over the widths."""
     used, low, high = binned.usable[1:-1], binned.edges[:-1], binned.edges[1:]
-    divided = binned.kind == "counts" and len(low) > 1
+    divided = binned.kind == "counts" and len(low) >= least_bins
     widths = high - low if divided else 1.0
     values, errors = binned.values[1:-1] / widths, np.sqrt(binned.variances[1:-1]) / widths
     table = PublishedTable(name, low[used], high[used], values[used], errors[used])
     table.title, table.origin = binned.title, source
     table.notes += ["divided by the bin widths"] * divided
-    return _placed(table, binned, used)
-
-
-def _placed(table: PublishedTable, source: Binned | Observable, used: Booleans) -> PublishedTable:
-    """Put the source's own labels or integers in place of the edges that our axis gave them."""
-    if source.labels:
-        places = labelled(source.labels)[np.flatnonzero(used)]
+    # The source's own labels or integers replace the edges that our axis gave them.
+    if binned.labels:
+        places = labelled(binned.labels)[np.flatnonzero(used)]
         table.low, table.high = places.low, places.high
-        table.labels = list(places.labels or ()) if source.discrete else None
-    elif source.discrete and np.all(table.high - table.low == 1):
+        table.labels = list(places.labels or ()) if binned.discrete else None
+    elif binned.discrete and np.all(table.high - table.low == 1):
         table.high, table.discrete = table.low, True
     return table
 
@@ -43,13 +39,12 @@ def _placed(table: PublishedTable, source: Binned | Observable, used: Booleans) 
 def from_sheet(sheet: Sheet) -> PublishedData:
     """Take the nominal objects of another program's file."""
     data = PublishedData({}, left_out=dict(sheet.left_out), warnings=list(sheet.warnings))
-    nominal = _nominal_variation(sheet)
-    counter = sheet.counters.get(nominal, EventCount())
-    for name, binned in sheet.variations.get(nominal, {}).items():
+    nominal = sheet.contents(_nominal_variation(sheet))
+    for name, binned in nominal.objects.items():
         if name not in sheet.left_out:
             is_raw = binned.kind == "counts" and not binned.ours.get("finalised", binned.finalised)
             table = as_plotted(name, binned, sheet.source)
-            data.tables[name] = _as_pseudo_data(table, counter, is_raw=is_raw)
+            data.tables[name] = _as_pseudo_data(table, nominal.counter, is_raw=is_raw)
     return data
 
 
@@ -62,16 +57,16 @@ def from_histogram_set(hset: HistogramSet, source: str) -> PublishedData:
     one_detector = len({observable.detector for observable in seen}) == 1
     for observable in (finalised(hset, each) for each in seen):
         name = observable.name if one_detector else observable.key
-        table = _of_observable(name, observable, row)
-        table.title, table.origin = observable.title or observable.label, source
+        table = _of_observable(name, observable, row, source)
         is_raw = observable.kind == "counts" and not observable.finalised
-        counter = EventCount(point.events, point.sum_weights)
-        data.tables[name] = _as_pseudo_data(table, counter, is_raw=is_raw)
+        data.tables[name] = _as_pseudo_data(table, point, is_raw=is_raw)
     data.notes.append(f"{source}: the pseudo-data are the point {point.name or 'nominal'}.")
     return data
 
 
-def _as_pseudo_data(table: PublishedTable, counter: EventCount, *, is_raw: bool) -> PublishedTable:
+def _as_pseudo_data(
+    table: PublishedTable, counter: EventCount | Point, *, is_raw: bool
+) -> PublishedTable:
     table.simulated, table.record = True, table.origin
     if np.isfinite(table.errors).all():
         table.sources = {"stat": table.errors.copy()}
@@ -82,23 +77,23 @@ def _as_pseudo_data(table: PublishedTable, counter: EventCount, *, is_raw: bool)
     return table
 
 
-def _of_observable(name: str, observable: Observable, row: int) -> PublishedTable:
-    low, high = observable.edges[:-1], observable.edges[1:]
-    values, variances = observable.values[row, 1:-1], observable.variances[row, 1:-1]
-    used = np.ones(len(low), bool) if observable.usable is None else observable.usable[1:-1]
-    notes = []
-    if observable.kind == "counts" and observable.fine and used.all() and values.sum() > 0:
-        weight = variances.sum() / values.sum()
-        groups = quantile_groups(values, tail_refined_levels(MERGED_BINS), LEAST_ENTRIES * weight)
-        starts = np.flatnonzero(np.diff(groups, prepend=-1))
-        notes.append(f"its {len(low)} fine bins are merged")
-        low, high, used = low[starts], np.append(low[starts[1:]], high[-1]), used[starts]
-        values, variances = np.add.reduceat(values, starts), np.add.reduceat(variances, starts)
-    widths = high - low if observable.kind == "counts" else 1.0
-    notes += ["divided by the bin widths"] * (observable.kind == "counts")
-    values, errors = values / widths, np.sqrt(variances) / widths
-    table = PublishedTable(name, low[used], high[used], values[used], errors[used], notes=notes)
-    return _placed(table, observable, used)
+def _of_observable(name: str, observable: Observable, row: int, source: str) -> PublishedTable:
+    edges, values, variances = observable.edges, observable.values[row], observable.variances[row]
+    usable = np.ones(len(values), bool) if observable.usable is None else observable.usable
+    total, notes = values[1:-1].sum(), []
+    if observable.kind == "counts" and observable.fine and usable[1:-1].all() and total > 0:
+        least = LEAST_ENTRIES * (variances[1:-1].sum() / total)
+        groups = quantile_groups(values[1:-1], tail_refined_levels(MERGED_BINS), least)
+        notes.append(f"its {len(groups)} fine bins are merged")
+        starts = np.flatnonzero(np.diff(groups, prepend=-1, append=-1))
+        edges, slots = edges[starts], [0, *(starts + 1)]
+        values, variances = np.add.reduceat(values, slots), np.add.reduceat(variances, slots)
+        usable = usable[slots]
+    binned = Binned(edges, values, variances, observable.kind, usable, observable.discrete)
+    binned.labels, binned.title = observable.labels, observable.title or observable.label
+    table = as_plotted(name, binned, source, least_bins=1)
+    table.notes[:0] = notes
+    return table
 
 
 def _nominal_variation(sheet: Sheet) -> str:

@@ -1,7 +1,6 @@
 """Data that someone typed into a table or a workbook."""
 
 import math
-from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -15,14 +14,13 @@ from hdsense.io.readers.formats import cells
 from hdsense.io.readers.formats.cells import CONTENTS, Table
 from hdsense.io.readers.formats.error_headings import EXAMPLE, error_heading
 from hdsense.io.readers.formats.table_names import settle_names
+from hdsense.io.readers.published import error_sources
 from hdsense.io.readers.published.documents import Document
-from hdsense.io.readers.published.error_sources import UNLABELLED, in_quadrature, set_errors, shift
+from hdsense.io.readers.published.error_sources import NO_ERRORS, UNLABELLED, Sides, in_quadrature
 from hdsense.io.readers.published.hepdata_tables import check_bins
 from hdsense.io.readers.published.names import stem_of
 from hdsense.io.readers.sheet import MOST_BINS, UnusableError, is_nominal
 from hdsense.io.readers.treatment import decide
-
-Sides = dict[str, tuple[Floats, Floats]]
 
 _UNNAMED = "histogram"
 # With fewer counts than this, errors of √N pull a fit down by over a third of an error in each bin.
@@ -150,18 +148,18 @@ def _measurement(table: Table, name: str, rows: Integers, sides: Sides) -> Publi
     if (is_partial := blank.any(axis=0) & ~blank.all(axis=0)).any():
         made.warnings.append(f"{table.where(*rows[is_partial])}: a blank error is taken as 0.")
     pairs: Sides = {label: tuple(np.nan_to_num(pair)) for label, pair in own.items()}
-    sizes = {label: abs(shift(*pair)) for label, pair in pairs.items()}
+    sizes = {label: abs(error_sources.shift(*pair)) for label, pair in pairs.items()}
     if UNLABELLED in sizes and len(sizes) > 2 and "total" not in sizes:
         rest = in_quadrature((sizes[label] for label in sizes if label != UNLABELLED), len(rows))
         if np.allclose(sizes[UNLABELLED], rest, rtol=0.1, atol=0):
             pairs["total"] = pairs.pop(UNLABELLED)
-    made.warnings += set_errors(made, pairs)
-    _recognise_counts(made, table, rows, sizes.values())
+    made.warnings += error_sources.set_errors(made, pairs)
+    _recognise_counts(made, table, rows, list(sizes.values()))
     return made
 
 
 def _recognise_counts(
-    made: PublishedTable, table: Table, rows: Integers, errors: Iterable[Floats]
+    made: PublishedTable, table: Table, rows: Integers, errors: list[Floats]
 ) -> None:
     """Tell contents from heights by the heading. Under `value`, the numbers must show it."""
     kind, values, widths = table.kind(rows[0]), made.values, made.high - made.low
@@ -171,9 +169,8 @@ def _recognise_counts(
     if kind == "tabulated" and len(values) > 1:
         filled = values > 0
         roots = np.sqrt(values[filled])
-        is_count = (are_whole and not made.errors.any()) or (
-            filled.any() and any(np.allclose(each[filled], roots, 0.1, 0) for each in errors)
-        )
+        has_roots = filled.any() and any(np.allclose(e[filled], roots, 0.1, 0) for e in errors)
+        is_count = bool(has_roots or (are_whole and not made.errors.any()))
         if is_count:
             made.warnings.append(
                 f"{table.source}: the values of {made.name} look like numbers of entries, and are "
@@ -194,7 +191,7 @@ def _recognise_counts(
     if are_whole and not made.errors.any():
         made.errors = np.sqrt(np.maximum(values, 1))
         made.sources = {"stat": made.errors.copy()}
-        made.notes = [*(n for n in made.notes if n != "it has no errors"), "its errors are √N"]
+        made.notes = [*(n for n in made.notes if n != NO_ERRORS), "its errors are √N"]
     if are_whole and (few := int(np.sum(values < _FEW_COUNTS))):
         made.warnings.append(
             f"{table.source}: {few} bins of {made.name} have under {_FEW_COUNTS} entries, where "

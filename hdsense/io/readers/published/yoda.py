@@ -8,14 +8,13 @@ import numpy as np
 from hdsense.common.errors import HDSenseError
 from hdsense.histograms.model import Floats, Integers
 from hdsense.histograms.published import PublishedData, PublishedTable
-from hdsense.io.readers.formats.yoda_blocks import Block, blocks
-from hdsense.io.readers.published.error_sources import MOST_ERRORS, UNLABELLED, distinct, set_errors
+from hdsense.io.readers.formats.yoda_blocks import Block, blocks, is_bookkeeping
+from hdsense.io.readers.published import error_sources
+from hdsense.io.readers.published.error_sources import MOST_ERRORS, Sides, set_errors
 from hdsense.io.readers.published.names import split_path
 from hdsense.io.readers.published.plain_yaml import parse_yaml
 from hdsense.io.readers.published.simulation import as_plotted
-from hdsense.io.readers.sheet import NOMINAL, Binned, UnusableError, split_weight
-
-Sides = dict[str, tuple[Floats, Floats]]
+from hdsense.io.readers.sheet import NOMINAL, Binned, UnusableError, leaving_out, split_weight
 
 _REFERENCE = re.compile(r"BEGIN +YODA_\S+[ \t]+/REF/")
 _SIMULATED = re.compile(
@@ -41,17 +40,13 @@ def read_yoda_tables(text: str, source: str) -> PublishedData:
         )
     for block in chosen:
         name, weight = split_weight(block.path.removeprefix("/REF"))
-        if weight != NOMINAL or "/TMP/" in name or name.rpartition("/")[2].startswith("_"):
+        if weight != NOMINAL or is_bookkeeping(name):
             continue
-        try:
-            with np.errstate(over="ignore", invalid="ignore"):
-                table = _table(block, name, data.warnings)
-        except UnusableError as reason:
-            data.left_out[name] = str(reason)
-            continue
-        if not np.array_equal(data.tables.setdefault(name, table).values, table.values):
-            data.left_out[name] = "it stands twice in a file, with different contents"
-            data.warnings.append(f"{source} holds {name} twice, with different contents.")
+        with leaving_out(name, data.left_out), np.errstate(over="ignore", invalid="ignore"):
+            table = _table(block, name, data.warnings)
+            if not np.array_equal(data.tables.setdefault(name, table).values, table.values):
+                data.warnings.append(f"{source} holds {name} twice, with different contents.")
+                raise UnusableError("it stands twice in a file, with different contents")
     data.tables = {name: each for name, each in data.tables.items() if name not in data.left_out}
     return data
 
@@ -66,7 +61,9 @@ def _table(block: Block, name: str, warnings: list[str]) -> PublishedTable:
     if block.type in ("ESTIMATE0D", "SCATTER1D") and len(table.values) == 1:
         table.low, table.high, table.labels = np.full(1, np.nan), np.full(1, np.nan), [""]
     if block.type == "SCATTER2D":
-        rows = _rows_of_bins(block, binned, table)
+        low, high, *_ = block.ranges_and_contents(block.numbers(6))
+        rows = _rows_of_bins(low, high, binned)
+        table.notes += ["points without a value are left out"] * (len(rows) < len(low))
         warnings += set_errors(table, _breakdown(block, rows, warnings), table.errors)
     elif "ESTIMATE" in block.type:
         rows = np.zeros(1, int) if block.type == "ESTIMATE0D" else _listed_rows(block, binned)
@@ -75,15 +72,10 @@ def _table(block: Block, name: str, warnings: list[str]) -> PublishedTable:
     return table
 
 
-def _rows_of_bins(block: Block, binned: Binned, table: PublishedTable) -> Integers:
-    """Return the point behind each bin: points come in any order, and some have no value."""
-    x, left, right, y = block.numbers(6).T[:4]
-    numbers = np.arange(len(x), dtype=float)
-    placed = Binned.from_ranges(x - abs(left), x + abs(right), numbers, numbers, "plotted")
-    rows = placed.values[binned.usable].astype(int)
-    if len(rows) < len(y):
-        table.notes.append("points without a value are left out")
-    return rows
+def _rows_of_bins(low: Floats, high: Floats, binned: Binned) -> Integers:
+    """Return the range behind each bin: they come in any order, and some have no value."""
+    rows = np.arange(len(low), dtype=float)
+    return Binned.from_ranges(low, high, rows, rows, "values").values[binned.usable].astype(int)
 
 
 def _listed_rows(block: Block, binned: Binned) -> Integers:
@@ -91,32 +83,27 @@ def _listed_rows(block: Block, binned: Binned) -> Integers:
         raise block.damaged("it has no line Edges(A1)")
     if not block.type.endswith("<I>"):
         return np.flatnonzero(binned.usable)
-    integers = np.array(
-        block.annotations["Edges(A1)"].strip("[] ").replace(",", " ").split(), float
-    )
-    order = np.argsort(integers)
-    return 1 + order[np.searchsorted(integers[order], binned.edges[:-1][binned.usable[1:-1]])]
+    integers = block.listed_numbers()
+    return 1 + _rows_of_bins(integers, integers + 1, binned)
 
 
 def _labelled_columns(block: Block, rows: Integers) -> Sides:
     errors = np.nan_to_num(block.numbers(1)[rows, 1:]).T
-    listed = parse_yaml(block.annotations.get("ErrorLabels", "[]"), _place(block))
+    listed = parse_yaml(block.annotations.get("ErrorLabels", "[]"), block.place)
     labels = listed[0] if listed and isinstance(listed[0], list) else []
     if len(labels) != len(errors) // 2:
-        labels = [UNLABELLED] * (len(errors) // 2)
-    return {
-        label: (errors[2 * index], errors[2 * index + 1])
-        for index, label in enumerate(distinct(map(str, labels)))
-    }
+        labels = [error_sources.UNLABELLED] * (len(errors) // 2)
+    names = error_sources.distinct(map(str, labels))
+    return {name: (errors[2 * index], errors[2 * index + 1]) for index, name in enumerate(names)}
 
 
 def _breakdown(block: Block, rows: Integers, warnings: list[str]) -> Sides:
     if not (annotation := _BREAKDOWN.search(block.body)):
         return {}
     try:
-        points: Any = (parse_yaml(annotation[1], _place(block)) or [{}])[0]
+        points: Any = (parse_yaml(annotation[1], block.place) or [{}])[0]
         if isinstance(points, str):
-            points = (parse_yaml(points, _place(block)) or [{}])[0]
+            points = (parse_yaml(points, block.place) or [{}])[0]
         if isinstance(points, list):
             points = {str(index): point for index, point in enumerate(points)}
         sides: Sides = {}
@@ -131,10 +118,6 @@ def _breakdown(block: Block, rows: Integers, warnings: list[str]) -> Sides:
         if not np.isfinite(list(sides.values())).all():
             raise ValueError
     except (HDSenseError, AttributeError, TypeError, ValueError):
-        warnings.append(f"{_place(block)}: its ErrorBreakdown is damaged. Only totals are used.")
+        warnings.append(f"{block.place}: its ErrorBreakdown is damaged. Only totals are used.")
         return {}
     return sides
-
-
-def _place(block: Block) -> str:
-    return f"{block.source}, object {block.path}"
