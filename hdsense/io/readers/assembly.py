@@ -130,7 +130,7 @@ def _stacked(name: str, objects: list[Binned], hset: HistogramSet, forced: Any) 
     values = np.array([each.values for each in objects])
     variances = np.array([each.variances for each in objects])
     filled = np.array([each.usable for each in objects])
-    inner = np.flatnonzero(filled.all(axis=0)[1:-1]) + 1
+    inner = np.flatnonzero(filled[:, 1:-1].all(axis=0)) + 1
     at_best = "counts" if (forced or first.kind) in ("counts", "density") else "values"
     if not usable_bins(filled, at_best, hset.parameters)[1:-1].any():
         raise UnusableError("no bin has a number at every point")

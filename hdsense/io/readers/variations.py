@@ -95,7 +95,7 @@ def nominal_of(sheet: Sheet) -> str:
 def from_manifest(path: Path) -> HistogramSet:
     """Read the files that a manifest names."""
     manifest = read_manifest(path)
-    sheets, contents = [], {}
+    sheets, contents = [], dict[str, Contents]()
     for file, entries in inverted((entry, entry.file) for entry in manifest.entries).items():
         if file is None:
             raise HDSenseError(f"{path}: the point {entries[0].name} names no file.")

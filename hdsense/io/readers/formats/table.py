@@ -107,7 +107,7 @@ def _refuse_stray_blanks(table: Table, names: list[str]) -> None:
     sizes = collections.Counter(names)
     whole = max(sizes.values())
     for heading, column in table.others.items():
-        for row in np.flatnonzero(~np.isfinite(column)):
+        for row in np.flatnonzero(~np.isfinite(column)).tolist():
             if sizes[names[row]] < whole:
                 raise HDSenseError(
                     f"{table.where(row)}: {heading} has no value. "

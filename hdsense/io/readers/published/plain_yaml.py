@@ -38,6 +38,9 @@ def parse_yaml(text: str, source: str, warnings: list[str] | None = None) -> lis
 
 
 def _documents(text: str, source: str, warnings: list[str] | None) -> list[Any]:
+    events, total = yaml.parse(text, _PARSER), 0
+    anchors: dict[str, tuple[Any, int]] = {}
+
     def refusal(event: Any, problem: str) -> HDSenseError:
         return HDSenseError(f"{source}, line {event.start_mark.line + 1}: {problem}.")
 
@@ -83,6 +86,4 @@ def _documents(text: str, source: str, warnings: list[str] | None) -> list[Any]:
             mapping = inherited | mapping
         return mapping
 
-    events, total = yaml.parse(text, _PARSER), 0
-    anchors: dict[str, tuple[Any, int]] = {}
     return [value_of(event, 1) for event in events if isinstance(event, yaml.NodeEvent)]
