@@ -10,31 +10,30 @@ from hdsense._version import __version__
 from hdsense.common.errors import HDSenseError
 
 if TYPE_CHECKING:
-    from hdsense.analysis.base import Analysis
-    from hdsense.analysis.detector import Detector
-    from hdsense.analysis.events import Events
-    from hdsense.api.analyze import analyze, analyze_arrays
-    from hdsense.api.check import check
-    from hdsense.api.export import export
-    from hdsense.api.from_histograms import from_histograms
-    from hdsense.api.load import load
-    from hdsense.api.merge import merge
-    from hdsense.api.rank import rank
-    from hdsense.api.report import report
-    from hdsense.api.run import run
-    from hdsense.api.scan import scan
-    from hdsense.api.tune import tune
-    from hdsense.api.validate import validate
-    from hdsense.histograms.model import HistogramSet
-    from hdsense.ranking.results import (
-        Forecast,
-        ObservableResult,
-        Ranking,
-        Recommendation,
-        Selection,
-    )
-    from hdsense.stats.measurement.experiments import Experiment
-    from hdsense.tuning.results import Tune
+    from hdsense.analysis.base import Analysis as Analysis
+    from hdsense.analysis.detector import Detector as Detector
+    from hdsense.analysis.events import Events as Events
+    from hdsense.api.analyze import analyze as analyze
+    from hdsense.api.analyze import analyze_arrays as analyze_arrays
+    from hdsense.api.check import check as check
+    from hdsense.api.export import export as export
+    from hdsense.api.from_histograms import from_histograms as from_histograms
+    from hdsense.api.load import load as load
+    from hdsense.api.merge import merge as merge
+    from hdsense.api.rank import rank as rank
+    from hdsense.api.report import report as report
+    from hdsense.api.run import run as run
+    from hdsense.api.scan import scan as scan
+    from hdsense.api.tune import tune as tune
+    from hdsense.api.validate import validate as validate
+    from hdsense.histograms.model import HistogramSet as HistogramSet
+    from hdsense.ranking.results import Forecast as Forecast
+    from hdsense.ranking.results import ObservableResult as ObservableResult
+    from hdsense.ranking.results import Ranking as Ranking
+    from hdsense.ranking.results import Recommendation as Recommendation
+    from hdsense.ranking.results import Selection as Selection
+    from hdsense.stats.measurement.experiments import Experiment as Experiment
+    from hdsense.tuning.results import Tune as Tune
 
 _MODULE_OF = {
     "Analysis": "analysis.base",
@@ -63,34 +62,8 @@ _MODULE_OF = {
     "validate": "api.validate",
 }
 
-__all__ = [
-    "Analysis",
-    "Detector",
-    "Events",
-    "Experiment",
-    "Forecast",
-    "HDSenseError",
-    "HistogramSet",
-    "ObservableResult",
-    "Ranking",
-    "Recommendation",
-    "Selection",
-    "Tune",
-    "__version__",
-    "analyze",
-    "analyze_arrays",
-    "check",
-    "export",
-    "from_histograms",
-    "load",
-    "merge",
-    "rank",
-    "report",
-    "run",
-    "scan",
-    "tune",
-    "validate",
-]
+__all__ = ["HDSenseError", "__version__"]
+__all__ += sorted(_MODULE_OF)
 
 
 def __getattr__(name: str) -> Any:

@@ -11,13 +11,30 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 import hdsense
-from hdsense.reporting.figures.collection import save_ranking_figures
+from hdsense.reporting.figures.collection import figures_that_apply
 from hdsense.reporting.figures.saving import save_figure
-from hdsense.reporting.figures.toy import toy_figure
+from hdsense.reporting.figures.style import hep_style, new_figure, without_ticks
 
 EVENT_LEVEL = ("multiplicities", "shapes")
+
+
+@hep_style()
+def toy_figure(covariance: np.ndarray, gradients: np.ndarray) -> Figure:
+    """Draw Σ (observables, observables) beside ∂μ/∂θ (observables, parameters)."""
+    figure = new_figure(9, 4.8)
+    left, right = figure.subplots(1, 2, sharey=True, width_ratios=[2, 1])
+    for axes, matrix in ((left, covariance), (right, gradients)):
+        reach = abs(matrix).max()
+        image = axes.imshow(matrix, "RdBu", vmin=-reach, vmax=reach, aspect="auto")
+        axes.locator_params(nbins=6, integer=True)
+        without_ticks(axes)
+        figure.colorbar(image, ax=axes)
+    left.set(title=r"Covariance $\Sigma_{ij}$", xlabel="Observable $j$", ylabel="Observable $i$")
+    right.set(title=r"$\partial\mu_i\,/\,\partial\theta_a$", xlabel="Parameter $a$")
+    return figure
 
 
 def toy(folder: Path) -> None:
@@ -85,7 +102,8 @@ def main(folder: Path, quick: bool) -> None:
     joint = study(folder, "ours_joint", ours, method="joint", k=4 if quick else None, **brief)
     if not quick:
         (folder / "joint").mkdir(exist_ok=True)
-        save_ranking_figures(joint, folder / "joint")
+        for name, draw in figures_that_apply(joint).items():
+            save_figure(draw(joint), folder / "joint" / name)
     for procedure, file in (("classifier", paper), ("regression", ours)):
         result = hdsense.validate(
             file,

@@ -8,8 +8,9 @@ In a page:
   is saved under that name instead. `<!-- run: COMMAND -->` runs a command without showing it.
 - `<!-- output: START -->` marks the next `text` block as part of what the last example printed:
   from the line that begins with START to the next blank line. `START (8 lines)` takes that many,
-  `START ... END` stops before the line that begins with END, and ` | ` separates several parts.
-  Text that stands inside the comment, in place of the block, is checked but not shown.
+  `START ... END` stops before the line that begins with END, and ` | `
+  separates several parts. Text that stands inside the comment, in place of the block, is checked
+  but not shown.
 - `<!-- output within N: START -->` lets the numbers be off by N in their last digit, and not by 1.
   That is for a tune, whose random samples depend on the machine's rounding.
 - `<!-- picture: FILE -->` marks the next image as a copy of a file that the examples wrote.
@@ -108,8 +109,13 @@ def python(code):
 def _shell(code):
     lines = code.replace("\\\n", "").splitlines()
     if all(map(_PLAIN_COMMAND.fullmatch, lines)):
-        return "".join(_in_a_process(shlex.split(line), line) for line in lines)
+        return "".join(_in_a_process(_without_workers(shlex.split(line)), line) for line in lines)
     return _in_a_process(["bash", "-ec", code], code)
+
+
+def _without_workers(command):
+    """A run gives the same histograms in one process, and workers take seconds to start."""
+    return command + ["-j", "0"] * (command[1] == "run" and "-j" not in command)
 
 
 def _in_a_process(command, code):

@@ -62,7 +62,7 @@ def follow_tutorial(name, *, compare=True):
 
 
 def recommended(printed):
-    rows = manual.excerpt(printed, "Measure these ... Chosen")
+    rows = manual.excerpt(printed, "Measure these")
     return set(re.findall(r"^  \S+/(\S+)", rows, re.MULTILINE))
 
 

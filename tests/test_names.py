@@ -11,7 +11,6 @@ import pytest
 import hdsense
 
 FUNCTIONS = [name for name in hdsense.__all__ if inspect.isfunction(getattr(hdsense, name))]
-TUNE_REFERS_TO = (hdsense.rank, hdsense.run)
 
 
 def test_no_two_classes_share_a_name():
@@ -23,6 +22,6 @@ def test_no_two_classes_share_a_name():
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_every_argument_has_its_own_line(name):
     function = getattr(hdsense, name)
-    texts = map(inspect.getdoc, [function, *(TUNE_REFERS_TO if name == "tune" else ())])
-    explained = re.findall(r"^    (\w+): ", "\n".join(texts), re.MULTILINE)
-    assert [each for each in inspect.signature(function).parameters if each not in explained] == []
+    arguments = inspect.getdoc(function).partition("Args:\n")[2].partition("\n\n")[0]
+    explained = re.findall(r"^    (\w+): \S", arguments, re.MULTILINE)
+    assert sorted(explained) == sorted(inspect.signature(function).parameters)

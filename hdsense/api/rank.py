@@ -82,12 +82,13 @@ def rank(
         scales: The change of each parameter that counts as one unit, in physical units.
         priors: Widths of Gaussian priors, in physical units; also the scales, if not given.
         events: Size of the planned measurement.
-        bins: As in `Experiment`, like the next three. All five fill in what experiments omit.
-        systematic: Relative error on each bin.
+        bins: A number of equally filled bins, or by glob a number or the edges.
+        systematic: Relative error on each bin, or such errors by glob.
         data: Published data: files, folders, archives or names of analyses.
         detector: One of the detectors that the run was made with.
         rate: Count the number of entries as well as the shape.
-        experiments: Several measurements, or the TOML file that describes them.
+        experiments: Several measurements, or the TOML file that describes them. The arguments
+            from `events` to `detector` fill in what they omit.
         resamples: Size of the bootstrap; by default 100, and 25 for very large inputs.
         order: For a scan, use Professor's plain polynomial of this order.
         data_map: Which table of `data` is which observable, or a file that says so.

@@ -6,13 +6,9 @@ from typing import Any
 
 from hdsense.api.rank import Source, rank
 from hdsense.common.errors import HDSenseError, listing
-from hdsense.common.output import guarding_files, require_apart, write_text
+from hdsense.common.output import guarding_files, require_apart
 from hdsense.ranking.results import Ranking
-from hdsense.reporting.figures.collection import ranking_figures
-from hdsense.reporting.figures.saving import save_figure
-from hdsense.reporting.json_form import ranking_as_json
-from hdsense.reporting.page import JSON, PAGE, TABLE, page_text, report_folder
-from hdsense.reporting.ranking_table import write_ranking_csv
+from hdsense.reporting.page import PAGE, report_folder, write_report
 
 
 @guarding_files
@@ -48,11 +44,6 @@ def report(
         raise HDSenseError(
             f"A finished ranking takes no options: give {listing(ranking_options)} to hdsense.rank."
         )
-    figures = ranking_figures(source)
     with folder.writing() as scratch:
-        for name, figure in figures.items():
-            save_figure(figure, scratch / name)
-        write_text(scratch / JSON, ranking_as_json(source))
-        write_ranking_csv(source, scratch / TABLE)
-        write_text(scratch / PAGE, page_text(source, figures, scratch))
+        write_report(source, scratch)
     return folder.path / PAGE

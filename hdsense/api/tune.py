@@ -74,19 +74,44 @@ def tune(
 ) -> Tune:
     """Fit a model's parameters to data, with errors that allow for correlations and noise.
 
-    Arguments from `only` to `scales` are those of `rank`. Those from `events` to `resume`, and
-    `precision`, are for a card alone. Only the ones that differ from `rank` and `run` are listed.
+    Arguments from `events` to `resume`, and `precision`, are for a card alone.
 
     Args:
         inputs: What `rank` takes, or one Pythia card. A card is run again and again, each time
             at the values that the last fit found.
         data: Published data, or a simulation as pseudo-data.
         uncorrelated: Use Professor's χ² and polynomial, and quote its errors.
-        parameters: Fit these alone.
+        only: Globs of the observables to fit.
+        exclude: Globs of observables not to fit.
+        weight_file: A Professor weight file that selects and weights observables and bins.
+        parameters: Fit these alone, and hold the others fixed.
         at: Where the other parameters stay, priors are centred, and a card's tune starts.
-        k: Tune to the recommended set of this size, beside all. So do `share` and `budget`.
+        priors: Widths of Gaussian priors, in physical units.
+        order: For a scan, use Professor's plain polynomial of this order.
+        data_map: Which table of `data` is which observable, or a file that says so.
+        bins: For pseudo-data, a number of equally filled bins, or by glob a number or the edges.
+        systematic: A further relative error on each bin, or such errors by glob.
+        detector: One of the run's detectors; for a card, the one to simulate.
+        rate: Fit each histogram's yield as well as its shape.
+        experiments: Several measurements, each with its data, or the TOML file that lists them.
+        k: Tune to the recommended set of this size, beside the tune to all observables.
+        share: Likewise, to the smallest set with this fraction of all information.
+        budget: Likewise, to the best set that costs no more than this.
+        method: Whether the "hdsense" score or a "joint" fit chooses that set; by default the best
+            set known is taken.
+        criterion: How joint information is judged in that choice: "D", "A", "E" or "trace".
+        require: Globs of observables that the set must hold.
+        costs: Cost by glob; otherwise 1, and 0 for what is required.
+        profile: Parameters that are fitted too, but do not count in the choice of the set.
+        scales: In that choice, the change of each parameter that counts as one unit.
         events: In all runs together; by default the card's number. With `precision`, the most.
+        analyses: Names, files, classes or instances; by default those of the card.
+        vary: The Pythia settings to tune; by default those of the card.
+        settings: Lines to add to the card.
+        subrun: Which `Main:subrun` of the card to take.
         seed: Each run's own seed is derived from it.
+        workers: Local processes; by default one for each core, and with 0 none but this one.
+        scheduler: A Dask client, or its scheduler's address, in place of local processes.
         max_runs: Give up after this many; by default 20.
         resume: Take up the runs that `output` holds, and bring their tune's files up to date.
         output: A folder for the page, the settings, the eigentunes, the JSON and a card's runs.
@@ -126,25 +151,14 @@ def tune(
         planned, only, exclude, weight_file, at, order, rate, parameters, profile, priors or {},
         uncorrelated,
     )  # fmt: skip
-    choice: dict[str, Any] = {
-        "k": k,
-        "share": share,
-        "budget": budget,
-        "method": method,
-        "require": require,
-    }
-    choice |= {"costs": costs, "scales": scales, "criterion": criterion}
+    choice: dict[str, Any] = {"k": k, "share": share, "budget": budget, "method": method}
+    choice |= {"require": require, "costs": costs, "scales": scales, "criterion": criterion}
     if k is None and share is None and budget is None:
         _refuse(choice | {"criterion": criterion != "D"}, "the choice of a set: add -k")
         choice = {}
-    running: dict[str, Any] = {
-        "analyses": analyses,
-        "vary": vary,
-        "settings": settings,
-        "subrun": subrun,
-    }
-    running |= {"events": events, "seed": seed, "workers": workers, "scheduler": scheduler}
-    running |= {"resume": resume}
+    running: dict[str, Any] = {"analyses": analyses, "vary": vary, "settings": settings}
+    running |= {"subrun": subrun, "events": events, "seed": seed, "resume": resume}
+    running |= {"workers": workers, "scheduler": scheduler}
     path = None if output is None else Path(output)
     if card is None:
         _refuse(

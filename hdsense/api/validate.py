@@ -1,6 +1,5 @@
 """The paper's validation of the HDSense score (arXiv:2602.01509, section 5.2)."""
 
-import json
 from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
@@ -109,9 +108,10 @@ def validate(
     result = Validation(procedure, sizes, len(table.blocks), notes)
     if folder:
         from hdsense.reporting.figures.saving import save_figure
+        from hdsense.reporting.json_form import as_json
 
         with folder.writing() as scratch:
-            write_text(scratch / _JSON, json.dumps(result.to_dict(), indent=1) + "\n")
+            write_text(scratch / _JSON, as_json(result))
             for name, figure in result.figures().items():
                 save_figure(figure, scratch / name)
     return result

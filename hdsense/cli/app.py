@@ -2,21 +2,20 @@
 
 import io
 import sys
-from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from hdsense._version import __version__
+from hdsense.cli.event_commands import analyze, check, run, scan
+from hdsense.cli.file_commands import export, list_, ls, merge, new
 from hdsense.cli.help import GroupedCommand
+from hdsense.cli.histogram_commands import rank, report, tune, validate
 from hdsense.common.columns import printable
 from hdsense.common.errors import HDSenseError
 from hdsense.common.output import guarding_files
 
-_COMMANDS = (
-    "run", "scan", "analyze", "rank", "report", "tune", "check", "validate", "merge", "export",
-    "ls", "list", "new",
-)  # fmt: skip
+_COMMANDS = (run, scan, analyze, rank, report, tune, check, validate, merge, export, ls, list_, new)
 
 app = typer.Typer(
     add_completion=False,
@@ -45,9 +44,8 @@ def _options(
     """
 
 
-for _name in _COMMANDS:
-    _command = import_module(f"hdsense.cli.{_name}_command").command
-    app.command(_name, cls=GroupedCommand)(guarding_files(_command))
+for _command in _COMMANDS:
+    app.command(_command.__name__.rstrip("_"), cls=GroupedCommand)(guarding_files(_command))
 
 
 def main() -> None:

@@ -23,10 +23,8 @@ def fraction(text: str, option: str) -> float:
     return number(text[:-1], option) / 100 if text.endswith("%") else number(text, option)
 
 
-def count(text: str | None, option: str) -> int | None:
+def count(text: str, option: str) -> int:
     """Read a positive whole number, which may be written as 1e6."""
-    if text is None:
-        return None
     value = number(text, option)
     if value < 1 or value != int(value):
         raise HDSenseError(f"{option} needs a positive whole number such as 1e6, not {text!r}.")
@@ -47,3 +45,8 @@ def assignments(
             raise HDSenseError(f"{option} gives {name} twice.")
         values[name] = read(value, f"{option} {name}".removesuffix(" *"))
     return values
+
+
+def systematics(texts: Iterable[str], option: str) -> dict[str, float]:
+    """Read repeated [GLOB=]FRACTION options."""
+    return assignments((text if "=" in text else f"*={text}" for text in texts), option, fraction)

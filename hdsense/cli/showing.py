@@ -1,26 +1,34 @@
 """Printing results on standard output, and warnings on standard error."""
 
+import os
 import re
 import sys
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
+import hdsense
 from hdsense.common.columns import printable
-from hdsense.common.errors import HDSenseError
-from hdsense.common.output import require_writable, write_text
+from hdsense.common.output import require_apart, require_writable, write_text
 from hdsense.common.progress import say
-
-if TYPE_CHECKING:
-    from hdsense.histograms.model import HistogramSet
-    from hdsense.ranking.results import Ranking
 
 _STANDARD_OUTPUT = ("-", "/dev/stdout")
 _OUR_JSON = re.compile(rb'\{\n "format_version": \d+,\n "(hdsense_version|procedure|events)"')
 
 
-def require_result_path(json_path: Path | None, *, overwrite: bool) -> None:
-    """Refuse early a `--json` path that cannot be written. An earlier result may be replaced."""
+def require_outputs(
+    json_path: Path | None,
+    others: Iterable[Path | None],
+    inputs: Iterable[object],
+    given: Mapping[str, Any],
+) -> None:
+    """Refuse early outputs that clash, and a `--json` path that cannot be written.
+
+    An earlier result's JSON may be replaced even if `--force` is not among the `given` flags.
+    """
+    require_apart([*others, json_path], inputs)
+    overwrite = given.get("overwrite", False)
     if json_path is None or str(json_path) in _STANDARD_OUTPUT:
         return
     if json_path.is_file():
@@ -30,8 +38,12 @@ def require_result_path(json_path: Path | None, *, overwrite: bool) -> None:
     require_writable(json_path, overwrite=overwrite)
 
 
-def show(text: str, json_text: str, json_path: Path | None) -> None:
-    """Print `text`, or with `json_path` "-" the JSON in its place."""
+def show(text: str, result: Any = None, json_path: Path | None = None) -> None:
+    """Print `text` and write the JSON of `result`, or with `json_path` "-" print that instead."""
+    if json_path is not None:
+        from hdsense.reporting.json_form import as_json
+
+        json_text = as_json(result)
     if str(json_path) in _STANDARD_OUTPUT:
         sys.stdout.write(json_text)
     else:
@@ -41,32 +53,42 @@ def show(text: str, json_text: str, json_path: Path | None) -> None:
     sys.stdout.flush()
 
 
-def show_ranking(ranking: "Ranking", json_path: Path | None, *, full: bool) -> None:
-    """Print a ranking after its warnings, so that the answer is what stays on the screen."""
-    from hdsense.reporting.json_form import ranking_as_json
+def show_ranking(ranking: "hdsense.Ranking", json_path: Path | None, *, full: bool) -> None:
+    """Print a ranking. Whoever reads either stream, or both, meets each warning once."""
     from hdsense.reporting.messages import for_command_line
     from hdsense.reporting.terminal import one_screen, ranking_as_text
 
     ranking = for_command_line(ranking)
-    warn(ranking.warnings)
-    if ranking.warnings:
+    brief = bool(ranking.recommendation) and not full and str(json_path) not in _STANDARD_OUTPUT
+    as_warnings = brief and _streams_meet()
+    if ranking.warnings and not as_warnings:
+        warn(ranking.warnings)
         say("")
-    text = ranking_as_text(ranking) if full else one_screen(ranking)
-    show(text, ranking_as_json(ranking) if json_path else "", json_path)
+    text = one_screen(ranking, as_warnings=as_warnings) if brief else ranking_as_text(ranking)
+    show(text, ranking, json_path)
+
+
+def _streams_meet() -> bool:
+    """Whether standard output and standard error lead to one terminal, pipe or file."""
+    with suppress(OSError):
+        return os.path.sameopenfile(sys.stdout.fileno(), sys.stderr.fileno())
+    return False
 
 
 def rank_what_was_made(
-    hset: "HistogramSet", file: Path, json_path: Path | None, data: Sequence[str | Path], full: bool
+    hset: "hdsense.HistogramSet",
+    file: Path,
+    json_path: Path | None,
+    data: Sequence[str | Path],
+    full: bool,
 ) -> None:
     """End `run` or `analyze`. Their file is good even if it cannot be ranked."""
-    from hdsense.api.rank import rank
-
     say(f"Wrote {file}.\n")
     try:
         if not hset.parameters:
-            raise HDSenseError("The events have no parameter variations.")
-        ranking = rank(hset, data=list(data))
-    except HDSenseError as error:
+            raise hdsense.HDSenseError("The events have no parameter variations.")
+        ranking = hdsense.rank(hset, data=list(data))
+    except hdsense.HDSenseError as error:
         warn([*hset.warnings, f"There is nothing to rank. {error.with_flags or error}"])
     else:
         show_ranking(ranking, json_path, full=full)

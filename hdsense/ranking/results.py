@@ -196,6 +196,6 @@ class Ranking:
         return "\n".join([ranking_as_text(self), *(f"warning: {w}" for w in self.warnings)])
 
     def _repr_html_(self) -> str:
-        from hdsense.reporting.notebook import ranking_as_html
+        from hdsense.reporting.page import ranking_as_html
 
         return ranking_as_html(self)

@@ -1,120 +1,79 @@
-"""A ranking as plain JSON values."""
+"""A ranking or a tune as plain JSON values. The keys are the names of the results' fields."""
 
 import json
-from collections.abc import Mapping
-from dataclasses import asdict
+from collections.abc import Callable, Mapping
+from dataclasses import fields, is_dataclass
 from typing import Any
 
+import numpy as np
+
 from hdsense._version import __version__
-from hdsense.ranking.results import Forecast, ObservableResult, Ranking, Recommendation, Selection
-from hdsense.reporting.messages import sentence
+from hdsense.ranking.results import ObservableResult, Ranking
+from hdsense.reporting import messages
+from hdsense.reporting.tune import messages as tune_messages
+from hdsense.reporting.tune.settings import settings_files
+from hdsense.tuning.results import Tune
 
 FORMAT_VERSION = 1
 
 
+def as_json(result: Any) -> str:
+    """Return the text that `--json` writes, for any result that has `to_dict`."""
+    # A validation may hold a singular subset, whose trace is infinite.
+    strict = isinstance(result, Ranking | Tune)
+    return json.dumps(result.to_dict(), indent=1, allow_nan=not strict) + "\n"
+
+
 def ranking_as_dict(ranking: Ranking) -> dict[str, Any]:
     """Return everything but the bin-by-bin responses."""
-    return {
-        "format_version": FORMAT_VERSION,
-        "hdsense_version": __version__,
-        "method": ranking.method,
-        "criterion": ranking.criterion,
-        "events": ranking.events,
-        "averaged_over": list(ranking.averaged_over),
+    own = ranking.recommendation
+    rival = own and own.hdsense and list(own.hdsense.observables)
+    return _document(ranking, messages.sentence, "overlap", "simulated_events", "input_names") | {
         "parameters": [parameter.name for parameter in ranking.parameters],
-        "parameter_details": [asdict(parameter) for parameter in ranking.parameters],
+        "parameter_details": _plain(ranking.parameters),
         "observables": {name: _observable(each) for name, each in ranking.observables.items()},
-        "selections": [_selection(selection) for selection in ranking.selections],
-        "recommendation": ranking.recommendation and _recommendation(ranking.recommendation),
-        "advised": ranking.advised,
-        "advice": ranking.advice,
-        "warnings": ranking.warnings,
-        "notes": ranking.notes,
-        "diagnostics": [
-            asdict(each) | {"text": sentence(each, flags=True)} for each in ranking.diagnostics
-        ],
-        "left_out": ranking.left_out,
-        "provenance": ranking.provenance,
+        "recommendation": own and _fields(own) | {"hdsense": rival},
     }
 
 
-def ranking_as_json(ranking: Ranking) -> str:
-    """Return the text that `--json` writes."""
-    return json.dumps(ranking_as_dict(ranking), indent=1, allow_nan=False) + "\n"
+def tune_as_dict(tune: Tune) -> dict[str, Any]:
+    """Return everything but the samples and the bin-by-bin comparisons."""
+    files = settings_files(tune)
+    eigentunes = [_fields(e) | {"settings": files.eigentunes[e.name]} for e in tune.eigentunes]
+    return _document(tune, tune_messages.sentence, "samples", "_files", "of_all") | {
+        "parameters": list(tune.values),
+        "settings": files.tune,
+        "observables": {
+            name: _fields(each, "comparison", "label", "title")
+            for name, each in tune.observables.items()
+        },
+        "eigentunes": eigentunes,
+        "of_all": tune.of_all and tune_as_dict(tune.of_all),
+    }
 
 
-def _lists(tuples: Mapping[str, tuple[Any, ...]]) -> dict[str, list[Any]]:
-    return {name: list(each) for name, each in tuples.items()}
+def _document(result: Ranking | Tune, word: Callable[..., str], *omitted: str) -> dict[str, Any]:
+    """Return the versions and the fields, but for the observables, whose bins are long."""
+    versions = {"format_version": FORMAT_VERSION, "hdsense_version": __version__}
+    found = [_fields(each) | {"text": word(each, flags=True)} for each in result.diagnostics]
+    return versions | _fields(result, "observables", *omitted) | {"diagnostics": found}
 
 
 def _observable(result: ObservableResult) -> dict[str, Any]:
-    return {
-        "fisher_per_event": result.fisher_per_event.tolist(),
-        "trace": result.trace,
-        "trace_error": result.trace_error,
-        "informative": result.informative,
-        "joint_trace": result.joint_trace,
-        "mean": result.mean,
-        "mean_error": result.mean_error,
-        "integral": result.integral,
-        "bins": result.response and len(result.response.values),
-        "treatment": result.treatment,
-        "title": result.title,
-    }
+    bins = result.response and len(result.response.values)
+    return _fields(result, "name", "label", "response") | {"trace": result.trace, "bins": bins}
 
 
-def _selection(selection: Selection) -> dict[str, Any]:
-    tie = selection.tie
-    return {
-        "k": selection.k,
-        "observables": list(selection.observables),
-        "score": selection.score,
-        "score_error": selection.score_error,
-        "beta": selection.beta,
-        "beta_error": selection.beta_error,
-        "drops": selection.drops,
-        "frequencies": selection.frequencies,
-        "tie": tie and asdict(tie) | {"chosen": list(tie.chosen), "rivals": list(tie.rivals)},
-        "error_growth": _lists(selection.error_growth),
-        "growth_bounds": _lists(selection.growth_bounds),
-        "proven": selection.proven,
-        "share": selection.share,
-        "cost": selection.cost,
-        "forecast": selection.forecast and _forecast(selection.forecast),
-    }
+def _fields(record: Any, *omitted: str) -> dict[str, Any]:
+    names = [field.name for field in fields(record) if field.name not in omitted]
+    return {name: _plain(getattr(record, name)) for name in names}
 
 
-def _recommendation(found: Recommendation) -> dict[str, Any]:
-    return {
-        "observables": list(found.observables),
-        "basis": found.basis,
-        "advice": found.advice,
-        "forecast": _forecast(found.forecast),
-        "professor_forecast": found.professor_forecast and _forecast(found.professor_forecast),
-        "correlations": found.correlations,
-        "steps": [_forecast(each) for each in found.steps],
-        "share": found.share,
-        "share_is_bound": found.share_is_bound,
-        "cost": found.cost,
-        "error_growth": _lists(found.error_growth),
-        "growth_bounds": _lists(found.growth_bounds),
-        "alternatives": _lists(found.alternatives),
-        "required": list(found.required),
-        "hdsense": found.hdsense and list(found.hdsense.observables),
-        "over_range": [asdict(point) | {"best": list(point.best)} for point in found.over_range],
-    }
-
-
-def _forecast(forecast: Forecast) -> dict[str, Any]:
-    return {
-        "errors": forecast.errors,
-        "uncertainties": forecast.uncertainties,
-        "covariance": forecast.covariance.tolist(),
-        "unresolved": forecast.unresolved.tolist(),
-        "lower_bounds": list(forecast.lower_bounds),
-        "unconstrained": list(forecast.unconstrained),
-        "correlated": forecast.correlated,
-        "fit": forecast.fit,
-        "fitted": list(forecast.fitted),
-        "limited_by": forecast.limited_by,
-    }
+def _plain(value: Any) -> Any:
+    if is_dataclass(value):
+        return _fields(value)
+    if isinstance(value, Mapping):
+        return {str(key): _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    return value.tolist() if isinstance(value, np.ndarray) else value

@@ -15,22 +15,12 @@ ON_METHOD = frozenset({
 })  # fmt: skip
 
 
-def wrapped(text: str, most: int | None = None, start: str = "") -> list[str]:
-    """Break text into at `most` so many lines, of which all but the first are indented."""
-    return textwrap.wrap(
-        text,
-        WIDTH,
-        initial_indent=start,
-        subsequent_indent=" " * (len(start) or 2),
-        break_on_hyphens=False,
-        max_lines=most,
-        placeholder=" ...",
+def wrapped(*texts: str, most: int | None = None, start: str = "") -> list[str]:
+    """Break each text into at `most` so many lines, of which all but the first are indented."""
+    wrapper = textwrap.TextWrapper(
+        WIDTH, start, " " * (len(start) or 2), break_on_hyphens=False, max_lines=most
     )
-
-
-def paragraphs(texts: Iterable[str], most: int | None = None) -> list[str]:
-    """Wrap several texts, one after another."""
-    return [line for text in texts for line in wrapped(text, most)]
+    return [line for text in texts for line in wrapper.wrap(text)]
 
 
 def clipped(line: str, width: int = WIDTH) -> str:

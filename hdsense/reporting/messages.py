@@ -5,6 +5,7 @@ Sentences here name command-line flags. Python callers get them with arguments i
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from itertools import accumulate
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,15 +21,13 @@ from hdsense.stats.information.directions import INVOLVED, oriented
 if TYPE_CHECKING:
     from hdsense.ranking.results import Ranking
 
+_LONGEST_DIRECTIONS = 150
+
 
 def sentence(diagnostic: Diagnostic, *, flags: bool = False) -> str:
     """Word one finding, for Python or with `flags` for the command line."""
-    wording = WORDING[diagnostic.code]
-    text = (
-        wording.format(**diagnostic.facts)
-        if isinstance(wording, str)
-        else wording(**diagnostic.facts)
-    )
+    wording, facts = WORDING[diagnostic.code], diagnostic.facts
+    text = wording.format(**facts) if isinstance(wording, str) else wording(**facts)
     return text if flags or diagnostic.code == "input" else as_arguments(text)
 
 
@@ -58,7 +57,8 @@ def directions_in_brief(vectors: list[Floats], names: list[str]) -> str:
         leading = vector * (np.abs(vector) >= np.sort(np.abs(vector))[-3:].min())
         more = " + …" * bool(np.abs(vector - leading).max() > INVOLVED)
         found.append(f"({direction_in_words(leading, names)}{more})")
-    return listing(found, 3)
+    fitting = sum(end <= _LONGEST_DIRECTIONS for end in accumulate(map(len, found)))
+    return listing(found, min(max(fitting, 1), 3))
 
 
 def _each(table: dict[str, Any], form: str, most: int = 4) -> str:
@@ -72,15 +72,15 @@ def _point(values: dict[str, float]) -> str:
 
 
 def _bad_fit(chi2_per_ndf: dict[str, float], observables: int) -> str:
-    verdict = "Their errors are scaled up to match, but their gradients may be biased."
-    if 2 * len(chi2_per_ndf) > observables:
-        verdict = (
-            "Do not trust this ranking. Check that each run's histograms were made with its own "
-            "parameters alone and have statistical errors, or scan a narrower range."
-        )
-    return (
+    finding = (
         f"The fit does not describe the runs for {len(chi2_per_ndf)} of {observables} observables. "
-        f"χ²/ndf: {_each(chi2_per_ndf, '{} ({:.3g})', 3)}. {verdict}"
+        f"χ²/ndf: {_each(chi2_per_ndf, '{} ({:.3g})', 3)}."
+    )
+    if 2 * len(chi2_per_ndf) <= observables:
+        return f"{finding} Their errors are scaled up to match, but their gradients may be biased."
+    return (
+        f"Do not trust this ranking. {finding} Check that each run's histograms were made with its "
+        "own parameters alone and have statistical errors, or scan a narrower range."
     )
 
 

@@ -1,12 +1,10 @@
-"""The report: one self-contained page, beside its figures and tables."""
+"""A ranking as HTML: the report's self-contained page, and what a notebook shows."""
 
 import json
 from pathlib import Path
 from typing import Any
 
-from matplotlib.figure import Figure
-
-from hdsense._version import __version__
+from hdsense.common.output import write_text
 from hdsense.common.result_folder import (
     ResultFolder,
     files_linked_by,
@@ -15,11 +13,17 @@ from hdsense.common.result_folder import (
     stored_json,
 )
 from hdsense.ranking.results import Ranking
-from hdsense.reporting.page_data import page_data
+from hdsense.reporting import page_data, phrases
+from hdsense.reporting.figures.collection import figure_of, figures_that_apply
+from hdsense.reporting.figures.saving import save_figure
+from hdsense.reporting.figures.style import as_png
+from hdsense.reporting.json_form import as_json
+from hdsense.reporting.ranking_files import write_ranking_csv
+from hdsense.reporting.ranking_table import table_columns, table_footnotes
+from hdsense.reporting.summary import opening, sorted_warnings, summarise
 from hdsense.reporting.templates import embedded, png_address, render
 
 PAGE, JSON, TABLE = "index.html", "ranking.json", "ranking.csv"
-_EMBEDDED = ("errors", "ellipses", "ranking", "overlap")
 
 
 def report_folder(path: Path, *, overwrite: bool) -> ResultFolder:
@@ -44,30 +48,32 @@ def _without_record(folder: Path) -> dict[str, bool]:
     }
 
 
-def page_text(ranking: Ranking, figures: dict[str, Figure], folder: Path) -> str:
-    left_out: dict[str, list[str]] = {}
-    for name, reason in ranking.left_out.items():
-        left_out.setdefault(reason, []).append(name)
-    images = {n: embedded(folder / f"{n}.png", figures[n]) for n in _EMBEDDED if n in figures}
-    return render(
-        "page.html",
-        ranking=ranking,
-        data=page_data(ranking),
-        summary=_summary(ranking),
-        figures=list(figures),
-        images=images,
-        left_out=left_out,
-        provenance={key: _as_text(value) for key, value in ranking.provenance.items()},
-        version=__version__,
-    )
+def write_report(ranking: Ranking, folder: Path) -> None:
+    """Write the figures, the JSON, the table and the page, in a new folder."""
+    images = {}
+    for name, draw in figures_that_apply(ranking).items():
+        figure = draw(ranking)
+        images[name] = embedded(save_figure(figure, folder / name)[0], figure)
+    write_text(folder / JSON, as_json(ranking))
+    write_ranking_csv(ranking, folder / TABLE)
+    provenance = {key: _as_text(value) for key, value in ranking.provenance.items()}
+    data = page_data.page_data(ranking)
+    text = _filled("page.html", ranking, data=data, images=images, provenance=provenance)
+    write_text(folder / PAGE, text)
 
 
-def _summary(ranking: Ranking) -> str:
-    counts = {"observable": len(ranking.observables), "parameter": len(ranking.parameters)}
-    parts = [f"{count} {noun}{'s' * (count != 1)}" for noun, count in counts.items()]
-    if ranking.simulated_events > 1:
-        parts.append(f"{ranking.simulated_events:,.0f} simulated events")
-    return " · ".join(parts)
+def ranking_as_html(ranking: Ranking) -> str:
+    """Return the answer with its figure, the warnings and the table, with no scripts."""
+    image = ranking.recommendation and png_address(as_png(figure_of(ranking, "errors")))
+    columns, footnotes = table_columns(ranking, ranking.selections), table_footnotes(ranking)
+    return _filled("notebook.html", ranking, image=image, columns=columns, footnotes=footnotes)
+
+
+def _filled(template: str, ranking: Ranking, **values: Any) -> str:
+    """Fill a template, which may word parts of the ranking with `phrases` and `page_data`."""
+    helpers = {"phrases": phrases, "page_data": page_data, "opening": opening}
+    answer, warnings = summarise(ranking), sorted_warnings(ranking)
+    return render(template, ranking=ranking, answer=answer, warnings=warnings, **helpers, **values)
 
 
 def _as_text(value: Any) -> str:

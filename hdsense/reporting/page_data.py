@@ -13,13 +13,7 @@ from hdsense.reporting.curves import curves_of, drawn_parameters
 from hdsense.reporting.figures.style import COLOURS
 from hdsense.reporting.formula import Run, formula_runs, plain_text
 from hdsense.reporting.messages import direction_in_words
-from hdsense.reporting.summary import (
-    cautions,
-    errors_heading,
-    recommended_names,
-    sorted_warnings,
-    summarise,
-)
+from hdsense.reporting.summary import errors_heading, recommended_names
 
 _PARTNERS = 5
 _LONGEST_TITLE = 160
@@ -30,7 +24,8 @@ def page_data(ranking: Ranking) -> dict[str, Any]:
     """Return plain JSON values, with null for every number that is not finite."""
     enters = {name: s.k for s in reversed(ranking.selections) for name in s.observables}
     shorts = phrases.short_names(ranking.parameters)
-    size, sizes = len(recommended_names(ranking)), [each.k for each in ranking.selections]
+    members, sizes = recommended_names(ranking), [each.k for each in ranking.selections]
+    size = len(members) if len(members) in sizes else ranking.advised or min(sizes, default=0)
     return {
         "parameters": [
             asdict(parameter) | {"short": shorts[index], "colour": COLOURS[index % len(COLOURS)]}
@@ -41,42 +36,20 @@ def page_data(ranking: Ranking) -> dict[str, Any]:
             for index, (name, result) in enumerate(ranking.observables.items())
         ],
         "selections": [_selection(ranking, selection) for selection in ranking.selections],
-        "answer": answer_data(ranking),
-        "first_size": size if size in sizes else ranking.advised or min(sizes, default=0),
-        "warnings": sorted_warnings(ranking),
+        "recommended": [list(ranking.observables).index(name) for name in members],
+        "first_size": size,
         "resampled": any(selection.frequencies for selection in ranking.selections),
     }
 
 
-def answer_data(ranking: Ranking) -> dict[str, Any] | None:
-    """Return the recommendation in words, with titles as runs of text; None if there is none."""
-    if (own := ranking.recommendation) is None or (summary := summarise(ranking)) is None:
-        return None
-    place = {name: index for index, name in enumerate(ranking.observables)}
-    names = dict(zip((p.name for p in ranking.parameters), summary.parameters, strict=True))
-    return asdict(summary) | {
-        "members": [
-            asdict(member) | {"index": place[member.name], "title": _title(member.title)}
-            for member in summary.members
-        ],
-        "stand_ins": bool(own.alternatives),
-        "caution": next(iter(cautions(ranking)), ""),
-        "legend": phrases.ERROR_GROWTH_LEGEND if own.error_growth else "",
-        "unresolved": _unresolved(ranking, own.forecast),
-        "points": [
-            {
-                "values": ", ".join(
-                    f"{names.get(n, n)} = {v:.3g}" for n, v in point.values.items()
-                ),
-                "share": f"{point.share_of_best:.0%}",
-                "best": phrases.exchange_in_words(ranking, own.observables, point.best),
-            }
-            for point in own.over_range
-        ],
-    }
+def point_in_words(values: dict[str, float]) -> str:
+    """Write a point of a scan."""
+    named = zip(phrases.shortened_names(list(values)), values.values(), strict=True)
+    return ", ".join(f"{name} = {value:.3g}" for name, value in named)
 
 
-def _title(text: str) -> list[Run]:
+def title_runs(text: str) -> list[Run]:
+    """Return a title as runs of text, cut if it is too long for a page."""
     plain = plain_text(text)
     if len(plain) > _LONGEST_TITLE:
         return [("span", phrases.shortened(plain, _LONGEST_TITLE))]
@@ -95,11 +68,10 @@ def _observable(ranking: Ranking, result: ObservableResult, index: int) -> dict[
     overlaps = np.nan_to_num(ranking.overlap[index])
     closest = [int(other) for other in np.argsort(-overlaps, kind="stable")[: _PARTNERS + 1]]
     trace = phrases.with_error(result.trace, result.trace_error)
-    constrains = phrases.constrains(result, ranking.parameters)
     mean = "" if result.mean is None else phrases.with_error(result.mean, result.mean_error or 0)
     joint = "" if result.joint_trace is None else f"{result.joint_trace:.3g}"
     facts = {
-        "Constrains": constrains,
+        "Constrains": phrases.constrains(ranking, result.name),
         "Trace per event": trace,
         "With the true covariance between its bins": joint,
         "Mean": mean,
@@ -109,7 +81,7 @@ def _observable(ranking: Ranking, result: ObservableResult, index: int) -> dict[
     return {
         "name": result.name,
         "label": formula_runs(result.label),
-        "title": _title(result.title),
+        "title": title_runs(result.title),
         "plain_title": phrases.shortened(plain_text(result.title), _LONGEST_TITLE),
         "drawn": drawn_parameters(result),
         "informative": result.informative,
@@ -181,17 +153,18 @@ def _certainty(ranking: Ranking, selection: Selection) -> list[str]:
 
 
 def _forecast(ranking: Ranking, forecast: Forecast) -> dict[str, Any]:
-    errors = [phrases.error_in_words(forecast, parameter) for parameter in ranking.parameters]
+    errors = phrases.errors_in_words(ranking, forecast)
     caveats = [
         f"{errors_heading(ranking, forecast)}.",
         phrases.forecast_caveats(forecast),
-        phrases.BOUND_LEGEND * any(error.startswith(">") for error in errors),
-        *_unresolved(ranking, forecast),
+        phrases.bound_legend(errors),
+        *unresolved_in_words(ranking, forecast),
     ]
     return {"errors": errors, "caveats": list(filter(None, caveats))}
 
 
-def _unresolved(ranking: Ranking, forecast: Forecast) -> list[str]:
+def unresolved_in_words(ranking: Ranking, forecast: Forecast) -> list[str]:
+    """Name the directions that a forecast leaves unresolved, or count them."""
     if len(forecast.unresolved) > _MOST_DIRECTIONS:
         return [f"{len(forecast.unresolved)} directions are unresolved."]
     names = phrases.short_names(ranking.parameters)

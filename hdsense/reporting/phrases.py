@@ -9,21 +9,13 @@ import numpy as np
 
 from hdsense.common.errors import listing
 from hdsense.histograms.model import Floats, Parameter
-from hdsense.ranking.results import (
-    Forecast,
-    ObservableResult,
-    Ranking,
-    Recommendation,
-    Selection,
-    Tie,
-)
+from hdsense.ranking.results import Forecast, Ranking, Recommendation, Selection, Tie
 
 _WORTH_NAMING = 0.1
 _NOTICEABLE_GROWTH = 1.05
 _LONGEST_SOURCE = 30
 ERROR_GROWTH_LEGEND = "×: how much the error on a parameter grows without it; >×: at least that."
 UNCONSTRAINED = "unconstrained"
-BOUND_LEGEND = ">: a lower bound, since the set does not resolve that parameter."
 
 
 def short_names(parameters: list[Parameter]) -> list[str]:
@@ -46,40 +38,32 @@ def _leading(sizes: Floats, least: float) -> list[int]:
     return [index for index in order if sizes[index] >= least] or order[:1]
 
 
-def constrains(result: ObservableResult, parameters: list[Parameter]) -> str:
+def constrains(ranking: Ranking, name: str) -> str:
     """Name up to three parameters that hold a tenth or more of an observable's trace."""
+    result = ranking.observables[name]
     if not result.informative or result.trace <= 0:
         return "nothing above noise"
     shares = np.diag(result.fisher_per_event) / result.trace
-    names = short_names(parameters)
-    named = _leading(shares, _WORTH_NAMING)
+    names, named = short_names(ranking.parameters), _leading(shares, _WORTH_NAMING)
     return ", ".join(f"{names[index]} {shares[index]:.0%}" for index in named)
-
-
-def _error_growth_in_words(
-    factors: Sequence[float], parameters: list[Parameter], bounds: Sequence[str]
-) -> str:
-    """Name up to three parameters whose errors grow most without a member of a set."""
-    names, named = short_names(parameters), _leading(np.array(factors), 1 + _WORTH_NAMING)
-    return ", ".join(
-        f"{names[i]} needs it"
-        if factors[i] > 10
-        else f"{names[i]} {'>' * (parameters[i].name in bounds)}×{factors[i]:.1f}"
-        for i in named
-    )
 
 
 def part_in_set(ranking: Ranking, chosen: Selection | Recommendation, name: str) -> str:
     """Say what a member is there for. In a joint fit that is seldom what rules its trace."""
     if name not in chosen.error_growth:
-        return constrains(ranking.observables[name], ranking.parameters)
-    if max(chosen.error_growth[name]) >= _NOTICEABLE_GROWTH:
-        bounds = chosen.growth_bounds.get(name, ())
-        return _error_growth_in_words(chosen.error_growth[name], ranking.parameters, bounds)
-    if ranking.recommendation and name in ranking.recommendation.required:
-        return "about the same (required)"
-    # A member can leave every error as it is and still narrow the thin axis of their ellipse.
-    return "wider error ellipse"
+        return constrains(ranking, name)
+    factors, bounds = chosen.error_growth[name], chosen.growth_bounds.get(name, ())
+    if max(factors) < _NOTICEABLE_GROWTH:
+        required = ranking.recommendation and name in ranking.recommendation.required
+        # A member can leave every error as it is and still narrow the thin axis of their ellipse.
+        return "about the same (required)" if required else "wider error ellipse"
+    names = short_names(ranking.parameters)
+    return ", ".join(
+        f"{names[i]} needs it"
+        if factors[i] > 10
+        else f"{names[i]} {'>' * (ranking.parameters[i].name in bounds)}×{factors[i]:.1f}"
+        for i in _leading(np.array(factors), 1 + _WORTH_NAMING)
+    )
 
 
 def share_in_words(ranking: Ranking, share: float | None, bound: str = "at most ") -> str:
@@ -117,10 +101,7 @@ def brief_names(ranking: Ranking, names: Iterable[str]) -> list[str]:
 
 def exchange_in_words(ranking: Ranking, own: Sequence[str], other: Sequence[str]) -> str:
     """Say what the `other` set has in place of members of one's `own`; nothing if they agree."""
-    added, missed = (
-        listing(brief_names(ranking, (name for name in these if name not in those)), 4)
-        for these, those in ((other, own), (own, other))
-    )
+    added, missed = (listing(brief_names(ranking, each), 4) for each in changes(own, other))
     return f"{added} in place of {missed}" if added else ""
 
 
@@ -147,8 +128,18 @@ def tie_in_words(tie: Tie) -> str:
     return f"{tied} within noise; about {events} simulated events would settle it"
 
 
-def error_in_words(forecast: Forecast, parameter: Parameter) -> str:
-    """Write an expected error: in percent for a parameter in log coordinates."""
+def errors_in_words(ranking: Ranking, forecast: Forecast) -> list[str]:
+    """Write each expected error: in percent for a parameter in log coordinates."""
+    return [_error_in_words(forecast, parameter) for parameter in ranking.parameters]
+
+
+def bound_legend(errors: Iterable[str]) -> str:
+    """Explain the mark of a bound, if one of the written errors has it."""
+    legend = ">: a lower bound, since the set does not resolve that parameter."
+    return legend * any(error.startswith("> ") for error in errors)
+
+
+def _error_in_words(forecast: Forecast, parameter: Parameter) -> str:
     if parameter.name in forecast.unconstrained:
         return UNCONSTRAINED
     error = forecast.errors[parameter.name]
@@ -178,11 +169,12 @@ def forecast_caveats(forecast: Forecast) -> str:
     return " ".join(caveats)
 
 
+def changes(before: Sequence[str], after: Sequence[str]) -> tuple[list[str], list[str]]:
+    """Return the observables that enter, and those that leave."""
+    return [n for n in after if n not in before], [n for n in before if n not in after]
+
+
 def change_at(ranking: Ranking, selection: Selection) -> tuple[list[str], list[str]]:
-    """Return the observables that enter, and those that leave, on reaching this size."""
+    """Return the changes on reaching a selection's size."""
     smaller = [other.observables for other in ranking.selections if other.k < selection.k]
-    before = smaller[-1] if smaller else ()
-    return (
-        [name for name in selection.observables if name not in before],
-        [name for name in before if name not in selection.observables],
-    )
+    return changes(smaller[-1] if smaller else (), selection.observables)

@@ -1,11 +1,7 @@
 """A ranking as a table."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
-import numpy as np
-
-from hdsense.io.writers.spreadsheet import write_csv
 from hdsense.ranking.results import Ranking, Selection
 from hdsense.reporting import phrases
 from hdsense.reporting.formula import plain_text
@@ -53,7 +49,7 @@ def _observable_cells(ranking: Ranking, name: str, selection: Selection | None) 
         "in a fit": f"{result.joint_trace:.3g}" if in_fit else "",
         "trace/event": phrases.with_error(result.trace, result.trace_error),
         "picked": f"{picked.get(name, 0):.0%}" if picked else "",
-        "constrains": phrases.constrains(result, ranking.parameters),
+        "constrains": phrases.constrains(ranking, name),
         "title": title_of(ranking, name),
     }
 
@@ -78,37 +74,3 @@ def table_footnotes(ranking: Ranking) -> list[str]:
     if not all(selection.proven for selection in ranking.selections):
         notes.append("? The best that the search found; not proven best.")
     return notes
-
-
-def write_ranking_csv(ranking: Ranking, path: Path) -> None:
-    """Write one row for each observable, with the diagonal of its Fisher matrix per event."""
-    advised = ranking.recommendation.observables if ranking.recommendation else ()
-    headings = [
-        "observable",
-        "advised",
-        "enters_at_k",
-        "trace",
-        "trace_error",
-        "joint_trace",
-        "informative",
-    ]
-    rows: list[list[object]] = [
-        [*headings, *(parameter.name for parameter in ranking.parameters), "treatment", "title"]
-    ]
-    for name, result in ranking.observables.items():
-        enters = next((s.k for s in ranking.selections if name in s.observables), None)
-        numbers = [result.trace, result.trace_error, result.joint_trace]
-        diagonal = np.diag(result.fisher_per_event).tolist()
-        rows.append(
-            [
-                name,
-                name in advised,
-                enters,
-                *numbers,
-                result.informative,
-                *diagonal,
-                result.treatment,
-                result.title,
-            ]
-        )
-    write_csv(path, rows)

@@ -25,25 +25,18 @@ _MILDEST = ("scan_correlations", "left_out", "unmatched_tables")
 
 
 @dataclass(frozen=True)
-class Member:
-    """One recommended observable."""
-
-    name: str
-    title: str
-    """As in the input, so it may hold TeX."""
-    purpose: str
-    alternatives: tuple[str, ...]
-
-
-@dataclass(frozen=True)
 class Summary:
     """Sentences and cells, not yet laid out. What does not apply is empty."""
 
     headline: str
     advice: str
-    members: list[Member]
+    purposes: dict[str, str]
+    """What each member is there for."""
     purpose_heading: str
     basis: str
+    share: str
+    """How much of all information the set holds, and what it costs."""
+    forecast: Forecast
     alternatives: str
     errors_heading: str
     parameters: list[str]
@@ -72,17 +65,16 @@ def summarise(ranking: Ranking) -> Summary | None:
         return None
     size, count = len(own.observables), len(ranking.observables)
     these = f"these {size}" if size > 1 else "this one"
-    basis = [own.basis]
+    worth = []
     if share := phrases.share_in_words(ranking, own.share):
-        hidden = ", some of which the simulation's noise hides" * own.share_is_bound
-        basis.append(f"The set holds {share} of the information in all observables{hidden}.")
+        hidden = "; noise hides some of that" * own.share_is_bound
+        worth.append(f"The set holds {share} of the information in all observables{hidden}.")
     if own.cost is not None:
-        basis.append(f"It costs {own.cost:g}.")
+        worth.append(f"It costs {own.cost:g}.")
     errors = _error_rows(ranking, own)
-    bounded = any(cell.startswith("> ") for row in errors.values() for cell in row)
     caveats = [
         phrases.forecast_caveats(own.forecast),
-        phrases.BOUND_LEGEND * bounded,
+        phrases.bound_legend(cell for row in errors.values() for cell in row),
         "A weight file gets Professor's errors." * (_PROFESSOR in errors),
         "Beside a source is its share of the variance."
         * any(cell.endswith("%") for cell in errors.get(_LIMITED_BY, ())),
@@ -90,17 +82,11 @@ def summarise(ranking: Ranking) -> Summary | None:
     return Summary(
         headline=f"Measure {these} of {count} observable{'s' * (count > 1)}.",
         advice=own.advice,
-        members=[
-            Member(
-                name,
-                ranking.observables[name].title,
-                phrases.part_in_set(ranking, own, name),
-                own.alternatives.get(name, ()),
-            )
-            for name in own.observables
-        ],
+        purposes={name: phrases.part_in_set(ranking, own, name) for name in own.observables},
         purpose_heading="errors without it" if own.error_growth else "constrains",
-        basis=" ".join(basis),
+        basis=own.basis,
+        share=" ".join(worth),
+        forecast=own.forecast,
         alternatives=_alternatives(ranking, own),
         errors_heading=errors_heading(ranking, own.forecast),
         parameters=phrases.short_names(ranking.parameters),
@@ -123,6 +109,17 @@ def errors_heading(ranking: Ranking, forecast: Forecast) -> str:
     return f"Expected errors{measurement}{where}, from {phrases.fit_in_words(forecast)}"
 
 
+def errors_in_a_row(ranking: Ranking, forecast: Forecast) -> list[str]:
+    """Return a sentence with each parameter's expected error, and then the caveats."""
+    cells = phrases.errors_in_words(ranking, forecast)
+    named = list(zip(phrases.short_names(ranking.parameters), cells, strict=True))
+    errors = ", ".join(f"{name} {cell}" for name, cell in named if cell != phrases.UNCONSTRAINED)
+    free = ", ".join(name for name, cell in named if cell == phrases.UNCONSTRAINED)
+    listed = "; ".join(filter(None, [errors, f"unconstrained: {free}" * bool(free)]))
+    caveats = f"{phrases.forecast_caveats(forecast)} {phrases.bound_legend(cells)}"
+    return [f"{errors_heading(ranking, forecast)}: {listed}.", caveats.strip()]
+
+
 def sorted_warnings(ranking: Ranking) -> tuple[list[str], list[str]]:
     """Return the warnings that bear on the set, the gravest first, and those on the table alone."""
     codes = codes_by_text(ranking.diagnostics, sentence)
@@ -133,33 +130,24 @@ def sorted_warnings(ranking: Ranking) -> tuple[list[str], list[str]]:
     return relevant, [text for text in ranking.warnings if codes.get(text) in aside]
 
 
-def cautions(ranking: Ranking) -> list[str]:
-    """Return the start of each warning that bears on the set."""
-    return list(map(_opening, sorted_warnings(ranking)[0]))
-
-
-def _opening(warning: str) -> str:
-    """Return as many whole sentences as are short together. A verdict goes first."""
+def opening(warning: str) -> str:
+    """Return as many whole sentences as are short together."""
     sentences = re.split(r"(?<=\.) (?=[A-Zχ`-])", warning)
-    sentences.sort(key=lambda text: not text.startswith("Do not trust"))
-    ends = list(accumulate(map(len, sentences)))
-    count = sum(end <= _LONGEST_CAUTION for end in ends)
-    return " ".join(sentences[: max(count, 1 + sentences[0].startswith("Do not trust"))])
+    count = sum(end <= _LONGEST_CAUTION for end in accumulate(map(len, sentences)))
+    return " ".join(sentences[: max(count, 1)])
 
 
 def _error_rows(ranking: Ranking, own: Recommendation) -> dict[str, list[str]]:
-    def cells(each: Forecast) -> list[str]:
-        return [phrases.error_in_words(each, parameter) for parameter in ranking.parameters]
-
-    rows = {"this set": cells(own.forecast)}
+    rows = {"this set": phrases.errors_in_words(ranking, own.forecast)}
     sources = [own.forecast.limited_by.get(parameter.name, {}) for parameter in ranking.parameters]
     others = (share for each in sources for label, share in each.items() if label != "statistics")
     if max(others, default=0) >= _NOTABLE_SOURCE:
         rows[_LIMITED_BY] = [phrases.largest_source(each) for each in sources]
-    if own.professor_forecast and cells(own.professor_forecast) != rows["this set"]:
-        rows[_PROFESSOR] = cells(own.professor_forecast)
+    plain = phrases.errors_in_words(ranking, own.professor_forecast or own.forecast)
+    if plain != rows["this set"]:
+        rows[_PROFESSOR] = plain
     if own.hdsense and own.hdsense.forecast:
-        rows["HDSense's set"] = cells(own.hdsense.forecast)
+        rows["HDSense's set"] = phrases.errors_in_words(ranking, own.hdsense.forecast)
     return rows
 
 

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from hdsense._version import __version__
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -22,7 +24,7 @@ def render(template: str, **values: Any) -> str:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    text = environment.get_template(template).render(values)
+    text = environment.get_template(template).render(values, version=__version__)
     # A file name that is not valid UTF-8 reaches us with lone surrogates.
     return text.encode(errors="replace").decode()
 

@@ -145,7 +145,7 @@ class Tune:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the content of `--json`."""
-        from hdsense.reporting.tune.json_form import tune_as_dict
+        from hdsense.reporting.json_form import tune_as_dict
 
         return tune_as_dict(self)
 

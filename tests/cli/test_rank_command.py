@@ -4,8 +4,8 @@ import os
 import re
 import subprocess
 import sys
-from importlib import import_module
 from itertools import chain
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -54,6 +54,18 @@ def test_the_whole_table_takes_a_flag(command, matrices):
     assert "+ twin" in full and full.startswith(short.split("\n\n")[0])
 
 
+def test_whoever_reads_either_stream_or_both_meets_a_warning_once(command, monkeypatch):
+    Path("blind.json").write_text('{"parameters": ["a", "b"], "fisher": {"x": [[1, 0], [0, 0]]}}')
+    apart, words = command("rank", "blind.json"), "No observable responds to b"
+    assert (apart.stdout.count(words), apart.stderr.count(f"warning: {words}")) == (1, 1)
+    with Path("log").open("w", encoding="utf-8") as log, monkeypatch.context() as patch:
+        for stream in ("stdout", "stderr"):
+            patch.setattr(sys, stream, log)
+        command("rank", "blind.json")
+    both = Path("log").read_text(encoding="utf-8")
+    assert both.count(words) == both.count(f"warning: {words}") == 1
+
+
 @pytest.mark.parametrize("name", ["run", "rank", "report", "tune"])
 def test_help_lists_each_flag_once_and_the_usual_ones_first(command, name):
     _, usual, *others = command(name, "--help").stdout.partition("Arguments:")[2].split("\n\n")
@@ -63,11 +75,11 @@ def test_help_lists_each_flag_once_and_the_usual_ones_first(command, name):
     assert {"--data", "--force"} <= set(groups[0]) and max(map(len, groups)) <= 13
 
 
-@pytest.mark.parametrize("name", ["run", "analyze", "check", "validate", "rank"])
+@pytest.mark.parametrize("name", ["run", "analyze", "check", "validate", "rank", "tune", "scan"])
 def test_flags_go_to_arguments_that_the_function_has(name):
-    module = "ranking_options" if name == "rank" else f"{name}_command"
-    arguments = inspect.signature(getattr(hdsense, name)).parameters
-    assert set(import_module(f"hdsense.cli.{module}")._FLAGS) <= set(arguments)
+    given = {each.name for each in get_command(app).commands[name].params}
+    of_the_command = {"full", "json", "csv", "write_weights", "output", "overwrite"}
+    assert given - of_the_command <= set(inspect.signature(getattr(hdsense, name)).parameters)
 
 
 def test_json_keeps_its_contract_and_can_be_ranked_again(command, tmp_path):
@@ -78,6 +90,7 @@ def test_json_keeps_its_contract_and_can_be_ranked_again(command, tmp_path):
     assert done.returncode == 0, done.stderr
     result = json.loads((tmp_path / "out.json").read_text())
     assert result["parameters"] == ["theta0", "theta1"]
+    assert list(result)[:2] == ["format_version", "hdsense_version"]
     assert {"fisher_per_event", "trace_error", "mean"} <= set(result["observables"]["toy/x0"])
     assert [selection["k"] for selection in result["selections"]] == [1, 2]
     assert result["warnings"] == []

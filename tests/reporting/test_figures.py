@@ -13,14 +13,13 @@ from matplotlib import pyplot
 from hdsense import HDSenseError
 from hdsense.ranking.results import Response
 from hdsense.reporting.curves import curves_of
-from hdsense.reporting.figures.collection import ranking_figures, save_ranking_figures
+from hdsense.reporting.figures.collection import figures_that_apply
 from hdsense.reporting.figures.distribution import ellipse
 from hdsense.reporting.figures.labels import literal, observable_labels, typeset
 from hdsense.reporting.figures.ranking import ranking_figure
 from hdsense.reporting.figures.response import response_figure
 from hdsense.reporting.figures.saving import save_figure
 from hdsense.reporting.figures.style import hep_style, new_figure
-from hdsense.reporting.figures.toy import toy_figure
 
 
 def test_ranking_figure_draws_the_scores_their_errors_and_the_drops():
@@ -72,7 +71,8 @@ def test_row_labels_neither_collide_nor_leave_the_figure(observables, sizes):
 @pytest.mark.slow
 def test_only_the_figures_that_apply_are_made(tmp_path):
     ranking = with_recommendation(made_ranking(3, method="joint"), [2], hdsense=None)
-    figures = ranking_figures(with_titles(ranking, ["", "", r"Mean $\pi^0$ yield"]))
+    ranking = with_titles(ranking, ["", "", r"Mean $\pi^0$ yield"])
+    figures = {name: draw(ranking) for name, draw in figures_that_apply(ranking).items()}
     assert list(figures) == ["errors", "ellipses", "ranking", "overlap", "responses"]
     assert "Mean π⁰ yield  d02-x01-y01" in texts(figures["overlap"])
     assert figures["responses"].axes[0].get_title("right").endswith("d02-x01-y01")
@@ -83,7 +83,7 @@ def test_only_the_figures_that_apply_are_made(tmp_path):
     alone = made_ranking(1, 1, bare=True)
     with pytest.raises(HDSenseError, match="Choose from: ranking"):
         alone.plot("errors")
-    paths = save_ranking_figures(alone, tmp_path)
+    paths = save_figure(alone.plot(), tmp_path / "ranking")
     assert sorted(paths) == sorted(tmp_path.iterdir())
     assert {path.name: path.read_bytes()[:4] for path in paths} == {
         "ranking.png": b"\x89PNG",
@@ -154,7 +154,7 @@ def test_the_errors_figure_draws_each_step_and_tells_bounds_from_errors():
     own, _, crosses, *_ = figure.axes[1].lines
     assert np.isnan(own.get_ydata()[1]) and list(crosses.get_xdata()) == [2]
     assert {"Lower bound", "Unconstrained"} <= set(texts(figure))
-    assert "Recommended: (1) d03-x01-y01, (2) d00-x01-y01" in figure.texts[0].get_text()
+    assert "Recommended set: (1) d03-x01-y01, (2) d00-x01-y01" in figure.texts[0].get_text()
 
 
 def test_ellipses_reach_the_errors_in_per_cent_and_name_what_is_unresolved():
@@ -223,8 +223,13 @@ def test_a_long_last_bin_is_cut_short_and_says_so():
     assert curves.note == "last bin to 100"
 
 
-def test_the_toy_figure_shows_both_matrices():
-    covariance, gradients = np.eye(4), np.arange(8.0).reshape(4, 2)
-    left, right = toy_figure(covariance, gradients).axes[:2]
-    np.testing.assert_array_equal(left.images[0].get_array(), covariance)
-    np.testing.assert_array_equal(right.images[0].get_array(), gradients)
+def test_a_set_has_one_colour_in_all_figures():
+    ranking = with_recommendation(made_ranking(4))
+    errors, ellipses = (
+        {line.get_label(): line.get_color() for line in ranking.plot(name).legends[0].get_lines()}
+        for name in ("errors", "ellipses")
+    )
+    above, below = ranking.plot("ranking").axes[:2]
+    marked = {"Recommended set": below.lines[0], "HDSense's set": above.containers[0][0]}
+    assert ellipses == {label: line.get_color() for label, line in marked.items()}
+    assert ellipses.items() <= errors.items() and len(set(ellipses.values())) == 2

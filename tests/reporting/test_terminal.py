@@ -1,6 +1,7 @@
 import html
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,8 +11,8 @@ from hdsense.common.diagnostics import note, warning
 from hdsense.ranking.results import Tie
 from hdsense.reporting.messages import sentence, sentences
 from hdsense.reporting.page_data import page_data
+from hdsense.reporting.ranking_files import write_recommended_weights
 from hdsense.reporting.terminal import one_screen, ranking_as_text
-from hdsense.reporting.weight_file import weight_file_remarks
 from hdsense.stats.measurement.bin_errors import STATISTICS
 
 NAMES = ["one", "two", "three", "four", "five", "six"]
@@ -86,7 +87,8 @@ def test_professor_s_errors_show_where_they_differ_and_go_with_a_weight_file():
     differing = with_recommendation(ranking, forecast=own, professor_forecast=worse)
     assert "from a fit that uses all correlations" in first_screen(differing)
     assert row(differing, "in Professor's χ² fit") == ["3.0%", "4.0%"]
-    assert "Professor's χ² fit: a 3.0%, b 4.0%." in weight_file_remarks(differing)[0]
+    remarks = write_recommended_weights(differing, Path("weights.txt"))
+    assert "Professor's χ² fit: a 3.0%, b 4.0%." in remarks[0]
     alike = with_recommendation(ranking, forecast=own, professor_forecast=own)
     assert "Professor" not in first_screen(alike)
 
@@ -126,18 +128,27 @@ def test_the_errors_say_how_well_they_are_known_and_where_in_a_scan_they_hold():
         assert f"(rms over the scan's {words}" in one_screen(replace(ranking, averaged_over=free))
 
 
-@pytest.mark.parametrize(("parameters", "most_lines"), [(2, 30), (5, 38), (8, 38), (13, 48)])
-def test_the_answer_fits_on_a_screen(parameters, most_lines):
+@pytest.mark.parametrize("parameters", [2, 5, 8, 13, 20])
+def test_the_answer_fits_on_a_screen_with_every_warning(parameters):
     titles = ["Scaled momentum of charged particles, in events with light quarks"] * 60
     ranking = with_titles(made_ranking(60, parameters, sizes=50, bare=True), titles)
     ranking = with_recommendation(ranking, np.arange(parameters) + 1)
-    text = one_screen(with_findings(ranking, warning("few_events", events=50)))
-    assert len(text.splitlines()) <= most_lines
+    found = [
+        warning("ruled_by_units", parameter="a", share=0.9),
+        warning("few_events", events=50),
+        warning("overflow", shares={"x": 0.4}),
+        warning("bad_fit", chi2_per_ndf=dict.fromkeys(ranking.observables, 9.0), observables=60),
+    ]
+    text = one_screen(with_findings(ranking, *found))
+    assert len(text.splitlines()) <= 36
     assert max(map(len, text.splitlines())) <= 100
-    assert all(f"probQQtoQ{index} " in f"{text} ".replace("\n", " ") for index in range(parameters))
-    table = text.partition("The HDSense ranking:")[2]
+    answer, _, rest = " ".join(text.split()).partition("The HDSense ranking:")
+    table, _, warnings = rest.partition("Be wary:")
+    assert all(re.search(rf"probQQtoQ{index}\b", answer) for index in range(parameters))
+    assert all(f"d{index + 1:02}-x01" in answer for index in range(parameters))
     assert re.findall(r"d(\d\d)", table) == [f"{k:02}" for k in range(parameters)]
-    assert "Few effective events" in table
+    assert warnings.startswith(f" - {sentence(found[-1])}")
+    assert all(sentence(each)[:30] in warnings for each in found)
 
 
 def test_the_screen_keeps_the_notes_on_the_input_and_leaves_those_on_the_method():

@@ -2,12 +2,13 @@ import numpy as np
 import pytest
 from drawn import assert_legible
 
-from hdsense.reporting.figures.validation import SubsetPanel, delta_figure, validation_figure
+from hdsense.ranking.validation.results import Judged, SizeResult
+from hdsense.reporting.figures.validation import delta_figure, validation_figure
 
 
-def panel(traces, picked):
-    traces = np.array(traces)
-    return SubsetPanel(3, traces, traces**2, picked, 0.2, np.array([0, 1.0]), traces[:2])
+def panel(traces, picked, k=3):
+    judged = [Judged((), trace, trace**2, 1) for trace in traces]
+    return SizeResult(k, judged, len(judged), picked, 0.2, [(0, 0), (1, 1)])
 
 
 def test_the_pick_is_marked_between_the_best_and_the_worst_subset():
@@ -31,5 +32,5 @@ def test_numbers_do_not_collide_on_a_short_log_axis(traces):
 
 
 def test_delta_is_drawn_against_the_size():
-    (axes,) = delta_figure([3, 5], {"trace": [1.0, 0.8]}).axes
-    assert axes.lines[0].get_xydata().tolist() == [[3, 1], [5, 0.8]]
+    (axes,) = delta_figure([panel([1, 2], picked=0), panel([1, 2, 32], picked=1, k=5)]).axes
+    assert axes.lines[0].get_xydata().tolist() == [[3, 1], [5, pytest.approx(0.8)]]

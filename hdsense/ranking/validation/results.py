@@ -64,29 +64,9 @@ class Validation:
 
     def figures(self) -> dict[str, "Figure"]:
         """Draw the scan in β with the scatter of the subsets, and Δ against K."""
-        from hdsense.reporting.figures.validation import (
-            SubsetPanel,
-            delta_figure,
-            validation_figure,
-        )
+        from hdsense.reporting.figures.validation import delta_figure, validation_figure
 
-        panels = [
-            SubsetPanel(
-                size.k,
-                size.values("trace"),
-                size.values("determinant"),
-                size.picked,
-                size.beta,
-                np.array([beta for beta, _ in size.scan]),
-                size.values("trace")[[place for _, place in size.scan]],
-            )
-            for size in self.sizes
-        ]
-        deltas = {m: [size.delta(m) for size in self.sizes] for m in ("trace", "determinant")}
-        return {
-            "subsets": validation_figure(panels),
-            "delta": delta_figure([size.k for size in self.sizes], deltas),
-        }
+        return {"subsets": validation_figure(self.sizes), "delta": delta_figure(self.sizes)}
 
     def __repr__(self) -> str:
         lines = [

@@ -84,7 +84,7 @@ function setUpObservables() {
   for (const name of document.querySelectorAll("[data-observable]")) {
     name.replaceWith(nameButton(Number(name.dataset.observable)));
   }
-  showObservable(data.answer?.members[0].index ?? 0);
+  showObservable(data.recommended[0] ?? 0);
 }
 
 setUpObservables();

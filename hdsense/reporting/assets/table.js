@@ -26,7 +26,7 @@ function cell(column, observable) {
   return node;
 }
 
-const recommended = new Set(data.answer?.members.map(({ index }) => index));
+const recommended = new Set(data.recommended);
 const rows = data.observables.map((observable, index) =>
   html("tr", { class: recommended.has(index) ? "chosen" : "" },
     html("th", { scope: "row" }, nameButton(index),

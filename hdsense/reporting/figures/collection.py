@@ -1,7 +1,6 @@
 """All the figures that apply to a ranking."""
 
 from collections.abc import Callable
-from pathlib import Path
 
 from matplotlib.figure import Figure
 
@@ -12,10 +11,10 @@ from hdsense.reporting.figures.errors import errors_figure
 from hdsense.reporting.figures.overlap import overlap_figure
 from hdsense.reporting.figures.ranking import ranking_figure
 from hdsense.reporting.figures.response import response_figure
-from hdsense.reporting.figures.saving import save_figure
 
 
-def _that_apply(ranking: Ranking) -> dict[str, Callable[[Ranking], Figure]]:
+def figures_that_apply(ranking: Ranking) -> dict[str, Callable[[Ranking], Figure]]:
+    """Return, by name, what draws each figure for which the ranking has the numbers."""
     figures = {
         "errors": (errors_figure, ranking.recommendation),
         "ellipses": (ellipse_figure, ranking.recommendation),
@@ -28,17 +27,6 @@ def _that_apply(ranking: Ranking) -> dict[str, Callable[[Ranking], Figure]]:
 
 def figure_of(ranking: Ranking, name: str) -> Figure:
     """Draw one figure, by its name."""
-    if name not in (figures := _that_apply(ranking)):
+    if name not in (figures := figures_that_apply(ranking)):
         raise HDSenseError(f"This ranking has no figure {name!r}. Choose from: {listing(figures)}.")
     return figures[name](ranking)
-
-
-def ranking_figures(ranking: Ranking) -> dict[str, Figure]:
-    """Return, by name, the figures for which the ranking has the numbers."""
-    return {name: draw(ranking) for name, draw in _that_apply(ranking).items()}
-
-
-def save_ranking_figures(ranking: Ranking, folder: Path) -> list[Path]:
-    """Write each figure that applies into an existing folder, as PNG and PDF."""
-    figures = ranking_figures(ranking)
-    return [path for name, figure in figures.items() for path in save_figure(figure, folder / name)]

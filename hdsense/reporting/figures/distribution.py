@@ -13,17 +13,16 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 
 from hdsense.histograms.model import Floats
 from hdsense.reporting.figures.panels import PanelGrid
-from hdsense.reporting.figures.style import BLUE, RED
+from hdsense.reporting.figures.style import LOOKS
 
 MOST_PAIRS = 15
 _MOST_DOTS = 2000
-DOTS: dict[str, Any] = {"marker": "o", "linestyle": "none", "mew": 0, "zorder": 1}
-LOOKS: tuple[dict[str, Any], ...] = ({"color": BLUE, "ls": "-"}, {"color": RED, "ls": "--"})
+DOTS: dict[str, Any] = {"marker": "o", "ls": "none", "mew": 0, "zorder": 1, "rasterized": True}
 
 
 @dataclass(frozen=True)
 class Distribution:
-    """Values with their covariance, under a legend's label. Without samples it is a Gaussian."""
+    """Values with their covariance, under a label of `LOOKS`. Without samples it is a Gaussian."""
 
     label: str
     centre: Floats
@@ -70,13 +69,13 @@ def pair_panels(
     panels = [grid.panel(1, place) for place in range(len(pairs))]
     for axes, (x, y) in zip(panels, pairs, strict=True):
         logs = [shown[0].spans_decades(x), shown[0].spans_decades(y)]
-        for each, look in zip(shown, LOOKS, strict=False):
+        for each in shown:
             if not any(logs):
                 outline = ellipse(each.covariance[np.ix_([x, y], [x, y])])
-                axes.plot(*(each.centre[[x, y], None] + outline), lw=1.4, **look)
+                axes.plot(*(each.centre[[x, y], None] + outline), lw=1.4, **LOOKS[each.label])
             if len(each.samples) and (each is shown[0] or any(logs)):
                 dots = each.samples[:: math.ceil(len(each.samples) / _MOST_DOTS), [x, y]]
-                axes.plot(*dots.T, c=look["color"], ms=2, alpha=0.2, rasterized=True, **DOTS)
+                axes.plot(*dots.T, c=LOOKS[each.label]["color"], ms=2, alpha=0.2, **DOTS)
         _number(axes, "x", limits[x], log=logs[0])
         _number(axes, "y", limits[y], log=logs[1])
         grid.label(axes, labels[x], labels[y])
@@ -94,15 +93,15 @@ def single_panel(
     """Draw one parameter's density in the grid's first block."""
     axes, log = grid.panel(0, place), shown[0].spans_decades(index)
     spaced = np.geomspace if log else np.linspace
-    for each, look in zip(shown, LOOKS, strict=False):
+    for each in shown:
         if len(each.samples):
             values = each.samples[:, index]
             counts, edges = np.histogram(values, spaced(values.min(), values.max(), 21))
-            axes.stairs(counts / counts.max(), edges, lw=1.4, **look)
+            axes.stairs(counts / counts.max(), edges, lw=1.4, **LOOKS[each.label])
         else:
             pulls = np.linspace(-4, 4, 101)
             across = each.centre[index] + pulls * each.errors[index]
-            axes.plot(across, np.exp(-(pulls**2) / 2), lw=1.4, **look)
+            axes.plot(across, np.exp(-(pulls**2) / 2), lw=1.4, **LOOKS[each.label])
     _number(axes, "x", limits, log=log)
     axes.set(ylim=(0, 1.15), yticks=[])
     grid.label(axes, label, "Probability per decade" if log else "Probability density")
@@ -121,4 +120,4 @@ def _number(axes: Axes, side: str, limits: Floats, *, log: bool) -> None:
 
 def legend_of(shown: Sequence[Distribution]) -> list[Line2D]:
     """Return a legend's entry for each."""
-    return [Line2D([], [], label=each.label, **k) for each, k in zip(shown, LOOKS, strict=False)]
+    return [Line2D([], [], label=each.label, **LOOKS[each.label]) for each in shown]

@@ -15,18 +15,19 @@ from hdsense.ranking.results import Forecast, Ranking
 from hdsense.reporting import phrases
 from hdsense.reporting.figures.labels import parameter_labels
 from hdsense.reporting.figures.panels import PanelGrid
-from hdsense.reporting.figures.style import DARK, GREEN, RED, count_along_x, hep_style
+from hdsense.reporting.figures.style import DARK, LOOKS, count_along_x, hep_style
 from hdsense.reporting.summary import errors_heading
 
 Names = tuple[str, ...]
 
 _MOST_PANELS = 20
-_BOUND: dict[str, Any] = {"marker": "^", "markerfacecolor": "white", "ms": 7, "linestyle": ""}
-_FREE: dict[str, Any] = {"marker": "x", "ms": 6, "linestyle": "", "clip_on": False}
-_LOOKS: tuple[dict[str, Any], ...] = (
-    {"color": GREEN, "linestyle": "-", "marker": "o", "zorder": 3},
-    {"color": RED, "linestyle": "--", "marker": "s", "ms": 4},
-)
+_BOUND: dict[str, Any] = {"marker": "^", "markerfacecolor": "white", "ms": 7, "ls": ""}
+_FREE: dict[str, Any] = {"marker": "x", "ms": 6, "ls": "", "clip_on": False}
+_OWN, _RIVAL = "Recommended set", "HDSense's set"
+_LOOKS = {
+    _OWN: LOOKS[_OWN] | {"marker": "o", "zorder": 3},
+    _RIVAL: LOOKS[_RIVAL] | {"marker": "s", "ms": 4},
+}
 
 
 @hep_style()
@@ -35,10 +36,10 @@ def errors_figure(ranking: Ranking) -> Figure:
     own, labels = ranking.recommendation, parameter_labels(ranking.parameters)
     assert own is not None
     size = len(own.observables)
-    curves = {"Recommended": {own.observables[: k + 1]: each for k, each in enumerate(own.steps)}}
+    curves = {_OWN: {own.observables[: k + 1]: each for k, each in enumerate(own.steps)}}
     rivals = {s.observables: s.forecast for s in ranking.selections if s.k <= size and s.forecast}
     if ranking.method == "hdsense" and rivals:
-        curves["HDSense"] = rivals
+        curves[_RIVAL] = rivals
     drawn = [each for forecasts in curves.values() for each in forecasts.values()]
     always_free = set.intersection(*(set(each.unconstrained) for each in drawn))
     shown = [i for i, p in enumerate(ranking.parameters) if p.name not in always_free]
@@ -52,12 +53,12 @@ def errors_figure(ranking: Ranking) -> Figure:
     grid = PanelGrid([len(shown)], caption, 3 if len(shown) <= 6 else 5)
     for place, index in enumerate(shown):
         axes, parameter = grid.panel(0, place), ranking.parameters[index]
-        for forecasts, look in zip(curves.values(), _LOOKS, strict=False):
-            _draw_fall(axes, parameter, forecasts, look)
+        for label, forecasts in curves.items():
+            _draw_fall(axes, parameter, forecasts, _LOOKS[label])
         _scale(axes, size)
         axes.set_title(labels[index], size=11 if len(labels[index]) < 20 else 9)
         grid.label(axes, "Number of observables", f"Expected error{' [%]' * parameter.log}")
-    handles = [Line2D([], [], label=n, **look) for n, look in zip(curves, _LOOKS, strict=False)]
+    handles = [Line2D([], [], label=label, **_LOOKS[label]) for label in curves]
     if any(set(each.lower_bounds) - set(each.unconstrained) for each in drawn):
         handles.append(Line2D([], [], color=DARK, label="Lower bound", **_BOUND))
     if any(set(each.unconstrained) - always_free for each in drawn):
@@ -68,10 +69,8 @@ def errors_figure(ranking: Ranking) -> Figure:
 def _steps_in_words(ranking: Ranking, sets: list[Names]) -> str:
     steps = []
     for before, after in pairwise([(), *sets]):
-        entering, leaving = (
-            " and ".join(phrases.brief_names(ranking, (n for n in these if n not in those)))
-            for these, those in ((after, before), (before, after))
-        )
+        changes = phrases.changes(before, after)
+        entering, leaving = (" and ".join(phrases.brief_names(ranking, each)) for each in changes)
         exchange = f" in place of {leaving}" * bool(leaving)
         steps.append(f"({len(after)})\N{NO-BREAK SPACE}{entering}{exchange}")
     return ", ".join(steps)
@@ -92,7 +91,7 @@ def _draw_fall(
     axes.plot(sizes, errors, markevery=list(~bound), lw=1.3, **look)
     axes.vlines(sizes, errors / (1 + bars), errors * (1 + bars), look["color"], lw=1)
     axes.plot(sizes[bound], errors[bound], **(look | _BOUND))
-    top = np.full(free.sum(), 0.95 if look is _LOOKS[0] else 0.88)
+    top = np.full(free.sum(), 0.95 if look is _LOOKS[_OWN] else 0.88)
     axes.plot(sizes[free], top, transform=axes.get_xaxis_transform(), **(look | _FREE))
 
 

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
 from matplotlib.font_manager import FontProperties
 from matplotlib.mathtext import MathTextParser
@@ -24,25 +25,17 @@ _FIT_FOR_MATHTEXT = re.compile("[ -~¡-¬®-ſΑ-ΡΣ-Ωα-ω–−⟨⟩]{1,120
 def literal(name: str, longest: int = LONGEST_NAME) -> str:
     """Return text that is drawn as it is written, cut in the middle if it is too long."""
     name = "".join(letter if letter.isprintable() else " " for letter in name)
-    if len(name) > longest:
-        head = (longest - 1) // 2
-        name = f"{name[:head]}…{name[head + 1 - longest :]}"
-    return name.replace("$", r"\$")
+    return shortened(name, longest).replace("$", r"\$")
 
 
 def typeset(label: str, longest: int = LONGEST_NAME) -> str:
     """Return a label as mathtext if it parses, else as plain text."""
-    if (
-        "$" not in label
-        or len(plain_text(label)) > longest
-        or not _FIT_FOR_MATHTEXT.fullmatch(label)
-    ):
-        return literal(plain_text(label), longest)
-    try:
-        MathTextParser("path").parse(label, prop=FontProperties(math_fontfamily="stixsans"))
-    except (ValueError, RecursionError):
-        return literal(plain_text(label), longest)
-    return label
+    plain = plain_text(label)
+    if "$" in label and len(plain) <= longest and _FIT_FOR_MATHTEXT.fullmatch(label):
+        with suppress(ValueError, RecursionError):
+            MathTextParser("path").parse(label, prop=FontProperties(math_fontfamily="stixsans"))
+            return label
+    return literal(plain, longest)
 
 
 def observable_labels(ranking: Ranking, names: Iterable[str]) -> list[str]:

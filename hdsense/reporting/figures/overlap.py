@@ -21,17 +21,8 @@ def overlap_figure(ranking: Ranking) -> Figure:
     side = max(0.28 * count, 2.5) + 0.075 * max(map(len, labels))
     figure = new_figure(side + 1.9, side + 0.9)
     axes = figure.subplots()
-    places = range(count)
-    mesh = axes.pcolormesh(
-        places,
-        places,
-        ranking.overlap[np.ix_(shown, shown)],
-        cmap="Blues",
-        vmin=0,
-        vmax=1,
-        ec="w",
-        lw=0.3,
-    )
+    places, cosines = range(count), ranking.overlap[np.ix_(shown, shown)]
+    mesh = axes.pcolormesh(places, places, cosines, cmap="Blues", vmin=0, vmax=1, ec="w", lw=0.3)
     axes.set_xticks(places, labels, rotation=90)
     axes.set_yticks(places, labels)
     axes.set(xlim=(-0.5, count - 0.5), ylim=(count - 0.5, -0.5))

@@ -10,17 +10,9 @@ from matplotlib.lines import Line2D
 
 from hdsense.ranking.results import ObservableResult, Ranking
 from hdsense.reporting.curves import MOST_CURVES, Curves, curves_of, drawn_parameters
-from hdsense.reporting.figures.labels import literal, parameter_labels, typeset
-from hdsense.reporting.figures.style import (
-    COLOURS,
-    DARK,
-    GREEN,
-    GREY,
-    PALE,
-    StyledFigure,
-    axes_at,
-    hep_style,
-)
+from hdsense.reporting.figures import style
+from hdsense.reporting.figures.labels import literal, mark_recommended, parameter_labels, typeset
+from hdsense.reporting.figures.style import COLOURS, DARK, GREY, PALE
 from hdsense.reporting.summary import recommended_names
 
 _MOST = 15
@@ -29,7 +21,7 @@ _WIDTH, _HEIGHT = 4.6, 4.6
 _SMALL: dict[str, Any] = {"ncols": 2, "fontsize": 9, "borderpad": 0, "labelspacing": 0.2}
 
 
-@hep_style()
+@style.hep_style()
 def response_figure(ranking: Ranking) -> Figure:
     """Draw the recommended and the leading observables, each above its response."""
     members = recommended_names(ranking)
@@ -47,13 +39,13 @@ def response_figure(ranking: Ranking) -> Figure:
     footer = 0.4 + 0.24 * math.ceil(len(labels) / entries_across) * shared
     own_legend = 0 if shared else 0.65
     height = _HEIGHT + own_legend + 0.2 * any(result.title for result in results)
-    figure = StyledFigure(figsize=(_WIDTH * columns, height * rows + footer))
+    figure = style.StyledFigure(figsize=(_WIDTH * columns, height * rows + footer))
     for place, (result, curves) in enumerate(panels):
         row, column = divmod(place, columns)
         left, bottom = _WIDTH * column + 0.85, height * (rows - 1 - row) + footer + 0.65
-        above = axes_at(figure, left, bottom + own_legend + 2.2, _WIDTH - 1.1, 1.4)
-        below = axes_at(figure, left, bottom + own_legend, _WIDTH - 1.1, 2.0)
-        _draw_heading(above, result, result.name in members)
+        above = style.axes_at(figure, left, bottom + own_legend + 2.2, _WIDTH - 1.1, 1.4)
+        below = style.axes_at(figure, left, bottom + own_legend, _WIDTH - 1.1, 2.0)
+        _draw_heading(above, ranking, result)
         _draw_distribution(above, curves)
         drawn = drawn_parameters(result)
         lines = _draw_response(below, curves, drawn)
@@ -78,10 +70,9 @@ def response_figure(ranking: Ranking) -> Figure:
     return figure
 
 
-def _draw_heading(axes: Axes, result: ObservableResult, recommended: bool) -> None:
+def _draw_heading(axes: Axes, ranking: Ranking, result: ObservableResult) -> None:
     name = axes.set_title(literal(result.name, 38), fontsize="small", loc="right", y=1)
-    if recommended:
-        name.set(color=GREEN, fontweight="bold")
+    mark_recommended(ranking, [result.name], [name])
     title = typeset(result.title, 50)
     axes.text(1, 1.21, title, transform=axes.transAxes, ha="right", fontsize="small")
 

@@ -19,9 +19,16 @@ COLOURS = (
     "#3f90da", "#ffa90e", "#bd1f01", "#94a4a2", "#832db6",
     "#a96b59", "#e76300", "#b9ac70", "#717581", "#92dadd",
 )  # fmt: skip
-BLUE, ORANGE, RED = "#1f66b0", COLOURS[1], COLOURS[2]
-GREEN = "#0b6b3a"
+BLUE, ORANGE, RED, PURPLE, GREEN = "#1f66b0", COLOURS[1], COLOURS[2], COLOURS[4], "#0b6b3a"
 DARK, GREY, PALE = "#33373d", "#8a8f98", "#ececee"
+
+# A set of observables, or a tune, looks the same in every figure.
+LOOKS: dict[str, dict[str, Any]] = {
+    "Recommended set": {"color": GREEN, "ls": "-"},
+    "HDSense's set": {"color": RED, "ls": "--"},
+    "Tune": {"color": BLUE, "ls": "-"},
+    "Tune to all": {"color": PURPLE, "ls": "--"},
+}
 
 _PAGE_SIZED: dict[str, Any] = {
     "axes.prop_cycle": cycler(color=COLOURS),

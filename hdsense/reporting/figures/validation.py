@@ -3,15 +3,14 @@
 Traces and determinants are those of the inverse information, so smaller is better.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hdsense.histograms.model import Floats
-from hdsense.reporting.figures.labels import typeset
+from hdsense.ranking.validation.results import SizeResult
 from hdsense.reporting.figures.style import (
     BLUE,
     DARK,
@@ -26,31 +25,14 @@ _TRACE = r"$\mathrm{Tr}\,I_\mathrm{full}^{-1}$"
 _MOST_VECTOR_POINTS = 2000
 
 
-@dataclass(frozen=True)
-class SubsetPanel:
-    """What is drawn for one size. A singular subset has an infinite trace and determinant."""
-
-    k: int
-    traces: Floats
-    determinants: Floats
-    """One for each subset that was judged."""
-    picked: int
-    """The place of HDSense's pick among them."""
-    beta: float
-    """The β of that pick."""
-    scan_betas: Floats
-    scan_traces: Floats
-    """The trace of the subset that HDSense picks at each of `scan_betas`."""
-
-
 @hep_style()
-def validation_figure(panels: Sequence[SubsetPanel]) -> Figure:
+def validation_figure(sizes: Sequence[SizeResult]) -> Figure:
     """Draw a row for each size: the scan in β beside the scatter of all subsets."""
-    figure = new_figure(10, 3.5 * len(panels) + 0.4)
-    rows = figure.subplots(len(panels), 2, squeeze=False)
-    for (left, right), panel in zip(rows, panels, strict=True):
-        _draw_scan(left, panel)
-        _draw_scatter(right, panel)
+    figure = new_figure(10, 3.5 * len(sizes) + 0.4)
+    rows = figure.subplots(len(sizes), 2, squeeze=False)
+    for (left, right), size in zip(rows, sizes, strict=True):
+        _draw_scan(left, size)
+        _draw_scatter(right, size)
     legend = {
         label: handle
         for axes in figure.axes
@@ -60,30 +42,30 @@ def validation_figure(panels: Sequence[SubsetPanel]) -> Figure:
     return figure
 
 
-def _draw_scan(axes: Axes, panel: SubsetPanel) -> None:
-    axes.plot(
-        panel.scan_betas, panel.scan_traces, c=BLUE, drawstyle="steps-mid", label="pick at each β"
-    )
-    finite = panel.traces[np.isfinite(panel.traces)]
+def _draw_scan(axes: Axes, size: SizeResult) -> None:
+    traces, (betas, places) = size.values("trace"), zip(*size.scan, strict=True)
+    axes.plot(betas, traces[list(places)], c=RED, drawstyle="steps-mid", label="pick at each β")
+    finite = traces[np.isfinite(traces)]
     if finite.size:
         axes.axhline(finite.min(), color=DARK, linestyle="--", linewidth=1, label="best subset")
         axes.axhline(finite.max(), color=GREY, linestyle=":", label="worst subset")
         axes.set_yscale(_scale_of(finite))
-    _mark_pick(axes, panel.beta, panel.traces[panel.picked])
-    axes.set(title=f"$K$ = {panel.k}", xlabel=r"$\beta$", ylabel=_TRACE)
+    _mark_pick(axes, size.beta, traces[size.picked])
+    axes.set(title=f"$K$ = {size.k}", xlabel=r"$\beta$", ylabel=_TRACE)
 
 
-def _draw_scatter(axes: Axes, panel: SubsetPanel) -> None:
-    finite = np.isfinite(panel.traces) & np.isfinite(panel.determinants)
+def _draw_scatter(axes: Axes, size: SizeResult) -> None:
+    traces, determinants = size.values("trace"), size.values("determinant")
+    finite = np.isfinite(traces) & np.isfinite(determinants)
     many = finite.sum() > _MOST_VECTOR_POINTS
-    x, y = panel.determinants[finite], panel.traces[finite]
+    x, y = determinants[finite], traces[finite]
     axes.scatter(x, y, 5 if many else 14, BLUE, alpha=0.45, lw=0, rasterized=many, label="subsets")
-    _mark_pick(axes, panel.determinants[panel.picked], panel.traces[panel.picked])
+    _mark_pick(axes, determinants[size.picked], traces[size.picked])
     if finite.any():
         axes.set(xscale=_scale_of(x), yscale=_scale_of(y))
     title = f"{len(finite):,} subsets"
     if not finite.all():
-        among = "" if finite[panel.picked] else ", the pick among them"
+        among = "" if finite[size.picked] else ", the pick among them"
         title += f"; {(~finite).sum():,} singular and not drawn{among}"
     axes.set_title(title, fontsize="small")
     axes.set_xlabel(r"$\det\,I_\mathrm{full}^{-1}$", loc="center")
@@ -100,17 +82,16 @@ def _mark_pick(axes: Axes, x: float, y: float) -> None:
 
 
 @hep_style()
-def delta_figure(sizes: Sequence[int], deltas: Mapping[str, Sequence[float]]) -> Figure:
-    """Draw Δ = ln(worst / pick) / ln(worst / best) against K, a curve for each legend label."""
+def delta_figure(sizes: Sequence[SizeResult]) -> Figure:
+    """Draw Δ = ln(worst / pick) / ln(worst / best) against K, by trace and by determinant."""
     figure = new_figure(6.5, 4.2)
     axes = figure.subplots()
-    lines = [
-        axes.plot(sizes, values, marker="os^v"[index % 4])[0]
-        for index, values in enumerate(deltas.values())
-    ]
+    across = [size.k for size in sizes]
+    for measure, style in (("trace", "o-"), ("determinant", "s--")):
+        axes.plot(across, [size.delta(measure) for size in sizes], style, c=RED, label=measure)
     axes.axhline(1, color=GREY, linestyle="--", linewidth=1)
-    count_along_x(axes, min(sizes), max(sizes))
+    count_along_x(axes, min(across), max(across))
     axes.set(xlabel="Number of observables $K$", ylim=(-0.03, 1.08))
     axes.set_ylabel(r"$\Delta$ (1: the best subset, 0: the worst)")
-    axes.legend(lines, [typeset(label) for label in deltas])
+    axes.legend()
     return figure

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from hdsense.reporting.figures.labels import literal
 from hdsense.reporting.figures.style import BLUE, DARK, GREY, PALE, RED, hep_style, new_figure
 
+_LOOKS: dict[str, Any] = {"direct": {"c": DARK, "fmt": "o"}, "weights": {"c": BLUE, "fmt": "s"}}
 _NOTE: dict[str, Any] = {"ha": "center", "va": "center", "size": "small", "backgroundcolor": "w"}
 
 
@@ -26,25 +27,14 @@ def weights_figure(parameters: Mapping[str, Mapping[str, Any]]) -> Figure:
         columns = ("weights", "weights_error", "direct", "direct_error", "pull")
         table = {c: np.array([slope[c] for slope in entry["slopes"].values()]) for c in columns}
         unit = np.hypot(table["weights_error"], table["direct_error"])
-        for method, colour, marker, shift in (
-            ("direct", DARK, "o", 0.15),
-            ("weights", BLUE, "s", -0.15),
-        ):
-            errors = table[f"{method}_error"] / unit
-            left.errorbar(
-                table[method] / unit,
-                rows + shift,
-                xerr=errors,
-                fmt=marker,
-                c=colour,
-                ms=3.5,
-                label=method,
-            )
+        for method, shift in (("direct", 0.15), ("weights", -0.15)):
+            slopes, errors = table[method] / unit, table[f"{method}_error"] / unit
+            left.errorbar(slopes, rows + shift, xerr=errors, ms=3.5, label=method, **_LOOKS[method])
         if not len(rows):
             reason = "\n".join(map(literal, textwrap.wrap(entry["reason"], 24)))
             left.text(0.5, 0.5, reason, transform=left.transAxes, **_NOTE)
         left.axvline(0, color=GREY, linewidth=0.8)
-        left.set_xlabel("slope / error", fontsize="small")
+        left.set_xlabel("slope [σ]", fontsize="small")
         left.set_title(
             f"{literal(name)}\n{entry['verdict']}",
             color=RED if entry["verdict"] in ("biased", "broken") else DARK,
@@ -55,7 +45,7 @@ def weights_figure(parameters: Mapping[str, Mapping[str, Any]]) -> Figure:
         )
         reach = 1.15 * np.abs(table["pull"]).max(initial=4)
         right.set_xlim(-reach, reach)
-        right.set_xlabel("pull", fontsize="small")
+        right.set_xlabel("pull [σ]", fontsize="small")
         for axes in (left, right):
             axes.minorticks_off()
             axes.tick_params(labelsize="small")

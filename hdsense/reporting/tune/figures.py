@@ -13,30 +13,17 @@ from hdsense.histograms.model import Floats
 from hdsense.reporting.figures import distribution
 from hdsense.reporting.figures.labels import literal, typeset
 from hdsense.reporting.figures.panels import PanelGrid
-from hdsense.reporting.figures.style import (
-    BLUE,
-    DARK,
-    ORANGE,
-    PALE,
-    RED,
-    hep_style,
-    new_figure,
-)
+from hdsense.reporting.figures.style import BLUE, DARK, ORANGE, PALE, RED, hep_style, new_figure
 from hdsense.reporting.formula import plain_text
 from hdsense.reporting.phrases import UNCONSTRAINED, shortened_names, with_error
-from hdsense.reporting.tune.panels import (
-    drawn_edges,
-    height_label,
-    ratio_limits,
-    ratios,
-    wants_log_scale,
-)
+from hdsense.reporting.tune.panels import Frames
 from hdsense.tuning.results import ObservableFit, Tune
 
+_DATA: dict[str, Any] = {"fmt": "o", "color": DARK, "ms": 3, "zorder": 3}
 _START: dict[str, Any] = {"color": DARK, "marker": "x", "linestyle": "none", "markersize": 7}
 _INTERVAL: dict[str, Any] = {"color": BLUE, "alpha": 0.15, "linewidth": 0}
 _EDGE: dict[str, Any] = {"color": DARK, "linestyle": ":", "linewidth": 1.2}
-# A start that is further off than this many errors would shrink the ellipses to points.
+# A start that is further off than this many σ would shrink the ellipses to points.
 _FARTHEST_START = 8.0
 
 
@@ -109,22 +96,14 @@ def comparison_figure(name: str, found: ObservableFit) -> Figure:
     """Draw the data and the predictions, above their ratios to the data."""
     drawn, figure = found.comparison, new_figure(6, 5.2)
     upper, lower = figure.subplots(2, sharex=True, height_ratios=(2, 1))
-    low, high = drawn_edges(drawn)
-    steps = np.column_stack([low, high]).ravel()
-    upper.errorbar(
-        (low + high) / 2,
-        drawn.data,
-        drawn.errors,
-        fmt="o",
-        color=DARK,
-        ms=3,
-        label="Data",
-        zorder=3,
-    )
-    band = np.abs(ratios(drawn.errors, drawn)).repeat(2)
-    lower.fill_between(steps, 1 - band, 1 + band, color=PALE, linewidth=0)
-    sides = (ratios(drawn.after + sign * drawn.after_errors, drawn).repeat(2) for sign in (-1, 1))
-    lower.fill_between(steps, next(sides), next(sides), color=BLUE, alpha=0.2, linewidth=0)
+    frames = Frames(drawn)
+    steps = np.column_stack([frames.low, frames.high]).ravel()
+    upper.errorbar(frames.middles, drawn.data, drawn.errors, label="Data", **_DATA)
+    for values, errors, look in (
+        (drawn.data, drawn.errors, {"color": PALE}),
+        (drawn.after, drawn.after_errors, {"color": BLUE, "alpha": 0.2}),
+    ):
+        lower.fill_between(steps, *frames.band(values, errors).repeat(2, axis=1), lw=0, **look)
     lower.axhline(1, color=DARK, linewidth=0.7)
     for label, values, chi2, look in (
         ("Before", drawn.before, found.chi2_before, {"color": ORANGE, "linestyle": "--"}),
@@ -132,12 +111,12 @@ def comparison_figure(name: str, found: ObservableFit) -> Figure:
     ):
         if chi2 is not None:
             upper.plot(steps, values.repeat(2), label=f"{label}: χ² = {chi2:,.1f}", lw=1.4, **look)
-            lower.plot(steps, ratios(values, drawn).repeat(2), lw=1.4, **look)
+            lower.plot(steps, frames.ratios(values).repeat(2), lw=1.4, **look)
     title = f"{literal(name, 60)}\n{literal(plain_text(found.title), 60)}"
-    upper.set(yscale="log" if wants_log_scale(drawn) else "linear", title=title.strip())
+    upper.set(yscale="log" if frames.log else "linear", title=title.strip())
     upper.legend(title=f"{found.bins} bin{'s' * (found.bins != 1)}")
-    lower.set(xlim=(low.min(), high.max()), ylim=ratio_limits(drawn))
+    lower.set(xlim=(steps.min(), steps.max()), ylim=frames.ratio_limits)
     lower.set_xlabel(typeset(found.label) or literal(name, 60))
-    upper.set_ylabel(height_label(drawn))
+    upper.set_ylabel(frames.height_label)
     lower.set_ylabel("MC / data", loc="center")
     return figure

@@ -3,15 +3,14 @@
 from pathlib import Path
 from typing import Any
 
-from hdsense._version import __version__
 from hdsense.common.output import make_folder, write_text
 from hdsense.reporting.figures.saving import save_figure
 from hdsense.reporting.formula import formula_runs
+from hdsense.reporting.json_form import as_json
 from hdsense.reporting.templates import embedded, render
 from hdsense.reporting.tune import folder as names
 from hdsense.reporting.tune import panels, tables
 from hdsense.reporting.tune.figures import posterior_figure
-from hdsense.reporting.tune.json_form import tune_as_json
 from hdsense.reporting.tune.messages import worded
 from hdsense.reporting.tune.settings import settings_files
 from hdsense.tuning.results import Tune
@@ -24,7 +23,7 @@ def write_tune(tune: Tune, folder: Path) -> None:
     settings = names.CARD if files.for_pythia else names.PARAMS
     make_folder(folder / names.EIGENTUNES)
     write_text(folder / settings, tune.settings())
-    write_text(folder / names.JSON, tune_as_json(tune))
+    write_text(folder / names.JSON, as_json(tune))
     eigentunes = {names.eigentune_file(each.name, settings): each for each in tune.eigentunes}
     for file, each in eigentunes.items():
         write_text(folder / file, files.eigentunes[each.name])
@@ -33,17 +32,12 @@ def write_tune(tune: Tune, folder: Path) -> None:
     text = render(
         "tune.html",
         tune=tune,
-        headline=tables.headline(tune),
-        parameters=tables.parameter_rows(tune),
-        errors_in_words=tables.errors_in_words(tune),
-        verdicts=tables.verdicts(tune),
-        prediction_in_words=tables.prediction_in_words(tune),
+        tables=tables,
         settings_file=settings,
         eigentunes=eigentunes,
         image=embedded(image, figure),
         groups=[_group(tune, fitted=fitted) for fitted in (True, False)],
         frames=panels,
-        version=__version__,
     )
     write_text(folder / names.PAGE, text)
 

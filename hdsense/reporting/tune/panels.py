@@ -22,44 +22,41 @@ _OVERSHOOT = 3.0
 Scale = Callable[[Floats], Floats]
 
 
-def drawn_edges(drawn: Comparison) -> tuple[Floats, Floats]:
-    """Return the bins' limits, with some width for a bin that has none."""
-    slack = np.where(drawn.high > drawn.low, 0, 0.5)
-    return drawn.low - slack, drawn.high + slack
+class Frames:
+    """The axes of an observable's data and predictions, the same in a figure and on the page."""
 
+    def __init__(self, drawn: Comparison) -> None:
+        self._data = np.where(drawn.data == 0, np.nan, drawn.data)
+        # A bin may have no width.
+        slack = np.where(drawn.high > drawn.low, 0, 0.5)
+        self.low, self.high = drawn.low - slack, drawn.high + slack
+        self.middles = (self.low + self.high) / 2
+        self.height_label = "Density" if drawn.shape_only else "Value"
+        self.log = bool(0 < _LOG_SCALE_FROM * drawn.data.min() < drawn.data.max())
+        # The lower axis holds nearly all ratios and errors.
+        offsets = np.array([drawn.before - drawn.data, drawn.after - drawn.data, drawn.errors])
+        sizes = np.nan_to_num(np.abs(self.ratios(offsets))).max(axis=0)
+        reach = min(1.25 * float(np.quantile(sizes, 0.9, method="higher")) or 0.1, _WIDEST_RATIO)
+        self.ratio_limits = 1 - reach, 1 + reach
 
-def height_label(drawn: Comparison) -> str:
-    """Return the title of the upper axis."""
-    return "Density" if drawn.shape_only else "Value"
+    def ratios(self, values: Floats) -> Floats:
+        """Return `values` over the data, and NaN where those are zero."""
+        return np.asarray(values / self._data)
 
-
-def ratios(values: Floats, drawn: Comparison) -> Floats:
-    """Return `values` over the data, and NaN where those are zero."""
-    return np.divide(values, drawn.data, out=np.full(len(values), np.nan), where=drawn.data != 0)
-
-
-def ratio_limits(drawn: Comparison) -> tuple[float, float]:
-    """Return an axis around 1 that holds nearly all ratios and errors."""
-    offsets = [ratios(drawn.before, drawn) - 1, ratios(drawn.after, drawn) - 1]
-    sizes = np.nan_to_num(np.abs([*offsets, ratios(drawn.errors, drawn)])).max(axis=0)
-    reach = min(1.25 * float(np.quantile(sizes, 0.9, method="higher")) or 0.1, _WIDEST_RATIO)
-    return 1 - reach, 1 + reach
-
-
-def wants_log_scale(drawn: Comparison) -> bool:
-    """Whether the data span so much that a linear axis would hide the tail."""
-    return bool(drawn.data.min() > 0 and drawn.data.max() > _LOG_SCALE_FROM * drawn.data.min())
+    def band(self, values: Floats, errors: Floats) -> Floats:
+        """Return the two sides of a band of ratios."""
+        return self.ratios(np.array([values - errors, values + errors]))
 
 
 def panel(drawn: Comparison) -> dict[str, Any]:
     """Return the paths and ticks that the page's template draws."""
-    low, high = drawn_edges(drawn)
-    across = _scale((low.min(), high.max()), (LEFT, RIGHT))
-    up, ticks = _vertical(drawn)
-    limits = ratio_limits(drawn)
-    below = _scale(limits, LOWER)
-    ratio_ticks = _placed(_even_ticks(*limits, 4), below)
-    starts, ends, middles = across(low), across(high), across((low + high) / 2)
+    frames = Frames(drawn)
+    span = frames.low.min(), frames.high.max()
+    across, below = _scale(span, (LEFT, RIGHT)), _scale(frames.ratio_limits, LOWER)
+    up, ticks = _vertical(drawn, log=frames.log)
+    ratio_ticks = _placed(_even_ticks(*frames.ratio_limits, 4), below)
+    starts, ends, middles = across(frames.low), across(frames.high), across(frames.middles)
+    bar_ends = up(drawn.data - drawn.errors), up(drawn.data + drawn.errors)
 
     def steps(heights: Floats) -> str:
         joined = np.append(False, (np.abs(starts[1:] - ends[:-1]) < 1) & np.isfinite(heights[:-1]))
@@ -69,32 +66,27 @@ def panel(drawn: Comparison) -> dict[str, Any]:
         )
 
     def band(values: Floats, errors: Floats) -> str:
-        sides = (below(ratios(values + sign * errors, drawn)) for sign in (-1, 1))
+        sides = below(frames.band(values, errors))
         return _path("M{0:.1f} {2:.1f}H{1:.1f}V{3:.1f}H{0:.1f}Z", starts, ends, *sides)
 
     return {
         "curves": {
-            "before": steps(up(drawn.before)) + steps(below(ratios(drawn.before, drawn))),
-            "after": steps(up(drawn.after)) + steps(below(ratios(drawn.after, drawn))),
+            "before": steps(up(drawn.before)) + steps(below(frames.ratios(drawn.before))),
+            "after": steps(up(drawn.after)) + steps(below(frames.ratios(drawn.after))),
         },
         "points": _path("M{:.1f} {:.1f}h0", middles, up(drawn.data)),
-        "bars": _path(
-            "M{:.1f} {:.1f}V{:.1f}",
-            middles,
-            up(drawn.data - drawn.errors),
-            up(drawn.data + drawn.errors),
-        ),
-        "height_label": height_label(drawn),
+        "bars": _path("M{:.1f} {:.1f}V{:.1f}", middles, *bar_ends),
+        "height_label": frames.height_label,
         "band": band(drawn.data, drawn.errors),
         "noise": band(drawn.after, drawn.after_errors),
-        "x_ticks": _placed(_even_ticks(low.min(), high.max(), 5), across),
+        "x_ticks": _placed(_even_ticks(*span, 5), across),
         "y_ticks": _placed(ticks, up) + [tick for tick in ratio_ticks if tick[0] > _CLEAR_OF_UPPER],
     }
 
 
-def _vertical(drawn: Comparison) -> tuple[Scale, Floats]:
+def _vertical(drawn: Comparison, *, log: bool) -> tuple[Scale, Floats]:
     held = np.concatenate([drawn.data - drawn.errors, drawn.data + drawn.errors, drawn.after])
-    if wants_log_scale(drawn):
+    if log:
         least, most = np.log10(drawn.data.min()) - 0.3, np.log10(held.max()) + 0.2
         linear = _scale((least, most), UPPER)
         decades = np.arange(np.ceil(least), most, np.ceil((most - least) / 5))

@@ -2,7 +2,7 @@
 
 from hdsense.common.columns import aligned
 from hdsense.reporting.formula import plain_text
-from hdsense.reporting.lines import ON_METHOD, WIDTH, codes_by_text, joined, paragraphs, wrapped
+from hdsense.reporting.lines import ON_METHOD, WIDTH, codes_by_text, joined, wrapped
 from hdsense.reporting.phrases import shortened
 from hdsense.reporting.tune import tables
 from hdsense.reporting.tune.messages import sentence
@@ -28,7 +28,7 @@ def tune_as_text(tune: Tune) -> str:
     codes = codes_by_text(tune.diagnostics, sentence)
     notes = [n for n in tune.notes if n not in verdicts and codes.get(n) not in ON_METHOD]
     errors = [*wrapped(tables.errors_in_words(tune)), *verdicts]
-    return joined([answer, values, errors, _observables(tune), settings, paragraphs(notes, 2)])
+    return joined([answer, values, errors, _observables(tune), settings, wrapped(*notes, most=2)])
 
 
 def _observables(tune: Tune) -> list[str]:

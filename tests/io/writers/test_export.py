@@ -12,7 +12,7 @@ from toys import gaussian_set
 
 import hdsense
 from hdsense.histograms.model import DetectorNuisance, Observable, Point
-from hdsense.reporting.ranking_table import write_ranking_csv
+from hdsense.reporting.ranking_files import write_ranking_csv
 
 AWKWARD_NAMES = ["=1+1", "jets:R=0.7/it's a [name] #2@x"]
 
