@@ -9,9 +9,8 @@ import numpy as np
 from scipy.stats import norm
 
 from hdsense.histograms.model import Covariance, HistogramSet, Observable, Parameter, Point
-from hdsense.ranking.study import plan_study
+from hdsense.ranking.study import Study
 from hdsense.stats.measurement.experiments import Experiment
-from hdsense.stats.measurement.plan import measure
 
 BLOCKS = 32
 
@@ -113,8 +112,8 @@ def filled_set(parameters, points, weights, columns, edges, *, fine=False):
 
 def measured(hset, at=None, **experiment):
     """Each observable's response and errors, without a ranking."""
-    study = plan_study(hset, [Experiment(**experiment)], at=at)
-    return measure(study.plans, study.estimator, study.names).flat
+    study = Study(hset, [Experiment(**experiment)], at=at)
+    return study.measure().flat
 
 
 def histograms_only(hset):

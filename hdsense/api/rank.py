@@ -17,7 +17,7 @@ from hdsense.ranking.evidence import Evidence, from_histograms, from_matrices
 from hdsense.ranking.pipeline import build_ranking
 from hdsense.ranking.request import Request
 from hdsense.ranking.results import Ranking
-from hdsense.ranking.study import Names, chosen_names, plan_study, planned_experiments
+from hdsense.ranking.study import Names, Study, chosen_names, planned_experiments
 from hdsense.stats.information.space import ParameterSpace, parameter_space
 from hdsense.stats.measurement.experiments import DataSource, Experiment
 
@@ -135,7 +135,7 @@ def rank(
             evidence = from_matrices(ready[1], names, planned, space, paper)
         else:
             hset = load_rankable(*inputs)  # type: ignore[arg-type]
-            study = plan_study(
+            study = Study(
                 hset,
                 planned,
                 only=only,

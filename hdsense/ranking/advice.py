@@ -1,6 +1,7 @@
 """What to choose from, and how many of them to advise."""
 
 from collections.abc import Callable, Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from hdsense.common.names import by_pattern, matching
 from hdsense.ranking.evidence import Evidence
 from hdsense.ranking.request import Request
 from hdsense.stats.fit.subset_fit import SubsetFit
-from hdsense.stats.information.estimate import FisherEstimate, bootstrap_draws
+from hdsense.stats.information.estimate import bootstrap_draws
 from hdsense.stats.selection.selector import BestSet, Candidates
 
 _ALL_SIZES_UP_TO = 25
@@ -23,47 +24,21 @@ _FILLER_SHARE = 0.02
 _FILLER_DROP = 0.01
 
 
-def informative_names(evidence: Evidence, *, in_fit: bool) -> list[str]:
-    """Return the observables whose information stands above the noise, alone or also in the fit."""
-
-    def stands_out(estimate: FisherEstimate) -> bool:
-        return estimate.significant and bool(np.trace(estimate.unbiased) > estimate.trace_error)
-
-    def informative(name: str) -> bool:
-        if evidence.keep_noise:
-            return evidence.traces[name] > 0
-        if stands_out(evidence.alone[name]):
-            return True
-        fitted = evidence.fitted_alone.get(name) if in_fit else None
-        return fitted is not None and stands_out(fitted.transformed(evidence.to_interest))
-
-    return list(filter(informative, evidence.singles))
-
-
-def candidates_of(
-    evidence: Evidence, request: Request, informative: list[str], *, in_fit: bool
-) -> Candidates:
+def candidates_of(evidence: Evidence, request: Request, *, in_fit: bool) -> Candidates:
     """Return what a selector may choose from, under the user's constraints."""
     known, fit = list(evidence.singles), evidence.fit
     required = matching(known, request.require, "--require")
+    informative = evidence.informative(in_fit=in_fit)
     useful = {*informative, *required}
     if in_fit:
-        # Alone these say nothing, but they can explain others' fluctuations or a nuisance.
-        explains = np.zeros(len(fit.names), bool)
-        if request.method == "joint" and isinstance(fit, SubsetFit):
-            others = evidence.places([name for name in informative if name in fit.names])
+        # Alone these say nothing, but they can explain a nuisance or others' fluctuations.
+        if evidence.space.interest < len(evidence.space.fitted):
+            useful |= {name for name in known if evidence.singles[name].significant}
+        if request.joint and isinstance(fit, SubsetFit):
+            others = evidence.places(name for name in informative if name in fit.names)
             least = max(8 / np.sqrt(fit.model.samples), 0.05)
-            explains = np.asarray((fit.correlation[:, others] > least).any(axis=1))
-        useful = {
-            name
-            for place, name in enumerate(fit.names)
-            if name in useful
-            or (
-                evidence.space.interest < len(evidence.space.fitted)
-                and evidence.singles[name].significant
-            )
-            or explains[place]
-        }
+            useful |= set(compress(fit.names, fit.correlation[:, others].max(1, initial=0) > least))
+        useful &= set(fit.names)
     names = [name for name in known if name in useful]
     if request.k is not None and request.k < len(required):
         raise HDSenseError(
@@ -106,11 +81,9 @@ def advise_size(
     if not sizes:
         return 0, note("size_none")
     if request.share is not None:
-        reaching = [
-            k for k, s in zip(sizes, shares, strict=True) if (s or 0) >= request.share - 1e-9
-        ]
-        if reaching:
-            return reaching[0], note("size_share", share=request.share)
+        for size, share in zip(sizes, shares, strict=True):
+            if (share or 0) >= request.share - 1e-9:
+                return size, note("size_share", share=request.share)
         return sizes[-1], warning("share_missed", share=request.share, largest=sizes[-1])
     if request.budget is not None:
         return sizes[int(np.argmax(scores))], note("size_budget", budget=request.budget)
@@ -126,8 +99,6 @@ def advise_size(
 
 def fillers(chosen: BestSet, candidates: Candidates, traces: dict[str, float]) -> list[str]:
     """Return the members that the HDSense score takes only because they overlap little."""
-    if candidates.budget < np.inf:
-        return []
     others = [traces[name] for name in candidates.names if name not in chosen.observables]
     return [
         name

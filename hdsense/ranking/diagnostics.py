@@ -6,17 +6,14 @@ import numpy as np
 
 from hdsense.common.diagnostics import Diagnostic, note, warning
 from hdsense.ranking.evidence import Evidence
-from hdsense.ranking.judge import Judge
-from hdsense.ranking.request import Request
 from hdsense.ranking.results import Recommendation
 from hdsense.ranking.simulation_checks import check_simulation
 from hdsense.stats.fit.agreement import disagreement
 from hdsense.stats.fit.fitting import first_look
 from hdsense.stats.fit.model import Model
 from hdsense.stats.fit.subset_fit import SubsetFit
-from hdsense.stats.information.directions import oriented
+from hdsense.stats.information.directions import directions_spanning
 from hdsense.stats.information.estimate import FisherEstimate
-from hdsense.stats.selection.selector import Candidates
 
 _MOST_OF_THE_TRACE = 0.7
 _MISJUDGED_FACTOR = 3.0
@@ -25,43 +22,32 @@ _NOISY_FRACTION = 0.2
 _ROUGH_FORECAST = 0.065
 
 
-def diagnose(
-    evidence: Evidence,
-    request: Request,
-    judge: Judge,
-    recommendation: Recommendation | None,
-    candidates: Candidates,
-    fillers: dict[int, list[str]],
-    advised: int,
-    informative: list[str],
-) -> list[Diagnostic]:
-    """Return all findings."""
-    found: list[Diagnostic] = []
-    if request.method == "joint" and judge.criterion.dimensions:
-        found.append(
-            note("criterion", name=request.criterion, directions=judge.criterion.dimensions)
-        )
+def of_evidence(
+    evidence: Evidence, useful: set[str], recommendation: Recommendation | None
+) -> Iterator[Diagnostic]:
+    """Yield the findings on the input, and on the set that is recommended from it."""
     if study := evidence.study:
-        found += [
-            *study.diagnostics,
-            *check_simulation(study.estimator, evidence.measurements.flat),
-        ]
+        yield from study.diagnostics
+        yield from check_simulation(study.estimator, evidence.measurements.flat)
     if isinstance(evidence.fit, SubsetFit):
-        found += _of_data(evidence.fit.model, recommendation.observables if recommendation else ())
-    left_out = evidence.measurements.left_out
-    for reason in dict.fromkeys(left_out.values()):
-        names = [name for name, why in left_out.items() if why == reason]
-        found.append(warning("left_out", reason=reason, observables=names))
-    found += [
-        *evidence.diagnostics,
-        *_reach(evidence),
-        *_noise(evidence, {*candidates.names, *informative}, recommendation),
-    ]
+        yield from _of_data(
+            evidence.fit.model, recommendation.observables if recommendation else ()
+        )
+    for reason, names in evidence.measurements.left_out_by_reason.items():
+        yield warning("left_out", reason=reason, observables=names)
+    yield from evidence.diagnostics
+    yield from _reach(evidence)
+    if evidence.keep_noise:
+        yield note("paper_estimator")
+        traces = {n: (e.noise.trace(), e.with_noise.trace()) for n, e in evidence.alone.items()}
+        if noisy := [n for n, (noise, whole) in traces.items() if noise > _NOISY_FRACTION * whole]:
+            yield warning("noise_left_in", observables=noisy, share=_NOISY_FRACTION)
+    elif recommendation is None and not evidence.inert.all():
+        yield warning("only_noise")
+    if silent := [name for name in evidence.singles if name not in useful]:
+        yield note("uninformative", observables=silent)
     if recommendation:
-        found += _of_recommendation(evidence, recommendation)
-    if advised and request.method != "joint":
-        found += _of_hdsense(evidence, candidates, fillers, advised)
-    return found + evidence.space.diagnostics
+        yield from _of_recommendation(evidence, recommendation)
 
 
 def _reach(evidence: Evidence) -> Iterator[Diagnostic]:
@@ -73,7 +59,7 @@ def _reach(evidence: Evidence) -> Iterator[Diagnostic]:
             yield warning("no_response", parameters=names[silent].tolist(), noisy=hidden)
     # What is left of the open directions without the parameters that were just named.
     _, lengths, blind = np.linalg.svd(of_all.unresolved * alive[: len(of_all.errors)], False)
-    if vectors := [oriented(vector).tolist() for vector in blind[lengths > 0.5]]:
+    if vectors := directions_spanning(blind[lengths > 0.5].T).tolist():
         # A scan leaves a direction open if it is no narrower than the ranges, whatever the noise.
         noisy &= evidence.fit.correlations != "scan"
         yield warning("blind_directions", parameters=[*of_all.errors], vectors=vectors, noisy=noisy)
@@ -90,35 +76,15 @@ def _of_data(model: Model, recommended: Sequence[str]) -> Iterator[Diagnostic]:
     yield from disagreement(goodness)
 
 
-def _noise(
-    evidence: Evidence, useful: set[str], recommendation: Recommendation | None
-) -> Iterator[Diagnostic]:
-    if evidence.keep_noise:
-        yield note("paper_estimator")
-        noisy = [
-            name
-            for name, each in evidence.alone.items()
-            if np.trace(each.noise) > _NOISY_FRACTION * np.trace(each.with_noise)
-        ]
-        if noisy:
-            yield warning("noise_left_in", observables=noisy, share=_NOISY_FRACTION)
-    elif recommendation is None and not evidence.inert.all():
-        yield warning("only_noise")
-    if silent := [name for name in evidence.singles if name not in useful]:
-        yield note("uninformative", observables=silent)
-
-
 def _of_recommendation(evidence: Evidence, recommendation: Recommendation) -> Iterator[Diagnostic]:
     names, fit = recommendation.observables, evidence.fit
     if not fit.correlations:
         yield note("correlations_unknown")
     if not isinstance(fit, SubsetFit):
         return
+    with_height = {e.observable.name for e in fit.model.measured if not e.response.normalised}
     if any(
-        evidence.measurements.measured[each.observable.name][0].response.normalised
-        and not each.response.normalised
-        and each.observable.name in names
-        for each in fit.model.measured
+        evidence.measurements.measured[n][0].response.normalised for n in with_height & {*names}
     ):
         yield note("yields_in_fits")
     if fit.correlations == "scan":
@@ -129,14 +95,15 @@ def _of_recommendation(evidence: Evidence, recommendation: Recommendation) -> It
         yield note("range_holds", points=len(points), least=min(p.share_of_best for p in points))
 
 
-def _of_hdsense(
-    evidence: Evidence, candidates: Candidates, fillers: dict[int, list[str]], advised: int
+def of_hdsense(
+    evidence: Evidence, candidates: list[str], fillers: dict[int, list[str]], advised: int
 ) -> Iterator[Diagnostic]:
+    """Yield the findings on the score's own selections."""
     if padded := {k: names for k, names in fillers.items() if names}:
         names = list(dict.fromkeys(name for found in padded.values() for name in found))
         near = min(padded) <= advised + 1
         yield (warning if near else note)("fillers", sizes=list(padded), observables=names)
-    total = sum((np.diag(evidence.fisher[name]) for name in candidates.names), np.zeros(1))
+    total = sum((np.diag(evidence.fisher[name]) for name in candidates), np.zeros(1))
     shares = total / (total.sum() or 1)
     if len(shares) > 2 and shares.max() >= _MOST_OF_THE_TRACE and np.all(evidence.space.units == 1):
         name = evidence.space.parameters[shares.argmax()].name

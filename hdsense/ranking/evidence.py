@@ -14,14 +14,13 @@ from hdsense.ranking.study import Study
 from hdsense.stats.fit.fitting import doubts_of, model_of
 from hdsense.stats.fit.region import region_of
 from hdsense.stats.fit.subset_fit import ScanSubsetFit, subset_fit
-from hdsense.stats.information.estimate import FisherEstimate
-from hdsense.stats.information.fit import Fit
-from hdsense.stats.information.forecast import Forecast
+from hdsense.stats.information.estimate import FisherEstimate, single_estimate
+from hdsense.stats.information.fit import Fit, IndependentFit
+from hdsense.stats.information.forecast import Forecast, forecast
 from hdsense.stats.information.formulas import nearest_positive, profiling_map, relative_eigensystem
-from hdsense.stats.information.independent_fit import IndependentFit, single_estimate
 from hdsense.stats.information.space import ParameterSpace
 from hdsense.stats.measurement.experiments import Experiment
-from hdsense.stats.measurement.plan import Measurements, covered, measure, observable_names
+from hdsense.stats.measurement.plan import Measurements, covered, observable_names
 
 # A fit holds every observable's noise a second time. Past this many observables, it takes those
 # that would matter most if all were independent.
@@ -76,14 +75,9 @@ class Evidence:
             found = map(FisherEstimate.exact, fit.alone_at_reference())
         else:
             found = map(fit.estimate, [[i] for i in range(len(fit.names)) if fit.correlations])
-        return {
-            n: each.transformed(self.to_interest) for n, each in zip(fit.names, found, strict=False)
-        }
-
-    @cached_property
-    def everything(self) -> FisherEstimate:
-        """All observables in the fit."""
-        return self.together(self.fit.names)
+        return dict(
+            zip(fit.names, (each.transformed(self.to_interest) for each in found), strict=False)
+        )
 
     @cached_property
     def responding(self) -> Booleans:
@@ -91,44 +85,41 @@ class Evidence:
         # In a small sample, one clear observable can be lost in the noise of all the others.
         each_alone = [*(self.fitted_alone or self.singles).values()]
         clear = [FisherEstimate.total(each_alone), *(e for e in each_alone if e.significant)]
+        axes = np.eye(len(self.space.fitted))[:, None]
         return np.array(
-            [
-                any(each.transformed(axis[None]).significant for each in clear)
-                for axis in np.eye(len(self.space.fitted))
-            ]
+            [any(each.transformed(axis).significant for each in clear) for axis in axes]
         )
 
     @cached_property
     def inert(self) -> Booleans:
         """(fitted,): whether each parameter changes nothing at all, not even by noise."""
-        inert = (
-            np.diag(
-                np.sum(
-                    [e.with_noise for e in (*self.singles.values(), *self.fitted_alone.values())],
-                    axis=0,
-                )
-            )
-            <= 0
-        )
-        if self.study and inert.any():
-            # A tiny sample is merged into one bin, which hides every response.
-            for each in self.measurements.flat:
-                if len(each.response.values) == 1 and each.response.normalised:
-                    moves = self.study.estimator.changes_shape(
-                        each.observable, each.response.stencil
-                    )
-                    inert &= ~moves[self.space.columns]
+        estimates = (*self.singles.values(), *self.fitted_alone.values())
+        inert = np.sum([np.diag(each.with_noise) for each in estimates], axis=0) <= 0
+        # A tiny sample is merged into one bin, which hides every response.
+        for each in self.measurements.flat:
+            if self.study and len(each.response.values) == 1 and each.response.normalised:
+                inert &= ~self.study.estimator.changes_shape(each.observable)[self.space.columns]
         return inert
+
+    def informative(self, *, in_fit: bool) -> list[str]:
+        """Return the observables whose information stands above the noise, alone or `in_fit`."""
+        if self.keep_noise:
+            return [name for name, trace in self.traces.items() if trace > 0]
+        estimates = list(self.alone.items())
+        if in_fit:
+            estimates += [
+                (n, e.transformed(self.to_interest)) for n, e in self.fitted_alone.items()
+            ]
+        clear = {n for n, e in estimates if e.significant and np.trace(e.unbiased) > e.trace_error}
+        return [name for name in self.singles if name in clear]
 
     def resampled(self, names: Sequence[str], draws: Floats) -> Floats:
         """Return (1 + resamples, names, ...): `fisher` of `names`, and then its resamples."""
         means = np.array([self._mean(self.alone[name]) for name in names])
-        shifts = [self.alone[name].resampled_shifts(draws) for name in names if len(draws)]
-        return nearest_positive(
-            np.array([means, *(means + each for each in zip(*shifts, strict=True))])
-        )
+        shifts = np.stack([self.alone[name].resampled_shifts(draws) for name in names], axis=1)
+        return nearest_positive(np.concatenate([[means], means + shifts]))
 
-    def places(self, names: Sequence[str]) -> list[int]:
+    def places(self, names: Iterable[str]) -> list[int]:
         """Return where `names` stand in the fit."""
         return [self.fit.names.index(name) for name in names]
 
@@ -141,14 +132,13 @@ class Evidence:
     def forecast(self, names: Iterable[str]) -> Forecast:
         """Return the errors to expect from a tune to `names`."""
         if (key := frozenset(names)) not in self._forecasts:
-            inside = key <= set(self.fit.names)
-            fit = (
-                self.fit
-                if inside
-                else IndependentFit({n: self.singles[n] for n in key}, self.space)
-            )
-            members = [place for place, name in enumerate(fit.names) if name in key]
-            self._forecasts[key] = fit.forecast(members, self.responding)
+            if key <= set(self.fit.names):
+                found = self.fit.forecast(sorted(self.places(key)), self.responding)
+            else:
+                found = forecast(
+                    self.together(sorted(key)), self.space, self.responding, "professor", None
+                )
+            self._forecasts[key] = found
         return self._forecasts[key]
 
     def about_input(self) -> dict[str, Any]:
@@ -156,7 +146,9 @@ class Evidence:
         if self.study is None:
             return {"input_names": tuple(self.singles)}
         hset, simulated = self.study.estimator.hset, self.study.estimator.simulated_events
+        scanned = self.fit.model.region.names if isinstance(self.fit, ScanSubsetFit) else []
         return {
+            "averaged_over": tuple(name for name in scanned if name not in self.study.pinned),
             "left_out": hset.left_out | self.measurements.left_out,
             "provenance": hset.provenance | {"simulated_events": simulated},
             "simulated_events": simulated,
@@ -190,7 +182,8 @@ def from_matrices(
         for name, count in events.items()
         if count
     }
-    _require_some(singles, {})
+    if not singles:
+        raise HDSenseError("No observable is left to rank.")
     total = sum(each.events or 1.0 for each in experiments)
     return Evidence(singles, IndependentFit(singles, space), space, total, paper)
 
@@ -202,21 +195,22 @@ def from_histograms(
 
     The fit holds those that are `needed`, however many others there are.
     """
-    estimator, found = study.estimator, []
-    measurements = measure(study.plans, estimator, study.names)
-    _require_some(measurements.measured, measurements.left_out)
+    estimator, measurements, found = study.estimator, study.measure(), []
+    if not measurements.measured:
+        reasons = list(measurements.left_out_by_reason.items())[:3]
+        said = "".join(f" {listing(names, 3)}: {reason}." for reason, names in reasons)
+        raise HDSenseError(f"No observable is left to rank.{said}")
     singles = _each_alone(measurements, space, shared=True)
-    best = {*by_leverage(singles, list(singles))[:_MOST_FITTED], *needed}
+    best = {*_by_leverage(singles)[:_MOST_FITTED], *needed}
     names = [name for name in singles if name in best]
     if len(names) < len(singles):
         found.append(note("shortlisted", fitted=len(names), observables=len(singles)))
-    fitted, region = study.for_fit(names), region_of(estimator.design, space)
+    fitted, region = study.measure(names, for_fit=True), region_of(estimator.design, space)
     model = model_of(estimator, fitted.flat, region, planning=True, pinned=study.pinned)
     events = sum(plan.events for plan in study.plans)
-    return Evidence(
-        singles, subset_fit(model, space), space, events, paper, study, measurements,
-        _each_alone(fitted, space, shared=False), [*found, *doubts_of(model)],
-    )  # fmt: skip
+    fit, alone = subset_fit(model, space), _each_alone(fitted, space, shared=False)
+    found += doubts_of(model)
+    return Evidence(singles, fit, space, events, paper, study, measurements, alone, found)
 
 
 def _each_alone(
@@ -230,19 +224,8 @@ def _each_alone(
     }
 
 
-def by_leverage(singles: dict[str, FisherEstimate], names: list[str]) -> list[str]:
-    """Order `names` by falling tr(I_all⁻¹ I), which no choice of units alters."""
-    matrices = np.array([singles[name].unbiased for name in names])
-    total = np.sum([singles[name].with_noise for name in names], axis=0)
+def _by_leverage(singles: dict[str, FisherEstimate]) -> list[str]:
+    """Order the names by falling tr(I_all⁻¹ I), which no choice of units alters."""
+    total = np.sum([each.with_noise for each in singles.values()], axis=0)
     whitening = relative_eigensystem(total, total)[2]
-    leverage = np.tensordot(matrices, whitening @ whitening.T)
-    return [names[index] for index in np.argsort(-leverage, kind="stable")]
-
-
-def _require_some(found: dict, left_out: dict[str, str]) -> None:
-    if not found:
-        reasons = " ".join(
-            f"{listing((name for name in left_out if left_out[name] == why), 3)}: {why}."
-            for why in list(dict.fromkeys(left_out.values()))[:3]
-        )
-        raise HDSenseError(f"No observable is left to rank. {reasons}".strip())
+    return sorted(singles, key=lambda n: -np.trace(whitening.T @ singles[n].unbiased @ whitening))

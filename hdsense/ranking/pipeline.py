@@ -1,26 +1,21 @@
 """From the evidence to a finished ranking: select, recommend, forecast, diagnose."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from hdsense.common.diagnostics import note
-from hdsense.ranking.advice import (
-    advise_size,
-    candidates_of,
-    fillers,
-    informative_names,
-    usual_size,
-)
+from hdsense.ranking import diagnostics
+from hdsense.ranking.advice import advise_size, candidates_of, fillers, usual_size
 from hdsense.ranking.describing import describe
-from hdsense.ranking.diagnostics import diagnose
 from hdsense.ranking.evidence import Evidence
 from hdsense.ranking.judge import Judge
 from hdsense.ranking.recommendation import Pick, against_joint, pick_best
 from hdsense.ranking.request import Request
 from hdsense.ranking.results import Ranking, Recommendation, Selection
-from hdsense.stats.fit.subset_fit import ScanSubsetFit, SubsetFit, subset_fit
+from hdsense.stats.fit.subset_fit import SubsetFit, subset_fit
 from hdsense.stats.selection.by_hdsense import select_by_hdsense
 from hdsense.stats.selection.by_joint import JointSearch
 from hdsense.stats.selection.hdsense_score import alignment
@@ -34,64 +29,46 @@ def build_ranking(evidence: Evidence, request: Request) -> Ranking:
     """Answer `request`."""
     from hdsense.reporting.messages import sentence, sentences
 
-    joint = request.method == "joint"
-    judge = Judge(evidence, request.criterion, always_share=joint or request.share is not None)
-    informative = informative_names(evidence, in_fit=joint)
-    candidates = candidates_of(evidence, request, informative, in_fit=joint)
+    joint, judge = request.joint, Judge(evidence, request)
+    candidates = candidates_of(evidence, request, in_fit=joint)
 
     def select(among: Candidates) -> list[BestSet]:
         if joint:
             return JointSearch(evidence.fit, judge.criterion, among).select()
         return select_by_hdsense(among, evidence.resampled(among.names, among.draws), request.beta)
 
-    can_select = candidates.names and (judge.criterion.dimensions or not joint)
-    chosen = select(candidates) if can_select else []
-    shown = chosen + (_padding(evidence, request, select, candidates) if chosen else [])
+    chosen = (
+        select(candidates) if candidates.names and (judge.criterion.dimensions or not joint) else []
+    )
+    shown = chosen + [select(each)[0] for each in _padding(evidence, request, candidates) if chosen]
+    selections = {each.k: _selection(evidence, judge, candidates, each, joint) for each in shown}
 
-    pick = None if request.follows_hdsense else pick_best(evidence, request, judge, chosen)
-    padded = {
-        each.k: [] if joint else fillers(each, candidates, evidence.traces) for each in chosen
-    }
+    by_score = not joint and request.budget is None
+    padded = {each.k: fillers(each, candidates, evidence.traces) for each in chosen if by_score}
     advised, reason = advise_size(
         [each.k for each in chosen],
         [each.score for each in chosen],
-        [judge.share(each.observables) for each in chosen],
+        [selections[each.k].share for each in chosen],
         request,
         usual_size(evidence, candidates),
-        lambda k: not padded[k],
+        lambda k: not padded.get(k),
     )
+    pick = None if request.follows_hdsense else pick_best(evidence, request, judge, chosen)
     if pick is None and advised:
-        names = next(each.observables for each in chosen if each.k == advised)
-        pick = Pick(
-            names,
-            note("basis_hdsense"),
-            reason,
-            candidates.cost(names),
-            candidates.named(candidates.required),
-        )
-
-    selections = {
-        each.k: Selection(
-            **vars(replace(each, tie=judge.tie(each))),
-            share=judge.share(each.observables),
-            cost=candidates.cost(each.observables),
-            forecast=evidence.forecast(each.observables),
-            error_growth=_error_growth(evidence, each.observables) if joint else {},
-            growth_bounds=_growth_bounds(evidence, each.observables) if joint else {},
-        )
-        for each in shown
-    }
+        own, required = selections[advised], candidates.named(candidates.required)
+        pick = Pick(own.observables, note("basis_hdsense"), reason, own.cost, required)
     rival = None if joint or not pick else selections.get(len(pick.names))
     recommendation = _recommendation(evidence, judge, pick, rival) if pick else None
 
-    useful = (
-        informative
-        if joint or request.follows_hdsense
-        else informative_names(evidence, in_fit=True)
-    )
-    found = diagnose(evidence, request, judge, recommendation, candidates, padded, advised, useful)
+    useful, found = evidence.informative(in_fit=not request.follows_hdsense), []
     if pick and request.follows_hdsense and evidence.fit.correlations:
-        found[:0] = against_joint(evidence, judge, candidates, pick.names)
+        found += against_joint(evidence, judge, candidates, pick.names)
+    if joint and (directions := judge.criterion.dimensions):
+        found.append(note("criterion", name=request.criterion, directions=directions))
+    found += diagnostics.of_evidence(evidence, {*candidates.names, *useful}, recommendation)
+    if advised and not joint:
+        found += diagnostics.of_hdsense(evidence, candidates.names, padded, advised)
+    found += evidence.space.diagnostics
     found += [each for each in [pick.reason if pick else reason] if each.level == "warning"]
     entering = [name for each in shown for name in each.observables]
     by_trace = sorted(evidence.singles, key=lambda name: -evidence.traces[name])
@@ -110,15 +87,23 @@ def build_ranking(evidence: Evidence, request: Request) -> Ranking:
         notes=sentences(found, "note"),
         recommendation=recommendation,
         diagnostics=found,
-        averaged_over=_averaged_over(evidence),
         **evidence.about_input(),
     )
 
 
-def _averaged_over(evidence: Evidence) -> tuple[str, ...]:
-    if not (evidence.study and isinstance(evidence.fit, ScanSubsetFit)):
-        return ()
-    return tuple(n for n in evidence.fit.model.region.names if n not in evidence.study.pinned)
+def _selection(
+    evidence: Evidence, judge: Judge, candidates: Candidates, best: BestSet, joint: bool
+) -> Selection:
+    names = best.observables
+    growth, bounds = _error_growth(evidence, names) if joint else ({}, {})
+    return Selection(
+        **vars(replace(best, tie=judge.tie(best))),
+        share=judge.share(names),
+        cost=candidates.cost(names),
+        forecast=evidence.forecast(names),
+        error_growth=growth,
+        growth_bounds=bounds,
+    )
 
 
 def _recommendation(
@@ -132,11 +117,8 @@ def _recommendation(
             plain = subset_fit(fit.model, fit.space, plain=True)
             professor = plain.forecast(evidence.places(names), evidence.responding)
         hidden = (fit.hidden_gain() > _HIDDEN_GAIN) & evidence.responding
-        noisy = {
-            parameter.name
-            for parameter, is_so in zip(fit.space.fitted, hidden, strict=True)
-            if is_so
-        }
+        noisy = {parameter.name for parameter in compress(fit.space.fitted, hidden)}
+    growth, bounds = _error_growth(evidence, names, noisy)
     return Recommendation(
         names,
         sentence(pick.basis),
@@ -145,60 +127,37 @@ def _recommendation(
         fit.correlations,
         judge.share(names),
         pick.cost,
-        _error_growth(evidence, names),
+        growth,
         pick.alternatives,
         professor,
         rival if rival and set(rival.observables) != set(names) else None,
         pick.over_range,
         pick.required,
         share_is_bound=bool(noisy),
-        growth_bounds=_growth_bounds(evidence, names, noisy),
+        growth_bounds=bounds,
         steps=tuple(evidence.forecast(names[: count + 1]) for count in range(len(names))),
     )
 
 
-def _error_growth(evidence: Evidence, names: Sequence[str]) -> dict[str, tuple[float, ...]]:
-    """Return, without each member, the factor on each parameter's error."""
-    whole = evidence.forecast(names).errors
-    return {
-        name: tuple(e / whole[p] for p, e in evidence.forecast(set(names) - {name}).errors.items())
-        for name in names
-        if names[1:]
-    }
-
-
-def _growth_bounds(
+def _error_growth(
     evidence: Evidence, names: Sequence[str], noisy: Collection[str] = ()
-) -> dict[str, tuple[str, ...]]:
-    rests = {name: evidence.forecast(set(names) - {name}) for name in names if names[1:]}
-    return {
-        name: tuple(p for p in rest.errors if p in noisy or p in rest.lower_bounds)
-        for name, rest in rests.items()
-    }
+) -> tuple[dict[str, tuple[float, ...]], dict[str, tuple[str, ...]]]:
+    """Return, without each member, the factor on each error, and which are only lower bounds."""
+    whole, factors, bounds = evidence.forecast(names).errors, {}, {}
+    for name in names if len(names) > 1 else ():
+        rest = evidence.forecast(set(names) - {name})
+        factors[name] = tuple(error / whole[p] for p, error in rest.errors.items())
+        bounds[name] = tuple(p for p in rest.errors if p in noisy or p in rest.lower_bounds)
+    return factors, bounds
 
 
-def _padding(
-    evidence: Evidence,
-    request: Request,
-    select: Callable[[Candidates], list[BestSet]],
-    candidates: Candidates,
-) -> list[BestSet]:
+def _padding(evidence: Evidence, request: Request, candidates: Candidates) -> list[Candidates]:
     """Fill the sizes up to `k` with what is compatible with zero. None of these is advised."""
-    known = evidence.fit.names if request.method == "joint" else evidence.singles
+    known = evidence.fit.names if request.joint else evidence.singles
     silent = sorted(set(known) - set(candidates.names), key=lambda n: (-evidence.traces[n], n))
-    wanted = 0 if candidates.budget < np.inf else (request.k or 0) - len(candidates.names)
-    found = []
-    for count in range(1, min(wanted, len(silent)) + 1):
-        names = candidates.names + silent[:count]
-        everyone, no_draws = tuple(range(len(names))), np.zeros((0, 0))
-        found += select(
-            replace(
-                candidates,
-                names=names,
-                max_k=len(names),
-                required=everyone,
-                costs=None,
-                draws=no_draws,
-            )
-        )
-    return found
+    names = (candidates.names + silent)[: request.k if request.k and request.budget is None else 0]
+    plain = replace(candidates, costs=None, draws=candidates.draws[:0])
+    return [
+        replace(plain, names=names[:size], max_k=size, required=tuple(range(size)))
+        for size in range(len(candidates.names) + 1, len(names) + 1)
+    ]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hdsense.common.diagnostics import Diagnostic, note
-from hdsense.ranking.advice import advise_size, candidates_of, informative_names, usual_size
+from hdsense.ranking.advice import advise_size, candidates_of, usual_size
 from hdsense.ranking.evidence import Evidence
 from hdsense.ranking.judge import EQUALLY_GOOD, Judge
 from hdsense.ranking.request import Request
@@ -39,8 +39,8 @@ def pick_best(
     evidence: Evidence, request: Request, judge: Judge, known: list[BestSet]
 ) -> Pick | None:
     """Search for the best set, which is no worse than the `known` one of its size."""
-    informative = informative_names(evidence, in_fit=True)
-    candidates = candidates_of(evidence, request, informative, in_fit=True)
+    informative = evidence.informative(in_fit=True)
+    candidates = candidates_of(evidence, request, in_fit=True)
     if not (informative or candidates.required) or not judge.unit_free.dimensions:
         return None
     search = JointSearch(evidence.fit, judge.unit_free, candidates)

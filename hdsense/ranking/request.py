@@ -27,7 +27,6 @@ class Request:
     resamples: int | None
 
     def __post_init__(self) -> None:
-        joint = self.method == "joint"
         mistakes = {
             f"-k must be 1 or more, not {self.k}.": self.k is not None and self.k < 1,
             f"--method must be hdsense or joint, not {self.method!r}.": (
@@ -38,7 +37,7 @@ class Request:
             ),
             f"--beta must be a finite number, not {self.beta}.": not math.isfinite(self.beta or 0),
             "--beta and --paper belong to the HDSense score: leave them out with --method joint.": (
-                joint and (self.paper or self.beta is not None)
+                self.joint and (self.paper or self.beta is not None)
             ),
             "--cost must be zero or more.": not all(0 <= c < math.inf for c in self.costs.values()),
             f"--budget must be zero or more, not {self.budget}.": not (self.budget or 0) >= 0,
@@ -52,6 +51,11 @@ class Request:
         for message, made in mistakes.items():
             if made:
                 raise HDSenseError(message)
+
+    @property
+    def joint(self) -> bool:
+        """Whether the selections are by the information of a joint fit."""
+        return self.method == "joint"
 
     @property
     def follows_hdsense(self) -> bool:

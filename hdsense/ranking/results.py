@@ -9,21 +9,11 @@ from hdsense.common.diagnostics import Diagnostic
 from hdsense.common.errors import HDSenseError
 from hdsense.histograms.model import Floats, Parameter
 from hdsense.stats.information.forecast import Forecast
-from hdsense.stats.selection.selector import BestSet, Tie
+from hdsense.stats.selection.selector import BestSet
+from hdsense.stats.selection.selector import Tie as Tie
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-__all__ = [
-    "Forecast",
-    "ObservableResult",
-    "RangePoint",
-    "Ranking",
-    "Recommendation",
-    "Response",
-    "Selection",
-    "Tie",
-]
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,12 @@ the Fisher metric. To the order h² that is exact for a rate that goes as a powe
 or the width of a Gaussian. It misses the blurring of a sharp edge, which lowers a trace.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from hdsense.common.diagnostics import Diagnostic, note, warning
 from hdsense.histograms.model import Floats
 from hdsense.stats.information.estimate import FisherEstimate
 from hdsense.stats.measurement.covariance import whitening_of
@@ -18,48 +20,70 @@ from hdsense.stats.measurement.plan import Measured
 from hdsense.stats.response.differences import Differences
 from hdsense.stats.response.estimator import ResponseEstimator
 
+# A second-order change of this share of the first makes a third-order bias of several percent.
+_MOST_CURVATURE = 0.3
+# What the default steps aim at. A warning needs an estimate that is two errors above it.
+_MOST_STEP_BIAS = 0.03
 
-@dataclass(frozen=True)
-class Bending:
-    """How one observable's response bends over one set of steps."""
+
+class _Bias(NamedTuple):
+    """The relative bias on one observable's information from parameters that step together."""
 
     observable: str
     parameters: str
-    """Those that are stepped together."""
-    first: FisherEstimate
-    """Of D, for each of them."""
-    second: FisherEstimate
-    """Of C."""
+    information: float
     bias: float
-    """Relative, on the information from these parameters; 0 if they show none."""
     error: float
 
 
-def bendings(
+def check_steps(
     estimator: ResponseEstimator, differences: Differences, measured: list[Measured]
-) -> list[Bending]:
-    """Return one for each observable and each second difference."""
-    seconds, stencil = differences.second_differences, differences.stencil
-    if not seconds:
-        return []
-    rows = np.vstack([stencil.slopes, *(each.coefficients for each in seconds)])
-    both = ResponseEstimator(
-        estimator.hset, estimator.design, rate=estimator.rate, stencil=replace(stencil, slopes=rows)
-    )
-    names, found = np.array([p.name for p in estimator.design.parameters]), []
-    unit = np.eye(len(rows))
+) -> Iterator[Diagnostic]:
+    """Warn of steps over which the response is clearly curved, or else give their bias."""
+    if not (seconds := differences.second_differences):
+        return
+    rows = np.vstack([differences.stencil.slopes, *(each.coefficients for each in seconds)])
+    names, unit = np.array([p.name for p in estimator.design.parameters]), np.eye(len(rows))
+    changes: dict[str, list[tuple[FisherEstimate, FisherEstimate]]] = {}
+    biases = []
     for each in measured:
-        whitening = whitening_of(each, shared=False)
-        response = both.response(each.observable, each.response.bins)
-        products = FisherEstimate.of_histogram(response, whitening)
+        response = estimator.response(each.observable, each.response.bins, rows=rows)
+        products = FisherEstimate.of_histogram(response, whitening_of(each, shared=False))
         for row, second in zip(unit[len(names) :], seconds, strict=True):
             moved = np.flatnonzero(second.steps)
-            steps = second.steps[moved, None] * unit[moved]
-            first, curved = products.transformed(steps), products.transformed(row[None])
-            bias = _bias(products.transformed(np.vstack([steps, row]))) if first.significant else ()
-            label = " or ".join(names[moved])
-            found.append(Bending(each.observable.name, label, first, curved, *(bias or (0.0, 0.0))))
-    return found
+            steps, label = second.steps[moved, None] * unit[moved], " or ".join(names[moved])
+            first = products.transformed(steps)
+            changes.setdefault(label, []).append((first, products.transformed(row[None])))
+            if first.significant:
+                bias, error = _bias(products.transformed(np.vstack([steps, row])))
+                biases.append(
+                    _Bias(each.observable.name, label, first.unbiased.trace(), bias, error)
+                )
+    ratios = {}
+    for label, pairs in changes.items():
+        first, curved = map(FisherEstimate.total, zip(*pairs, strict=True))
+        if first.significant and curved.significant:
+            ratios[label] = float(np.sqrt(curved.unbiased.trace() / first.unbiased.trace()))
+    if large := {label: ratio for label, ratio in ratios.items() if ratio > _MOST_CURVATURE}:
+        yield warning("curvature", ratios=large)
+    elif any(point.kind != "weight" for point in estimator.hset.points[1:]):
+        yield from _mean_bias([each for each in biases if each.error])
+
+
+def _mean_bias(seen: list[_Bias]) -> Iterator[Diagnostic]:
+    """Give the mean, weighted by information, and warn of any bias that is clearly too large."""
+    if not seen:
+        return
+    # The observables share their events, so their errors are taken as fully correlated.
+    bias, error = np.average([(e.bias, e.error) for e in seen], 0, [e.information for e in seen])
+    biased = [each for each in seen if each.bias - 2 * each.error > _MOST_STEP_BIAS]
+    yield (warning if biased else note)(
+        "step_bias",
+        bias=float(bias),
+        error=float(error),
+        observables={each.observable: each.bias for each in biased},
+        parameters=list(dict.fromkeys(each.parameters for each in biased)),
+    )
 
 
 def _bias(products: FisherEstimate) -> tuple[float, float]:

@@ -7,7 +7,7 @@ from os import PathLike
 from hdsense.common.diagnostics import Diagnostic, note, warning
 from hdsense.common.errors import HDSenseError, listing
 from hdsense.histograms.model import HistogramSet
-from hdsense.ranking.study import Names, plan_study
+from hdsense.ranking.study import Names, Study
 from hdsense.stats.fit.card_model import CardModel, reach_of
 from hdsense.stats.fit.fitting import model_of
 from hdsense.stats.fit.model import Model
@@ -89,7 +89,7 @@ class Problem:
 
 def pose(hset: HistogramSet, options: FitOptions) -> Problem:
     """Match the data to the simulation, and refuse if nothing is left to fit."""
-    study = plan_study(
+    study = Study(
         hset,
         options.experiments,
         only=options.only,
@@ -110,7 +110,7 @@ def pose(hset: HistogramSet, options: FitOptions) -> Problem:
                 "{parameter} = {value:g} is outside the scan, which covers {range[0]:.4g} to "
                 "{range[1]:.4g}, so it cannot be held there. Change --at.".format(**outside)
             )
-    fitted = study.for_fit(study.names)
+    fitted = study.measure(for_fit=True)
     found = [*_left_out(fitted, named=bool(options.only)), *study.diagnostics]
     found += [*space.diagnostics, *_bins_without_errors(fitted.flat)]
     if study.weighted:
@@ -121,9 +121,7 @@ def pose(hset: HistogramSet, options: FitOptions) -> Problem:
 
 
 def _left_out(fitted: Measurements, *, named: bool) -> list[Diagnostic]:
-    by_reason: dict[str, list[str]] = {}
-    for name, reason in fitted.left_out.items():
-        by_reason.setdefault(reason, []).append(name)
+    by_reason = fitted.left_out_by_reason
     if not fitted.measured:
         reasons = sorted(by_reason, key=lambda reason: reason in _NOT_MEASURED)
         said = " ".join(f"{listing(by_reason[reason], 3)}: {reason}." for reason in reasons)

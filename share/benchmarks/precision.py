@@ -25,9 +25,8 @@ from hdsense.generation.pythia.card import read_card
 from hdsense.generation.pythia.instance import Steering, initialised
 from hdsense.generation.workers.executors import make_executor
 from hdsense.histograms.model import Floats
-from hdsense.ranking.study import plan_study
-from hdsense.stats.information.independent_fit import single_estimate
-from hdsense.stats.measurement.plan import measure as measure_observables
+from hdsense.ranking.study import Study
+from hdsense.stats.information.estimate import single_estimate
 
 EVENTS = {"zpole": 1_000_000, "lep": 600_000, "pp": 80_000}
 # One job's 32 blocks give a variance only to 25%.
@@ -109,8 +108,8 @@ def gradient_variances(jobs: list[Sample], names: list[str]) -> Floats:
     """
     estimates, freedoms = [], []
     for job in jobs:
-        study = plan_study(hdsense.load(job.file), [hdsense.Experiment(events=1)])
-        found = measure_observables(study.plans, study.estimator, names).flat
+        study = Study(hdsense.load(job.file), [hdsense.Experiment(events=1)])
+        found = study.measure(names).flat
         estimates.append([single_estimate(each) for each in found])
         freedoms.append([len(each.response.values) - 1 for each in found])
     information = np.mean([[each.unbiased for each in row] for row in estimates], axis=0)

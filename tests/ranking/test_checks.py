@@ -95,6 +95,17 @@ def test_a_direction_that_nothing_constrains():
     assert "theta0 − 0." in text
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_several_open_directions_do_not_depend_on_rounding(seed):
+    gradients = np.array([[1, 1, 0, 0], [0, 0, 1, 2.0]])
+    mixed = np.random.default_rng(seed).standard_normal((2, 2)) @ gradients
+    ranking = hdsense.rank({"parameters": list("abcd"), "fisher": {"x": mixed.T @ mixed}})
+    (facts,) = (each.facts for each in ranking.diagnostics if each.code == "blind_directions")
+    expected = np.array([[0.5, 0.5, 0, 0], [0, 0, 0.8, 0.2]])
+    for vectors in (facts["vectors"], ranking.recommendation.forecast.unresolved):
+        assert np.square(vectors) == pytest.approx(expected, abs=1e-6)
+
+
 def test_pure_noise_gives_no_advice():
     ranking = hdsense.rank(gaussian_set([(0, 0), (0, 0)]))
     assert ranking.selections == []

@@ -13,10 +13,10 @@ from toys import binned_information, correlated_scan, filled_set, gaussian_set, 
 import hdsense
 from hdsense.histograms.model import Parameter, Point
 from hdsense.ranking.evidence import from_histograms
-from hdsense.ranking.study import plan_study
+from hdsense.ranking.study import Study
 from hdsense.ranking.validation.results import Judged, SizeResult
 from hdsense.stats.information import formulas
-from hdsense.stats.information.independent_fit import single_estimate
+from hdsense.stats.information.estimate import single_estimate
 from hdsense.stats.information.space import parameter_space
 
 EDGES = np.linspace(-2, 2, 11)
@@ -54,7 +54,7 @@ def test_a_search_sees_the_errors_of_a_forecast_within_a_tenth(source):
         else correlated_scan(slopes, runs=200)
     )
     experiment = hdsense.Experiment(sources={"tilt": {"*": np.linspace(-0.02, 0.02, 10).tolist()}})
-    study = plan_study(hset, [experiment])
+    study = Study(hset, [experiment])
     design = study.estimator.design
     space = parameter_space(design.parameters, (), (), {}, {})
     fit = from_histograms(study, space, False, []).fit

@@ -8,8 +8,8 @@ from hypothesis.extra.numpy import arrays
 from toys import binned_information, gaussian_set, histograms_only, measured
 
 import hdsense
+from hdsense.stats.information.estimate import single_estimate
 from hdsense.stats.information.formulas import nearest_positive
-from hdsense.stats.information.independent_fit import single_estimate
 
 EDGES = np.linspace(-2, 2, 11)
 SLOPES = [(0.4, 0.3)]

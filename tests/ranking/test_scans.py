@@ -4,7 +4,7 @@ from toys import binned_information, measured, scan_set
 
 import hdsense
 from hdsense import HDSenseError
-from hdsense.stats.information.independent_fit import single_estimate
+from hdsense.stats.information.estimate import single_estimate
 
 UNIT = binned_information(np.linspace(-4, 4, 17))
 POSITIONS = np.random.default_rng(1).uniform(0.3, 1.7, (120, 2))

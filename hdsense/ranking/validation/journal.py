@@ -1,6 +1,7 @@
 """The subsets judged so far, kept on disk so that an interruption loses none."""
 
 import json
+from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
@@ -47,8 +48,6 @@ class Journal:
         """Note one more subset."""
         self.judged[entry.observables] = entry
         if self._path:
-            rows = [
-                [e.observables, e.trace, e.determinant, e.information] for e in self.judged.values()
-            ]
+            rows = list(map(astuple, self.judged.values()))
             content = {"format_version": FORMAT_VERSION, "setup": self._setup, "judged": rows}
             write_text(self._path, json.dumps(content))

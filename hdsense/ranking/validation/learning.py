@@ -6,6 +6,7 @@ import xgboost
 from hdsense.common.errors import HDSenseError
 from hdsense.histograms.model import FOLDS, EventTable, Floats, HistogramSet
 from hdsense.stats.information.estimate import FisherEstimate, outer_sum
+from hdsense.stats.response.coordinates import bases_of
 from hdsense.stats.response.design import plan_regression
 
 _ROUNDS = 30
@@ -27,10 +28,8 @@ class Learner:
         self._settings = _TREES | {"nthread": threads or 0}
         self._learning = table.blocks % FOLDS == 0
         stencil = plan_regression(hset).stencil()
-        judging = table.weights[~self._learning]
-        shares = [
-            weights / weights.sum(axis=0) for weights in (table.weights[self._learning], judging)
-        ]
+        halves = table.weights[self._learning], table.weights[~self._learning]
+        shares = [weights / weights.sum(axis=0) for weights in halves]
         self._learning_shares = shares[0]
         # Summed with any function of an event, these give its mean and the gradients of its mean.
         self._reference = shares[1] @ stencil.value
@@ -51,7 +50,7 @@ class Learner:
         gram = weighted.T @ learning + np.eye(learning.shape[1])
         line = np.linalg.solve(gram, weighted.T @ targets)
         curves = self._boosted(
-            learning, targets - learning @ line, weights, judging, "reg:squarederror"
+            learning, targets - learning @ line, weights, judging, logistic=False
         )
         return self._of_summaries(np.hstack([judging @ line, curves.reshape(len(judging), -1)]))
 
@@ -62,7 +61,7 @@ class Learner:
         both = base + varied
         # One row with a soft label equals the event entered once in each class.
         labels = np.divide(varied, both, out=np.full(len(both), 0.5), where=both > 0)
-        output = self._boosted(learning, labels, both / both.mean(), judging, "binary:logistic")
+        output = self._boosted(learning, labels, both / both.mean(), judging, logistic=True)
         count = max(round(len(judging) / _PAPER_EVENTS_PER_BIN), 2 * self._scores[1].shape[1])
         bins = np.searchsorted(np.unique(np.quantile(output, np.arange(1, count) / count)), output)
         fractions = np.bincount(bins, self._reference)
@@ -73,11 +72,7 @@ class Learner:
     def _classes(self) -> tuple[int, int]:
         """Return the weight whose mean is farthest from 1, as the paper chooses, after its base."""
         sums = self._table.weights.sum(axis=0)
-        pairs = [
-            (self._hset.point_index(p.base), row)
-            for row, p in enumerate(self._hset.points)
-            if p.base
-        ]
+        pairs = [(base, row) for row, base in enumerate(bases_of(self._hset)) if base != row]
         if not pairs:
             raise HDSenseError("The classifier needs variations by weights. Use the regression.")
         return max(pairs, key=lambda pair: abs(sums[pair[1]] / sums[pair[0]] - 1))
@@ -87,11 +82,10 @@ class Learner:
         return features[self._learning], features[~self._learning]
 
     def _boosted(
-        self, learning: Floats, targets: Floats, weights: Floats, judging: Floats, objective: str
+        self, learning: Floats, targets: Floats, weights: Floats, judging: Floats, logistic: bool
     ) -> Floats:
-        logistic = objective == "binary:logistic"
         settings = self._settings | {
-            "objective": objective,
+            "objective": "binary:logistic" if logistic else "reg:squarederror",
             "base_score": 0.5 if logistic else 0.0,
             "max_bin": _FEATURE_BINS,
             "min_child_weight": _LEAST_LEAF_SHARE * len(learning) * (0.25 if logistic else 1),
@@ -99,11 +93,8 @@ class Learner:
         data = xgboost.QuantileDMatrix(
             learning, targets, weight=weights, max_bin=_FEATURE_BINS, nthread=settings["nthread"]
         )
-        return (
-            xgboost.train(settings, data, _ROUNDS)
-            .inplace_predict(judging, predict_type="margin")
-            .astype(float)
-        )
+        trees = xgboost.train(settings, data, _ROUNDS)
+        return trees.inplace_predict(judging, predict_type="margin").astype(float)
 
     def _of_summaries(self, summaries: Floats) -> FisherEstimate:
         """Return Gᵀ Σ⁻¹ G of the summaries' means, with the noise of G from the blocks."""
@@ -124,10 +115,7 @@ class Learner:
 def _standardised(values: np.ndarray) -> np.ndarray:
     """Centre and scale. An event that was cut away gets the mean, and a column that says so."""
     missing = np.isnan(values)
-    filled = np.where(
-        missing, np.nansum(values, axis=0) / np.maximum((~missing).sum(axis=0), 1), values
-    )
-    columns = np.hstack([filled, missing[:, missing.any(axis=0)]]).astype(np.float64)
-    return ((columns - columns.mean(axis=0)) / np.maximum(columns.std(axis=0), 1e-30)).astype(
-        np.float32
-    )
+    means = np.nansum(values, axis=0) / np.maximum((~missing).sum(axis=0), 1)
+    columns = np.hstack([np.where(missing, means, values), missing[:, missing.any(axis=0)]])
+    centred = columns - columns.mean(axis=0)
+    return (centred / np.maximum(columns.std(axis=0), 1e-30)).astype(np.float32)

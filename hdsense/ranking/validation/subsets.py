@@ -8,20 +8,17 @@ from math import comb
 import numpy as np
 
 from hdsense.common.errors import HDSenseError
-from hdsense.common.names import as_list, matching
 from hdsense.common.progress import progress_bar, say
 from hdsense.histograms.model import Floats, HistogramSet, Parameter
+from hdsense.ranking.study import Study
 from hdsense.ranking.validation.journal import Journal
 from hdsense.ranking.validation.learning import Learner
 from hdsense.ranking.validation.results import Judged, SizeResult
 from hdsense.stats.information.criteria import Criterion
+from hdsense.stats.information.estimate import single_estimate
 from hdsense.stats.information.formulas import nearest_positive
-from hdsense.stats.information.independent_fit import single_estimate
 from hdsense.stats.information.space import parameter_space
 from hdsense.stats.measurement.experiments import Experiment
-from hdsense.stats.measurement.plan import ExperimentPlan, measure, observable_names
-from hdsense.stats.response.design import plan_regression
-from hdsense.stats.response.estimator import ResponseEstimator
 from hdsense.stats.selection.constraints import Constraints, Members
 from hdsense.stats.selection.search import hdsense_search
 
@@ -32,15 +29,13 @@ def fisher_matrices(
     hset: HistogramSet, only: str | Sequence[str], detector: str | None, paper: bool
 ) -> tuple[list[Parameter], dict[str, str], Floats]:
     """Return the parameters, each observable's key by its name, and the matrices for HDSense."""
-    estimator = ResponseEstimator(hset, plan_regression(hset, linear=paper))
-    names = matching(observable_names(hset), as_list(only) or "*", "--only")
-    plan = ExperimentPlan(Experiment(detector=detector, events=1), estimator, names, paper=paper)
-    if not (measured := measure([plan], estimator, names).flat):
+    study = Study(hset, [Experiment(detector=detector, events=1)], only=only, paper=paper)
+    if not (measured := study.measure().flat):
         raise HDSenseError("No observable is left to validate.")
     estimates = [single_estimate(each) for each in measured]
     fisher = nearest_positive(np.array([e.with_noise if paper else e.unbiased for e in estimates]))
     keys = {each.observable.name: each.observable.key for each in measured}
-    return estimator.design.parameters, keys, fisher
+    return study.estimator.design.parameters, keys, fisher
 
 
 def sizes_to_judge(k: int | Sequence[int], count: int) -> list[int]:
@@ -62,11 +57,8 @@ def plan_subsets(fisher: Floats, size: int, most: int) -> tuple[SizeResult, list
     while len(others) < min(most, possible):
         others[tuple(sorted(random.choice(len(fisher), size, replace=False).tolist()))] = None
     chosen = list(dict.fromkeys([*picked, *others]))
-    scan = [
-        (pick.beta, chosen.index(members))
-        for pick, members in zip(picks[1:], picked[1:], strict=True)
-    ]
-    return SizeResult(size, [], possible, 0, picks[0].beta, scan), chosen
+    scan = [(pick.beta, chosen.index(each)) for pick, each in zip(picks, picked, strict=True)]
+    return SizeResult(size, [], possible, 0, picks[0].beta, scan[1:]), chosen
 
 
 def subset_judge(
@@ -77,7 +69,7 @@ def subset_judge(
     notes: list[str],
 ) -> Callable[[tuple[str, ...]], Judged]:
     learn = learner.by_regression if procedure == "regression" else learner.by_classifier
-    variances_of: Callable[[Floats], Floats] = _plain_variances
+    precisions_of: Callable[[Floats], Floats] = _plain_precisions
     if procedure == "regression":
         space = parameter_space(parameters, (), (), {}, {})
         criterion = Criterion("D", learn(list(keys.values())), space)
@@ -85,12 +77,11 @@ def subset_judge(
             raise HDSenseError(
                 "No information stands above the noise. Store a table of more events."
             )
-        variances_of = criterion.variances
+        precisions_of = criterion.precisions
         notes.append(
             f"The inverse is taken in the {criterion.dimensions} of {space.interest} directions "
-            "that "
-            "all observables together resolve. "
-            "Information under the noise floor counts as the floor."
+            "that all observables together resolve. Information under the noise floor counts as "
+            "the floor."
         )
     else:
         notes.append(
@@ -100,17 +91,15 @@ def subset_judge(
 
     def judge(subset: tuple[str, ...]) -> Judged:
         matrix = learn([keys[name] for name in subset]).unbiased
-        variances = variances_of(matrix)
-        return Judged(
-            subset, float(variances.sum()), float(variances.prod()), float(np.trace(matrix))
-        )
+        variances, trace = 1 / precisions_of(matrix[None]), float(np.trace(matrix))
+        return Judged(subset, float(variances.sum()), float(variances.prod()), trace)
 
     return judge
 
 
-def _plain_variances(matrix: Floats) -> Floats:
-    eigenvalues = np.linalg.eigvalsh(matrix)
-    return 1 / np.maximum(eigenvalues, max(1e-9 * eigenvalues[-1], 1e-12))
+def _plain_precisions(matrices: Floats) -> Floats:
+    eigenvalues = np.linalg.eigvalsh(matrices)
+    return np.maximum(eigenvalues, max(1e-9 * eigenvalues.max(), 1e-12))
 
 
 def work_through(

@@ -121,9 +121,7 @@ def doubts_of(model: Model) -> Iterator[Diagnostic]:
         n for n, each in zip(names, model.measured, strict=True) if whitening_of(each).singular
     ]:
         yield warning("singular_covariance", observables=singular)
-    misfits = {
-        n: each.response.stencil.chi2_per_ndf for n, each in zip(names, model.measured, strict=True)
-    }
+    misfits = {n: each.response.chi2_per_ndf for n, each in zip(names, model.measured, strict=True)}
     smooth = [
         name for name, misfit in misfits.items() if misfit is not None and misfit < _LEAST_MISFIT
     ]

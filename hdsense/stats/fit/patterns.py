@@ -14,6 +14,7 @@ from hdsense.histograms.model import Floats, Integers
 from hdsense.stats.fit.likelihood import SIMULATION
 from hdsense.stats.information.estimate import outer_sum
 from hdsense.stats.information.formulas import relative_eigensystem
+from hdsense.stats.matrices import orthonormalise
 from hdsense.stats.measurement.covariance import Source, side_by_side
 from hdsense.stats.measurement.plan import Measured
 from hdsense.stats.measurement.whitening import Whitening
@@ -57,11 +58,7 @@ def pattern_weights(
     found = np.concatenate([patterns, np.tile(fixed, (fits, 1, 1))], axis=1)
     sizes = np.linalg.norm(found * np.sqrt(np.abs(whitening.precisions)), axis=2)
     found = found @ whitening
-    for row in range(found.shape[1]):
-        own, before = found[:, row, None], found[:, :row]
-        own -= own @ before.swapaxes(1, 2) @ before
-        left = np.linalg.norm(own, axis=2, keepdims=True)
-        own /= np.where(left > 1e-6 * sizes[:, row, None, None], left, np.inf)
+    orthonormalise(found, sizes)
     bent = np.zeros(found.shape[:2])
     bent[:, : patterns.shape[1]] = bins
     used = found.any(axis=(0, 2))

@@ -18,8 +18,8 @@ from hdsense.stats.measurement.fluctuations import Fluctuations
 from hdsense.stats.measurement.plan import Measured
 from hdsense.stats.response.estimator import ResponseEstimator
 from hdsense.stats.response.noise import significant
-from hdsense.stats.response.regression import Regression
 from hdsense.stats.response.relevance import without_idle_terms
+from hdsense.stats.response.scan_bins import Regression
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,5 @@
 """The criteria of optimal design (eqs. 67 and 69), each as an information: more is better."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from hdsense.histograms.model import Floats
@@ -16,6 +14,14 @@ CRITERIA = {
     "trace": "the trace of the information",
 }
 
+# Each of the precisions (sets, axes) along the principal axes.
+_FORMULAS = {
+    "D": lambda precisions: np.exp(np.log(precisions).mean(axis=1)),
+    "A": lambda precisions: 1 / (1 / precisions).mean(axis=1),
+    "E": lambda precisions: precisions.min(axis=1),
+    "trace": lambda precisions: precisions.sum(axis=1),
+}
+
 
 class Criterion:
     """Judges Fisher matrices in the directions that all observables together resolve.
@@ -27,12 +33,7 @@ class Criterion:
     """
 
     def __init__(
-        self,
-        name: str,
-        everything: FisherEstimate,
-        space: ParameterSpace,
-        *,
-        unit_free: bool = False,
+        self, name: str, everything: FisherEstimate, space: ParameterSpace, unit_free: bool = False
     ) -> None:
         units = np.diag(standard_units(everything, space.prior) ** unit_free)
         prior = units @ space.prior @ units
@@ -42,66 +43,37 @@ class Criterion:
         self._root = np.linalg.cholesky(basis.T @ directions.floor @ basis)
         self._to_floor_units = np.linalg.solve(self._root, basis.T @ units)
         self._prior = basis.T @ prior @ basis
-        self._priors_suffice = bool(np.diag(prior).all())
+        self._under_floor = 0.0 if np.diag(prior).all() else 1.0
+        """What information under the floor counts for: nothing, where priors suffice."""
         self._to_parameters = basis[: space.interest]
         axes, lengths, _ = np.linalg.svd(self._to_parameters, full_matrices=False)
         self._to_interest = axes[:, lengths > INVOLVED].T @ self._to_parameters
         self.dimensions = len(self._to_interest)
-        if self.dimensions:
-            least, most = self._precisions(np.array([0 * prior, everything.unbiased]))[0]
-            self._at_floor = self._evaluate(name, least[None])[0]
-            self._best_volume = self._evaluate("D", most[None])[0]
+        self._extremes = np.array([0 * prior, everything.unbiased])
 
     def __call__(self, matrices: Floats) -> Floats:
         """Return the criterion for each of a stack of matrices."""
-        precisions, complete = self._precisions(matrices)
-        values = self._evaluate(self.name, precisions)
-        if self.name in ("D", "trace") or self._priors_suffice:
-            return values
-        by_volume = np.minimum(self._evaluate("D", precisions) / self._best_volume, 1)
-        return np.where(complete, values, self._at_floor * by_volume)
+        precisions, formula = self.precisions(matrices), _FORMULAS[self.name]
+        if self.name in ("D", "trace") or not self._under_floor:
+            return formula(precisions)
+        # A set is clear of the floor if a ten times lower one would hardly change its errors.
+        clear = self.precisions(matrices, 0.1).min(axis=1) > 0.8 * precisions.min(axis=1)
+        least, most = self.precisions(self._extremes)[:, None]
+        by_volume = np.minimum(_FORMULAS["D"](precisions) / _FORMULAS["D"](most), 1)
+        return np.where(clear, formula(precisions), formula(least) * by_volume)
 
-    def variances(self, matrix: Floats) -> Floats:
-        """Return the variance along each principal axis, no larger than the floor allows."""
-        return 1 / self._precisions(matrix[None])[0][0]
+    def precisions(self, matrices: Floats, floor: float = 1.0) -> Floats:
+        """Return (matrices, axes): 1 / variance along each principal axis, within the `floor`."""
+        covariances = self._to_interest @ self._covariances(matrices, floor) @ self._to_interest.T
+        variances = np.linalg.eigvalsh(covariances)
+        return 1 / np.maximum(variances, 1e-15 * variances[:, -1:])
 
     def errors(self, matrices: Floats) -> Floats:
         """Return (matrices, parameters): each one's error, no larger than the floor allows."""
-        inverse = self._inverter(matrices)(0.0 if self._priors_suffice else 1.0)
-        return np.sqrt(np.abs((self._to_parameters @ inverse * self._to_parameters).sum(axis=2)))
+        across = self._to_parameters @ self._covariances(matrices, 1.0)
+        return np.sqrt(np.abs((across * self._to_parameters).sum(axis=2)))
 
-    def _inverter(self, matrices: Floats) -> Callable[[float], Floats]:
-        """Return the covariances as a function of what counts for information under the floor."""
+    def _covariances(self, matrices: Floats, floor: float) -> Floats:
         ratios, vectors = np.linalg.eigh(self._to_floor_units @ matrices @ self._to_floor_units.T)
-        axes = self._root @ vectors
-
-        def inverse(under_floor: float) -> Floats:
-            kept = np.where(ratios > 1, ratios, under_floor)
-            return np.linalg.inv((axes * kept[:, None, :]) @ axes.swapaxes(1, 2) + self._prior)
-
-        return inverse
-
-    def _precisions(self, matrices: Floats) -> tuple[Floats, Floats]:
-        """Return 1/variance along each principal axis, and whether the floor is left far behind."""
-        inverse = self._inverter(matrices)
-
-        def precisions(under_floor: float) -> Floats:
-            covariance = self._to_interest @ inverse(under_floor) @ self._to_interest.T
-            variances = np.linalg.eigvalsh(covariance)
-            return 1 / np.maximum(variances, 1e-15 * variances[:, -1:])
-
-        if self._priors_suffice:
-            return precisions(0.0), np.ones(len(matrices))
-        found = precisions(1.0)
-        if self.name in ("D", "trace"):
-            return found, np.ones(len(matrices))
-        # A set is clear of the floor if a ten times lower one would hardly change its errors.
-        return found, precisions(0.1).min(axis=1) > 0.8 * found.min(axis=1)
-
-    @staticmethod
-    def _evaluate(name: str, precisions: Floats) -> Floats:
-        if name == "D":
-            return np.exp(np.log(precisions).mean(axis=1))
-        if name == "A":
-            return 1 / (1 / precisions).mean(axis=1)
-        return precisions.min(axis=1) if name == "E" else precisions.sum(axis=1)
+        axes, kept = self._root @ vectors, np.where(ratios > 1, ratios, floor * self._under_floor)
+        return np.linalg.inv((axes * kept[:, None, :]) @ axes.swapaxes(1, 2) + self._prior)

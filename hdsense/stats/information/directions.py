@@ -6,6 +6,7 @@ import numpy as np
 
 from hdsense.histograms.model import Floats
 from hdsense.stats.information.estimate import FisherEstimate
+from hdsense.stats.matrices import correlation_of, positive_root
 
 # A direction involves a parameter if its unit vector has this much of it.
 INVOLVED = 0.1
@@ -34,7 +35,9 @@ def resolve(information: FisherEstimate, prior: Floats) -> Directions:
     excess = max(information.transformed(row[None]).noise_ceiling for row in np.eye(size))
     diagonal = np.diag(information.with_noise)
     rounding = _ROUNDING * np.maximum(diagonal, _ROUNDING**2 * diagonal.max() or 1.0)
-    floor = excess * _positive_part(information.noise) + np.diag(rounding)
+    correlation, sizes = correlation_of(information.noise)
+    noise_root = positive_root(correlation) * sizes[:, None]
+    floor = excess * noise_root @ noise_root.T + np.diag(rounding)
     root = np.linalg.cholesky(floor)
     inverse_root = np.linalg.inv(root)
     ratios, vectors = np.linalg.eigh(inverse_root @ information.unbiased @ inverse_root.T)
@@ -50,13 +53,6 @@ def resolve(information: FisherEstimate, prior: Floats) -> Directions:
     return Directions(floor, known, most, complement, unresolved)
 
 
-def _positive_part(matrix: Floats) -> Floats:
-    sizes = np.sqrt(np.abs(np.diag(matrix)))
-    scale = np.outer(sizes, sizes)
-    eigenvalues, vectors = np.linalg.eigh(np.divide(matrix, scale, out=0 * matrix, where=scale > 0))
-    return vectors * np.maximum(eigenvalues, 0) @ vectors.T * scale
-
-
 def standard_units(everything: FisherEstimate, prior: Floats) -> Floats:
     """Return (parameters,): each one's error if it alone were fitted, as a natural unit."""
     known = np.diag(everything.with_noise + prior)
@@ -66,3 +62,13 @@ def standard_units(everything: FisherEstimate, prior: Floats) -> Floats:
 def oriented(vector: Floats) -> Floats:
     """Return the unit vector whose largest component is positive."""
     return vector / np.linalg.norm(vector) * np.sign(vector[np.abs(vector).argmax()])
+
+
+def directions_spanning(columns: Floats) -> Floats:
+    """Return orthonormal rows with the span of `columns`, along single parameters where possible.
+
+    Any rotation of them spans the same, so rounding would decide unless something else does.
+    """
+    axes = np.linalg.qr(columns)[0]
+    rows = (axes @ np.linalg.eigh(axes.T * np.arange(len(axes)) @ axes)[1]).T
+    return np.array([oriented(row) for row in rows]).reshape(-1, len(axes))

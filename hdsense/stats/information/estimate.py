@@ -6,16 +6,16 @@ different blocks only.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from hdsense.histograms.model import Floats
-from hdsense.stats.information.formulas import (
-    nearest_positive,
-    nuisance_regression,
-)
+from hdsense.stats.information.formulas import nearest_positive, profiling_map
+from hdsense.stats.matrices import positive_root
+from hdsense.stats.measurement.covariance import whitening_of
+from hdsense.stats.measurement.plan import Measured
 from hdsense.stats.measurement.whitening import Whitening
 from hdsense.stats.response.estimator import BinResponse
 
@@ -37,33 +37,22 @@ class FisherEstimate:
     """(parameters, parameters): what noise adds to `with_noise`."""
 
     @classmethod
-    def of_histogram(
-        cls,
-        response: BinResponse,
-        whitening: Whitening,
-        shifts: Floats | None = None,
-        shift_deviations: Floats | None = None,
-    ) -> "FisherEstimate":
+    def of_histogram(cls, response: BinResponse, whitening: Whitening) -> "FisherEstimate":
         """Return G V⁻¹ Gᵀ for V⁻¹ = W Wᵀ, with the `whitening` W.
 
         With V = diag(α)/N and the normalisation profiled out, that is `multinomial_fisher`.
-        `shifts` (nuisances, bins) follow the parameters as further rows of G.
         """
-        rows, deviations, size = response.jacobian, response.deviations, len(response.jacobian)
-        if shifts is not None and shift_deviations is not None:
-            rows = np.vstack([rows, shifts])
-            deviations = np.concatenate([deviations, shift_deviations], axis=1)
-        deviations = deviations @ whitening
+        deviations = response.deviations @ whitening
         noise = outer_sum(deviations)
         if response.covariances is not None:
+            size = response.covariances.shape[1]
             noise[:size, :size] = np.tensordot(whitening.precisions, response.covariances, 1)
-        return cls(rows @ whitening, deviations, response.variance_deviations, noise)
+        return cls(response.jacobian @ whitening, deviations, response.variance_deviations, noise)
 
     @classmethod
     def exact(cls, matrix: Floats) -> "FisherEstimate":
         """Wrap a ready Fisher matrix."""
-        eigenvalues, vectors = np.linalg.eigh(nearest_positive(matrix))
-        root = vectors * np.sqrt(np.maximum(eigenvalues, 0))
+        root = positive_root(nearest_positive(matrix))
         return cls(root, np.zeros((0, *root.shape)), np.zeros((0, len(root))), 0 * matrix)
 
     @classmethod
@@ -80,22 +69,19 @@ class FisherEstimate:
 
     def transformed(self, matrix: Floats) -> "FisherEstimate":
         """Return the information on other coordinates: `matrix @ I @ matrix.T`."""
-        return FisherEstimate(
-            matrix @ self.whitened,
-            matrix @ self.deviations,
-            self.variance_deviations,
-            matrix @ self.noise @ matrix.T,
-        )
+        whitened, deviations = matrix @ self.whitened, matrix @ self.deviations
+        noise = matrix @ self.noise @ matrix.T
+        return FisherEstimate(whitened, deviations, self.variance_deviations, noise)
 
     def profiled(self, kept: int) -> "FisherEstimate":
         """Profile out all but the first `kept` parameters, which have priors of unit width."""
-        if kept == len(self.whitened):
-            return self
         prior = np.eye(len(self.whitened))[:, kept:]
         blocks = len(self.deviations)
         exact = np.zeros((blocks, *prior.shape)), np.zeros((blocks, prior.shape[1]))
         with_prior = self.total([self, FisherEstimate(prior, *exact, 0 * self.noise)])
-        return with_prior.transformed(nuisance_regression(self.unbiased, kept))
+        known, root = self.unbiased.copy(), positive_root(self.unbiased[kept:, kept:])
+        known[kept:, kept:] = root @ root.T + np.eye(len(root))
+        return with_prior.transformed(profiling_map(known, kept))
 
     @cached_property
     def with_noise(self) -> Floats:
@@ -145,11 +131,8 @@ class FisherEstimate:
         rescaled = (self.whitened * self.variance_deviations[:, None, :]) @ self.whitened.T
         influences = cross + cross.transpose(0, 2, 1) - rescaled
         variance = (np.trace(influences, axis1=1, axis2=2) ** 2).sum()
-        if variance <= 0:
-            return influences
-        return influences * np.sqrt(
-            max(variance - self.null_variance, self.null_variance) / variance
-        )
+        wanted = max(variance - self.null_variance, self.null_variance)
+        return influences * np.sqrt(wanted / variance if variance > 0 else 1)
 
     @property
     def trace_error(self) -> float:
@@ -172,3 +155,21 @@ def bootstrap_draws(resamples: int, blocks: int) -> Floats:
         return np.zeros((0, 0))
     counts = np.random.default_rng(0).multinomial(blocks, np.full(blocks, 1 / blocks), resamples)
     return counts.astype(np.float64) - 1
+
+
+def single_estimate(measured: Measured, *, shared: bool = True) -> FisherEstimate:
+    """Return one observable's Fisher matrix (eq. 3), its systematic errors included.
+
+    Without `shared`, the shifts that it has in common with others count as known.
+    """
+    response, errors = measured.response, measured.errors
+    noisy = list(errors.shift_deviations) if shared else []
+    exact = {label: each for label, each in errors.shared.items() if shared and label not in noisy}
+    whitening = whitening_of(replace(measured, errors=replace(errors, shared=exact)))
+    if not noisy:
+        return FisherEstimate.of_histogram(response, whitening)
+    # A simulated shift is a parameter, so that its noise can be removed.
+    rows = np.vstack([response.jacobian, *(errors.shared[label] for label in noisy)])
+    deviations = np.concatenate([response.deviations, *errors.shift_deviations.values()], axis=1)
+    extended = replace(response, jacobian=rows, deviations=deviations)
+    return FisherEstimate.of_histogram(extended, whitening).profiled(len(response.jacobian))

@@ -1,7 +1,9 @@
-"""What the selection and the forecasts ask of a fit."""
+"""What the selection and the forecasts ask of a fit, and the simplest one."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+
+import numpy as np
 
 from hdsense.histograms.model import Booleans, Floats, Integers
 from hdsense.stats.information.estimate import FisherEstimate
@@ -38,6 +40,26 @@ class Fit(ABC):
 
     def forecast(self, members: Sequence[int], responding: Booleans) -> Forecast:
         """Return the errors to expect. Parameters that are not `responding` are held fixed."""
-        return forecast(
-            self.estimate(members), self.space, responding, self.kind, self.correlations
-        )
+        found = self.estimate(members)
+        return forecast(found, self.space, responding, self.kind, self.correlations)
+
+
+class IndependentFit(Fit):
+    """Fisher matrices that simply add."""
+
+    kind, correlations = "professor", None
+
+    def __init__(self, estimates: dict[str, FisherEstimate], space: ParameterSpace) -> None:
+        self.names, self._estimates, self.space = list(estimates), list(estimates.values()), space
+        self._unbiased = np.array([each.unbiased for each in self._estimates])
+
+    def estimate(self, members: Sequence[int]) -> FisherEstimate:
+        return FisherEstimate.total([self._estimates[member] for member in members])
+
+    def matrices(self, subsets: Integers) -> Floats:
+        held = np.zeros((len(subsets), len(self.names)))
+        np.put_along_axis(held, np.asarray(subsets, np.int64), 1.0, axis=1)
+        return np.tensordot(held, self._unbiased, axes=1)
+
+    def work_per_subset(self, size: int) -> int:
+        return 20_000 + 2_000 * len(self.space.fitted) ** 2 + self._unbiased.size // 2

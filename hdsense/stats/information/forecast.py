@@ -5,7 +5,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hdsense.histograms.model import Booleans, Floats
-from hdsense.stats.information.directions import INVOLVED, oriented, resolve, standard_units
+from hdsense.stats.information.directions import (
+    INVOLVED,
+    directions_spanning,
+    resolve,
+    standard_units,
+)
 from hdsense.stats.information.estimate import FisherEstimate
 from hdsense.stats.information.space import ParameterSpace
 
@@ -47,10 +52,9 @@ class Forecast:
     def widened(self, factors: Floats) -> "Forecast":
         """Return a copy with each parameter's error multiplied by its factor."""
         errors = (np.array(list(self.errors.values())) * factors).tolist()
+        covariance = self.covariance * np.outer(factors, factors)
         return replace(
-            self,
-            covariance=self.covariance * np.outer(factors, factors),
-            errors=dict(zip(self.errors, errors, strict=True)),
+            self, covariance=covariance, errors=dict(zip(self.errors, errors, strict=True))
         )
 
 
@@ -82,19 +86,14 @@ def forecast(
     units = (own_units * space.units)[shown]
     errors = np.sqrt(variances[shown]) * units
     bounded = (from_hidden > _UNRESOLVED_SHARE * variances)[shown]
-    hopeless = (np.sqrt(variances[shown]) > _UNCONSTRAINED_FACTOR) | np.array(
-        [
-            p.log and e > _LARGEST_RELATIVE_ERROR
-            for p, e in zip(space.parameters, errors, strict=True)
-        ]
-    )
+    too_wide = (errors > _LARGEST_RELATIVE_ERROR) & [each.log for each in space.parameters]
+    hopeless = too_wide | (np.sqrt(variances[shown]) > _UNCONSTRAINED_FACTOR)
     names = np.array([parameter.name for parameter in space.parameters])
     axes, lengths, _ = np.linalg.svd(directions.unresolved[shown], full_matrices=False)
-    unresolved = np.linalg.qr(axes[:, lengths > INVOLVED] * units[:, None])[0].T
     return Forecast(
         covariance[shown, shown] * np.outer(units, units),
         errors=dict(zip(names.tolist(), errors.tolist(), strict=True)),
-        unresolved=np.array([oriented(vector) for vector in unresolved]).reshape(-1, len(names)),
+        unresolved=directions_spanning(axes[:, lengths > INVOLVED] * units[:, None]),
         lower_bounds=tuple(names[bounded].tolist()),
         correlated=correlations is not None,
         fit=fit,

@@ -35,24 +35,14 @@ def profiling_map(information: Floats, kept: int) -> Floats:
     a sum I, it gives that term's part.
 
     Args:
-        information: (..., size, size), priors included.
+        information: (size, size), priors included.
+        kept: How many parameters are of interest.
 
     Returns:
-        (..., kept, size)
+        (kept, size)
     """
-    inverse = np.linalg.pinv(information[..., kept:, kept:], hermitian=True)
-    regression = information[..., :kept, kept:] @ inverse
-    identity = np.broadcast_to(np.eye(kept), (*regression.shape[:-1], kept))
-    return np.concatenate([identity, -regression], axis=-1)
-
-
-def nuisance_regression(information: Floats, kept: int) -> Floats:
-    """Return `profiling_map` for nuisance parameters with unit priors, from a noisy estimate."""
-    eigenvalues, vectors = np.linalg.eigh(information[..., kept:, kept:])
-    known = information.copy()
-    with_prior = np.maximum(eigenvalues, 0) + 1
-    known[..., kept:, kept:] = vectors * with_prior[..., None, :] @ vectors.swapaxes(-1, -2)
-    return profiling_map(known, kept)
+    inverse = np.linalg.pinv(information[kept:, kept:], hermitian=True)
+    return np.hstack([np.eye(kept), -information[:kept, kept:] @ inverse])
 
 
 def relative_eigensystem(matrix: Floats, reference: Floats) -> tuple[Floats, Floats, Floats]:

@@ -62,9 +62,9 @@ def parameter_space(
     given = prior_widths | _widths(scales, available, "--scale")
     units = np.array([given.get(parameter.name, 1.0) for parameter in fitted])
     prior = (units / [prior_widths.get(parameter.name, np.inf) for parameter in fitted]) ** 2
+    logs = [parameter.name for parameter in fitted if parameter.log]
     kinds = {
-        p.name: "given" if p.name in given else "log" if p.log else "own"
-        for p in fitted[: len(interest)]
+        name: "given" if name in given else "log" if name in logs else "own" for name in interest
     }
     notes = [note("units", units=kinds)]
     if fixed := [name for name in names if name not in interest + nuisance]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hdsense.histograms.model import Floats
+from hdsense.stats.matrices import correlation_of
 
 STATISTICS = "statistics"
 
@@ -39,16 +40,16 @@ class BinErrors:
         elif correlation == "observable":
             self.coherent[label] = shifts
         else:
-            correlations = exponential_correlation(len(shifts), float(correlation))
-            self.own[label] = np.outer(shifts, shifts) * correlations
+            distances = np.abs(np.subtract.outer(range(len(shifts)), range(len(shifts))))
+            self.own[label] = np.outer(shifts, shifts) * np.exp(-distances / float(correlation))
 
     def add_part_of_matrix(self, label: str, matrix: Floats, to_bins: Floats) -> None:
         """Add this observable's part of a covariance; `to_bins` is (bins, rows of `matrix`).
 
         The matrix becomes what is independent between its rows, plus shared shifts.
         """
-        sizes = np.sqrt(np.abs(np.diag(matrix)))
-        eigenvalues, vectors = np.linalg.eigh(correlation_of(matrix))
+        correlation, sizes = correlation_of(matrix)
+        eigenvalues, vectors = np.linalg.eigh(correlation)
         eigenvalues = np.maximum(eigenvalues, 0)
         rest = eigenvalues - eigenvalues[0]
         kept = rest > 1e-9
@@ -86,15 +87,3 @@ class BinErrors:
         for label, shift in self.coherent.items():
             found[label] = (weights @ shift[:, None]) * (shift[None] @ across)
         return found
-
-
-def exponential_correlation(size: int, length: float) -> Floats:
-    """Return (size, size): ρ_ij = exp(−|i − j| / length)."""
-    return np.exp(-np.abs(np.subtract.outer(range(size), range(size))) / length)
-
-
-def correlation_of(covariance: Floats) -> Floats:
-    """Divide by the errors. A bin that has none is uncorrelated."""
-    sizes = np.sqrt(np.abs(np.diag(covariance)))
-    scale = np.outer(sizes, sizes)
-    return np.divide(covariance, scale, out=np.eye(len(sizes)), where=scale > 0)

@@ -65,7 +65,9 @@ def choose_bins(
     variance = np.nansum(reference**2 @ observable.variances[:, used])
     least = _LEAST_EFFECTIVE_ENTRIES * variance / total
     if not isinstance(binning, str | int):
-        return _bins_at_edges(observable, used, np.asarray(binning, float), contents, least)
+        bins, in_slots = _bins_at_edges(observable, used, binning), np.zeros(len(used))
+        in_slots[used] = contents
+        return bins.regrouped(merge_sparse(bins.merge(in_slots), least), observable.edges)
     if isinstance(binning, int):
         merged = quantile_groups(contents, _even_levels(binning), least)
     elif not observable.fine:
@@ -89,14 +91,9 @@ def _even_levels(count: int) -> Floats:
     return np.arange(1, count) / count
 
 
-def _bins_at_edges(
-    observable: Observable, used: Booleans, wanted: Floats, contents: Floats, least: float
-) -> Bins:
+def _bins_at_edges(observable: Observable, used: Booleans, wanted: Sequence[float]) -> Bins:
     """Cut at the stored edges nearest to those wanted. What lies outside is not measured."""
     edges, centres = observable.edges, observable.centres
     centres[0] = np.nextafter(edges[0], -np.inf)
     groups = np.searchsorted(wanted, centres, side="right") - 1
-    bins = Bins.from_groups(np.where(used & (groups < len(wanted) - 1), groups, -1), edges)
-    in_slots = np.zeros(len(used))
-    in_slots[used] = contents
-    return bins.regrouped(merge_sparse(bins.merge(in_slots), least), edges)
+    return Bins.from_groups(np.where(used & (groups < len(wanted) - 1), groups, -1), edges)

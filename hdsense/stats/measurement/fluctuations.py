@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hdsense.histograms.model import Floats, HistogramSet, Observable
+from hdsense.stats.matrices import correlation_of, positive_root
 from hdsense.stats.response.bins import Bins
 from hdsense.stats.response.estimator import BinResponse, ResponseEstimator
 
@@ -31,9 +32,8 @@ class Fluctuations:
 
     def scaled(self, factors: Floats) -> "Fluctuations":
         """Return these with each bin multiplied by its factor."""
-        return Fluctuations(
-            self.draws * factors, self.independent * factors**2, self.removed * factors
-        )
+        independent = self.independent * factors**2
+        return Fluctuations(self.draws * factors, independent, self.removed * factors)
 
     def as_correlations(self) -> "Fluctuations":
         """Return these with unit variances, to be laid on errors that come from elsewhere."""
@@ -58,20 +58,16 @@ class EventCovariance:
         ends = np.cumsum([groups.max() + 1 for groups in self.groups.values()])
         self._first_rows = dict(zip(self.groups, [0, *ends[:-1]], strict=True))
         means = np.concatenate([np.bincount(g, self._means(key)) for key, g in self.groups.items()])
-        self.per_event = hset.covariance.products.sum(axis=0) / self._weight - np.outer(
-            means, means
-        )
-        """(rows, rows): ⟨x xᵀ⟩ − ⟨x⟩⟨x⟩ᵀ."""
-        self._root = _root_of(self.per_event)
+        products = hset.covariance.products.sum(axis=0) / self._weight
+        self._root = _root_of(products - np.outer(means, means))
 
-    def jacobian(
-        self, observable: Observable, bins: Bins, normalised: bool
-    ) -> tuple[Floats, Floats]:
+    def _jacobian(self, observable: Observable, response: BinResponse) -> tuple[Floats, Floats]:
         """Return (bins, rows): how an observable's contents follow the coarse bins' means.
 
         A bin that cuts a coarse bin takes its mean share of it. Also return what the contents
         (bins,) are divided by. A shape's normalisation is left to the fit.
         """
+        bins, normalised = response.bins, response.normalised
         shares, means = self._shares(observable.key, bins)
         if normalised or observable.denominator is None:
             norms = np.full(len(means), means.sum() if normalised else 1.0)
@@ -87,8 +83,8 @@ class EventCovariance:
         self, estimator: ResponseEstimator, observable: Observable, response: BinResponse
     ) -> Fluctuations:
         """Return an observable's fluctuations. Entries share out a coarse bin independently."""
-        jacobian, norms = self.jacobian(observable, response.bins, response.normalised)
-        errors = np.sqrt(estimator.own_event_variances(response)) * response.scale
+        jacobian, norms = self._jacobian(observable, response)
+        errors = np.sqrt(estimator.in_one_event(response.variances)) * response.scale
         used = jacobian.any(axis=0)
         draws = self._root[used].T @ jacobian[:, used].T
         first, groups = self._first_rows[observable.key], self.groups[observable.key]
@@ -107,7 +103,7 @@ class EventCovariance:
         """Return (bins, rows), each bin's share of each coarse bin, and the bins' means."""
         groups, means, used = self.groups[key], self._means(key), bins.of_slot >= 0
         sizes = np.abs(means) + 1e-300
-        shares = np.zeros((len(bins.low), len(self.per_event)))
+        shares = np.zeros((len(bins.low), len(self._root)))
         places = (bins.of_slot[used], self._first_rows[key] + groups[used])
         np.add.at(shares, places, (sizes / np.bincount(groups, sizes)[groups])[used])
         return shares, bins.merge(means)
@@ -115,12 +111,9 @@ class EventCovariance:
 
 def _root_of(covariance: Floats) -> Floats:
     """Return L with L Lᵀ = `covariance`, which may be singular or slightly indefinite."""
-    sizes = np.sqrt(np.abs(np.diag(covariance)))
-    sizes[sizes == 0] = 1
-    correlation = covariance / np.outer(sizes, sizes)
+    correlation, sizes = correlation_of(covariance)
     try:
         root = np.linalg.cholesky(correlation + 1e-9 * np.eye(len(sizes)))
     except np.linalg.LinAlgError:
-        eigenvalues, vectors = np.linalg.eigh(correlation)
-        root = vectors * np.sqrt(np.maximum(eigenvalues, 0))
+        root = positive_root(correlation)
     return np.asarray(root * sizes[:, None] * (np.diag(covariance) > 0)[:, None])

@@ -1,6 +1,5 @@
 """What each experiment measures of each observable: its bins, their response and their errors."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,7 +13,7 @@ from hdsense.io.readers.professor import WeightFile
 from hdsense.io.readers.published.loading import read_published
 from hdsense.io.readers.published.matching import match_tables, read_map
 from hdsense.stats.measurement.bin_errors import STATISTICS, BinErrors
-from hdsense.stats.measurement.binning import choose_bins
+from hdsense.stats.measurement.binning import Binning, choose_bins
 from hdsense.stats.measurement.experiments import Experiment, by_glob
 from hdsense.stats.measurement.pairing import Pairing
 from hdsense.stats.measurement.published import (
@@ -28,7 +27,6 @@ from hdsense.stats.measurement.published import (
 from hdsense.stats.measurement.systematics import SYSTEMATIC, Systematics
 from hdsense.stats.response.bins import Bins, UnrankableError
 from hdsense.stats.response.estimator import BinResponse, ResponseEstimator
-from hdsense.stats.response.surrogate import Surrogate
 
 # Data and simulation whose areas differ by more than this factor are normalised differently.
 _SAME_NORMALISATION = 3.0
@@ -61,6 +59,14 @@ class Measurements:
         """All of them, observable by observable."""
         return [each for parts in self.measured.values() for each in parts]
 
+    @property
+    def left_out_by_reason(self) -> dict[str, list[str]]:
+        """The names of those that could not be measured."""
+        found: dict[str, list[str]] = {}
+        for name, reason in self.left_out.items():
+            found.setdefault(reason, []).append(name)
+        return found
+
 
 class ExperimentPlan:
     """One experiment's choice of observables, bins and errors, for one histogram set."""
@@ -70,96 +76,110 @@ class ExperimentPlan:
         experiment: Experiment,
         estimator: ResponseEstimator,
         names: list[str],
-        *,
-        paper: bool = False,
-        weight_file: WeightFile | None = None,
+        paper: bool,
+        weight_file: WeightFile | None,
     ) -> None:
         hset, known = estimator.hset, observable_names(estimator.hset)
-        self.settings, self._weight_file = experiment, weight_file
+        self.settings, self._estimator, self._weight_file = experiment, estimator, weight_file
         self.events = experiment.events or estimator.simulated_events
         self.diagnostics: list[Diagnostic] = []
-        self.left_out: dict[str, str] = {}
+        self._left_out: dict[str, str] = {}
+        self.other_areas: dict[str, float] = {}
+        """By name, the data's area over the simulation's, where they are normalised differently."""
         detector, wanted = self._detector(hset), set(covered(known, experiment)) & set(names)
         self.observables = {
             each.name: each
             for each in hset.observables.values()
             if each.name in wanted and each.detector == detector
         }
-        self.binnings = by_pattern(known, by_glob(experiment.bins), "bins")
+        binnings = by_pattern(known, by_glob(experiment.bins), "bins")
         self.data: PublishedData | None = None
         self._tables = self._read_data(known) if experiment.data_sources else {}
         self._bins: dict[str, Bins] = {}
-        self.pairings: dict[str, Pairing] = {}
+        self._pairings: dict[str, Pairing] = {}
         for name in self.observables:
             try:
-                self._choose_bins(estimator, name, "paper" if paper else "default")
+                self._bins[name] = self._bins_of(
+                    name, binnings.get(name, "paper" if paper else "default")
+                )
             except UnrankableError as reason:
-                self.left_out[name] = str(reason)
-        self.diagnostics += [warning("input", text=t) for t in pairing_warnings(self.pairings)]
-        self.systematics = Systematics(experiment, known, self._bins)
+                self._left_out[name] = str(reason)
+        self.diagnostics += [warning("input", text=t) for t in pairing_warnings(self._pairings)]
+        self.systematics = Systematics(experiment, estimator, known, self._bins)
         self._state_correlations()
 
-    def measure(
-        self, estimator: ResponseEstimator, name: str, *, yields: bool, own_errors: bool
-    ) -> Measured:
+    def measure(self, name: str, *, for_fit: bool) -> Measured:
         """Return one observable's response and errors.
 
-        With `yields`, a distribution's height counts wherever it can be compared. With
-        `own_errors`, statistical errors are the input's, as a tuning program takes them.
+        `for_fit`, they are as a tune takes them: a distribution's height counts wherever it can
+        be compared, and statistical errors are the input's own if it shows their correlations.
         """
-        if name in self.left_out:
-            raise UnrankableError(self.left_out[name])
+        if name in self._left_out:
+            raise UnrankableError(self._left_out[name])
         observable, bins, table = self.observables[name], self._bins[name], self._tables.get(name)
-        rate = yields and _carries_yield(estimator, observable, table)
-        rate = rate and not (table and self.pairings[name].shape_only)
-        response, data = estimator.response(observable, bins, rate=rate), None
+        estimator, data = self._estimator, None
+        rate = for_fit and self._carries_yield(observable, table)
+        response = estimator.response(observable, bins, rate=rate)
         if table is None or self.data is None:
             variances = response.event_variances
-            if own_errors and response.has_errors:
-                variances = estimator.own_event_variances(response)
+            if (
+                for_fit
+                and response.has_errors
+                and (estimator.hset.covariance or estimator.design.scan)
+            ):
+                variances = estimator.in_one_event(response.variances)
             if not variances.any():
                 raise UnrankableError(
                     "it is no distribution and has no errors. Add --data, to use their errors"
                 )
             errors = BinErrors({STATISTICS: variances / self.events})
         else:
-            to_bins, values = self.pairings[name].to_bins, np.nan_to_num(table.values)
+            to_bins, values = self._pairings[name].to_bins, np.nan_to_num(table.values)
             if observable.kind == "counts":
                 area = float((to_bins @ values).sum())
                 if rate and abs(np.log(area / response.scale)) > np.log(_SAME_NORMALISATION):
-                    ratio = area / response.scale
-                    self.diagnostics.append(warning("other_normalisation", name=name, ratio=ratio))
+                    self.other_areas[name] = area / response.scale
                     response, rate = estimator.response(observable, bins), False
                 to_bins = to_bins / (response.scale if rate else area)
             data = to_bins @ values
             errors = published_errors(self.data, table, to_bins, self.settings.correlations)
             if table.simulated and observable.per == "pair" and response.normalised:
                 # As in the simulation, what every event adds to all bins alike is no noise.
-                own = estimator.own_event_variances(response)
+                own = estimator.in_one_event(response.variances)
                 errors.statistical[STATISTICS] *= own / (own + response.values**2)
-        self.systematics.add_to(errors, estimator, observable, response)
+        self.systematics.add_to(errors, observable, response)
         factors = None
         if self._weight_file is not None:
             in_slots = np.pad(self._weight_file.chi2_factors(observable), 1, mode="edge")
             factors = bins.merge(in_slots) / bins.merge(np.ones(len(in_slots)))
         return Measured(observable, self, response, errors, table, data, factors)
 
-    def _choose_bins(self, estimator: ResponseEstimator, name: str, default: str) -> None:
+    def _carries_yield(self, observable: Observable, table: PublishedTable | None) -> bool:
+        """Whether the histogram's height is a prediction that a tune would hold against data."""
+        is_ratio, counted = (
+            observable.denominator is not None,
+            np.isfinite(self._estimator.weights).all(),
+        )
+        if table and table.sum_weights is None:
+            return (observable.finalised or is_ratio) and not self._pairings[
+                observable.name
+            ].shape_only
+        if table and not (table.sum_weights or 0) > 0:
+            return False
+        return bool(is_ratio or (self._estimator.design.scan and (observable.finalised or counted)))
+
+    def _bins_of(self, name: str, binning: Binning) -> Bins:
         observable, selected = self.observables[name], None
         if self._weight_file is not None:
             selected = self._weight_file.chi2_factors(observable) > 0
             if not selected.any():
                 raise UnrankableError("the weight file does not select it")
-        binning = self.binnings.get(name, default)
         if self.data is None:
-            self._bins[name] = choose_bins(estimator, observable, binning, selected)
-        elif name not in self._tables:
+            return choose_bins(self._estimator, observable, binning, selected)
+        if not (table := self._tables.get(name)):
             raise UnrankableError("the data do not have it")
-        else:
-            self.pairings[name] = table_in_bins(
-                estimator, observable, self._tables[name], binning, selected
-            )
-            self._bins[name] = self.pairings[name].bins
+        self._pairings[name] = table_in_bins(self._estimator, observable, table, binning, selected)
+        return self._pairings[name].bins
 
     def _read_data(self, known: list[str]) -> dict[str, PublishedTable]:
         mapping = read_map(self.settings.data_map)
@@ -185,11 +205,8 @@ class ExperimentPlan:
 
     def _detector(self, hset: HistogramSet) -> str:
         shifted = {nuisance.shifted for nuisance in hset.nuisances}
-        known = list(
-            dict.fromkeys(
-                o.detector for o in hset.observables.values() if o.detector not in shifted
-            )
-        )
+        seen = dict.fromkeys(each.detector for each in hset.observables.values())
+        known = [detector for detector in seen if detector not in shifted]
         wanted = self.settings.detector
         if wanted is None and known != [TRUTH]:
             self.diagnostics.append(note("detector", detector=known[0], others=known[1:]))
@@ -199,28 +216,6 @@ class ExperimentPlan:
                 f"{did_you_mean(wanted, known)} It has: {listing(known)}."
             )
         return wanted or known[0]
-
-
-def measure(
-    plans: Sequence[ExperimentPlan],
-    estimator: ResponseEstimator,
-    names: Sequence[str],
-    *,
-    yields: bool = False,
-    own_errors: bool = False,
-) -> Measurements:
-    """Measure each of `names` in each experiment that has it. See `ExperimentPlan.measure`."""
-    found = Measurements()
-    for name in names:
-        for plan in (plan for plan in plans if name in plan.observables):
-            try:
-                each = plan.measure(estimator, name, yields=yields, own_errors=own_errors)
-            except UnrankableError as reason:
-                where = f" in {plan.settings.name}" if len(plans) > 1 else ""
-                found.left_out[name + where] = str(reason)
-            else:
-                found.measured.setdefault(name, []).append(each)
-    return found
 
 
 def observable_names(hset: HistogramSet) -> list[str]:
@@ -234,17 +229,3 @@ def covered(names: list[str], experiment: Experiment) -> list[str]:
     excluded = set(matching(names, experiment.exclude, f"{where} exclude"))
     included = matching(names, experiment.observables or "*", f"{where} observables")
     return [name for name in included if name not in excluded]
-
-
-def _carries_yield(
-    estimator: ResponseEstimator, observable: Observable, table: PublishedTable | None
-) -> bool:
-    """Whether the histogram's height is a prediction that a tune would hold against data."""
-    counted = all(point.sum_weights or point.events for point in estimator.hset.points)
-    if table is not None and table.sum_weights is None:
-        return observable.finalised or observable.denominator is not None
-    if table is not None and not (table.sum_weights or 0) > 0:
-        return False
-    if observable.denominator is not None:
-        return True
-    return isinstance(estimator.design.fit, Surrogate) and (observable.finalised or counted)

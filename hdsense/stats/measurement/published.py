@@ -81,13 +81,10 @@ def _with_doubts(pairing: Pairing, plotted: Observable, table: PublishedTable) -
         if misfit.std() > _FAR_OFF and (misfit + widths).std() < misfit.std() / 2:
             remarks += (_DIVIDED if table.undivided else _UNDIVIDED,)
     area = np.nansum(values * (table.high - table.low))
-    is_normalised = (
-        len(values) > 1 and np.isclose([area, values.sum()], 1, rtol=_ROUNDED_AREA).any()
-    )
+    is_normalised = np.isclose([area, values.sum()], 1, rtol=_ROUNDED_AREA).any()
     is_alike = np.allclose(ours.sum(axis=1), theirs.sum(), rtol=_SAME_AREA, atol=0)
-    shape_only = bool(
-        is_normalised and not is_alike and plotted.finalised and table.sum_weights is None
-    )
+    has_height = len(values) > 1 and plotted.finalised and table.sum_weights is None
+    shape_only = bool(has_height and is_normalised and not is_alike)
     return replace(pairing, remarks=remarks + (_NORMALISED,) * shape_only, shape_only=shape_only)
 
 

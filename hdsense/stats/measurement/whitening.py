@@ -3,7 +3,7 @@
 import numpy as np
 
 from hdsense.histograms.model import Floats
-from hdsense.stats.measurement.bin_errors import correlation_of
+from hdsense.stats.matrices import correlation_of
 
 # Published matrices are rounded, so a correlation's eigenvalue below this is no different from 0.
 _NULL_EIGENVALUE = 1e-4
@@ -37,7 +37,7 @@ class Whitening:
         self.rank = int(np.count_nonzero(self._scales))
         """How many combinations of bins the χ² compares."""
         if covariance.ndim == 2:
-            eigenvalues, vectors = np.linalg.eigh(correlation_of(covariance))
+            eigenvalues, vectors = np.linalg.eigh(correlation_of(covariance)[0])
             kept = eigenvalues > _NULL_EIGENVALUE
             self._matrix = vectors[:, kept] / np.sqrt(eigenvalues[kept]) @ vectors[:, kept].T
             self.singular, self.rank = not kept.all(), self.rank - int((~kept).sum())

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hdsense.histograms.model import Booleans, Floats, Integers
+from hdsense.stats.matrices import orthonormalise
 from hdsense.stats.response.relevance import relevant_fits
 from hdsense.stats.response.scan_bins import ScanBins
 from hdsense.stats.response.terms import Terms
@@ -34,10 +35,10 @@ class Survey:
     @classmethod
     def of(cls, bins: ScanBins, terms: Floats, degrees: Integers, weights: Floats) -> "Survey":
         """Fit `terms` (runs, terms) with a ridge that grows with degree, and suits each bin."""
-        scaled = terms * np.sqrt(weights)[:, None] * np.where(degrees, 0.3**degrees, 1e6)
+        roots = np.sqrt(weights)[:, None]
+        scaled = terms * roots * np.where(degrees, 0.3**degrees, 1e6)
         axes, lengths, _ = np.linalg.svd(scaled, full_matrices=False)
         shares = lengths**2 / (lengths**2 + len(terms) * _RIDGES[:, None])
-        roots = np.sqrt(weights)[:, None]
 
         def fitted(contents: Floats) -> tuple[Floats, Floats]:
             along, best = axes.T @ (roots * contents), np.full(contents.shape, 1e150)
@@ -54,9 +55,8 @@ class Survey:
     def loss(self, weights: Floats) -> float:
         """Return the mean logarithm of the bins' squared residuals, in their own units."""
         squares = weights @ (self.residuals**2 + 1e-20 * self.contents**2) + 1e-300
-        return float(
-            (np.log(squares) + 2 * self.log * (weights @ self.contents) / weights.sum()).mean()
-        )
+        mean_logs = self.log * (weights @ self.contents) / weights.sum()
+        return float((np.log(squares) + 2 * mean_logs).mean())
 
     def run_variances(self, weights: Floats) -> Floats:
         """Return (runs,): what each one's errors and the common misfit lead one to expect."""
@@ -124,15 +124,5 @@ def curved_functions(
         found += [] if failures else [curved]
     functions = np.concatenate(found, axis=2)
     functions[:, :linear] = 0
-    return _orthonormal(functions)
-
-
-def _orthonormal(functions: Floats) -> Floats:
-    """Keep the order. A function that adds nothing to those before it becomes zero."""
-    for column in range(functions.shape[2]):
-        own, before = functions[:, :, column, None], functions[:, :, :column]
-        size = np.linalg.norm(own, axis=1, keepdims=True)
-        own -= before @ (before.swapaxes(1, 2) @ own)
-        left = np.linalg.norm(own, axis=1, keepdims=True)
-        own /= np.where(left > 1e-6 * size, left, np.inf)
+    orthonormalise(functions.swapaxes(1, 2), np.linalg.norm(functions, axis=1))
     return functions

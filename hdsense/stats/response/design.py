@@ -10,9 +10,8 @@ from hdsense.common.diagnostics import Diagnostic, note, warning
 from hdsense.common.errors import HDSenseError
 from hdsense.common.names import find_parameter
 from hdsense.histograms.model import Floats, HistogramSet, Parameter
-from hdsense.stats.response.coordinates import displacements, physical_values
+from hdsense.stats.response.coordinates import Stencil, displacements, physical_values
 from hdsense.stats.response.differences import SAME_POSITION, Differences
-from hdsense.stats.response.stencil import Stencil
 from hdsense.stats.response.surrogate import Surrogate
 
 
@@ -71,75 +70,59 @@ def plan_regression(
     """
     names = [parameter.name for parameter in hset.parameters]
     wanted = {find_parameter(name, names, "--at"): value for name, value in (at or {}).items()}
-    centres: dict[str, float] = {}
     found: list[Diagnostic] = []
-    stated = [_with_reference(p, hset, wanted.get(p.name), centres, found) for p in hset.parameters]
-    if centres:
-        found.append(note("scan_centre", centre=centres))
-    values = physical_values(hset, stated)
-    parameters = [
-        _moved(parameter, wanted.get(parameter.name), values[:, column], found)
-        for column, parameter in enumerate(stated)
-    ]
+    stated = _with_references(hset, wanted, found)
+    values, parameters = physical_values(hset, stated), []
+    for parameter, own in zip(stated, values.T, strict=True):
+        reference = wanted.get(parameter.name, parameter.reference or 0.0)
+        log = parameter.log and reference > 0 and bool(np.all(own > 0))
+        if parameter.log and not log:
+            found.append(note("linear_coordinate", parameter=parameter.name))
+        parameters.append(replace(parameter, reference=reference, log=log))
     is_scan = _is_scan(hset, displacements(values, parameters))
     if not is_scan:
-        _refuse_to_move(stated, parameters)
-        if order is not None:
-            raise HDSenseError("--order needs a scan. This input holds variations of one point.")
+        _refuse_what_needs_a_scan(stated, wanted, order)
     rows = [row for row, p in enumerate(hset.points) if not is_scan or p.kind == "sample"]
     if len(rows) < len(hset.points):
         found.append(warning("scan_weights_unused"))
     parameters, values = _distinct_parameters(parameters, values, rows, found)
     if is_scan:
-        surrogate = Surrogate(hset, parameters, values, rows, order, plain=plain)
+        surrogate = Surrogate(hset, parameters, values, order, plain)
         return Design(parameters, values, surrogate, found + surrogate.diagnostics)
     differences = Differences(hset, parameters, displacements(values, parameters), linear)
     return Design(parameters, values, differences, found)
 
 
-def _with_reference(
-    parameter: Parameter,
-    hset: HistogramSet,
-    wanted: float | None,
-    centres: dict[str, float],
-    diagnostics: list[Diagnostic],
-) -> Parameter:
-    if parameter.reference is not None:
-        return parameter
-    if wanted is not None:
-        return replace(parameter, reference=wanted)
-    given = [p.values[parameter.name] for p in hset.points if parameter.name in p.values]
-    if not given:
-        raise HDSenseError(f"No point gives a value for {parameter.name}.")
-    centre = (min(given) + max(given)) / 2
-    if min(given) == max(given) and len(given) < len(hset.points):
-        raise HDSenseError(
-            f"The input does not say what {parameter.name} is in the nominal sample. "
-            f"Give it with --at {parameter.name}=VALUE."
-        )
-    if len(given) < len(hset.points):
-        diagnostics.append(warning("reference_assumed", parameter=parameter.name, value=centre))
-    else:
-        centres[parameter.name] = centre
-    return replace(parameter, reference=centre)
-
-
-def _moved(
-    parameter: Parameter, wanted: float | None, values: Floats, diagnostics: list[Diagnostic]
-) -> Parameter:
-    reference = parameter.reference if wanted is None else wanted
-    assert reference is not None
-    log = parameter.log and reference > 0 and bool(np.all(values > 0))
-    if parameter.log and not log:
-        diagnostics.append(note("linear_coordinate", parameter=parameter.name))
-    return replace(parameter, reference=reference, log=log)
+def _with_references(
+    hset: HistogramSet, wanted: dict[str, float], diagnostics: list[Diagnostic]
+) -> list[Parameter]:
+    """Give a parameter that has no reference the `wanted` one, or the middle of its values."""
+    references = wanted | {p.name: p.reference for p in hset.parameters if p.reference is not None}
+    centres = {}
+    for name in [p.name for p in hset.parameters if p.name not in references]:
+        given = [point.values[name] for point in hset.points if name in point.values]
+        if not given:
+            raise HDSenseError(f"No point gives a value for {name}.")
+        references[name] = centre = (min(given) + max(given)) / 2
+        if len(given) == len(hset.points):
+            centres[name] = centre
+        elif min(given) < max(given):
+            diagnostics.append(warning("reference_assumed", parameter=name, value=centre))
+        else:
+            raise HDSenseError(
+                f"The input does not say what {name} is in the nominal sample. "
+                f"Give it with --at {name}=VALUE."
+            )
+    if centres:
+        diagnostics.append(note("scan_centre", centre=centres))
+    return [replace(each, reference=references[each.name]) for each in hset.parameters]
 
 
 def _is_scan(hset: HistogramSet, shifts: Floats) -> bool:
     """Whether the samples spread through space, rather than step along each axis once."""
     samples = shifts[[point.kind == "sample" for point in hset.points]]
     varied = np.ptp(samples, axis=0) > SAME_POSITION
-    if len(samples) < 2 or not varied.any():
+    if not varied.any():
         return False
     moves = np.abs(samples) > SAME_POSITION
     levels = max(len(np.unique(column)) for column in samples.T)
@@ -147,14 +130,18 @@ def _is_scan(hset: HistogramSet, shifts: Floats) -> bool:
     return not (has_nominal and levels <= 3 and moves.sum(axis=1).max() == 1)
 
 
-def _refuse_to_move(stated: list[Parameter], moved: list[Parameter]) -> None:
-    for before, after in zip(stated, moved, strict=True):
-        if not np.isclose(before.reference or 0.0, after.reference or 0.0, rtol=1e-6, atol=0):
+def _refuse_what_needs_a_scan(
+    parameters: list[Parameter], wanted: dict[str, float], order: int | None
+) -> None:
+    for name, reference in ((each.name, each.reference or 0.0) for each in parameters):
+        if not np.isclose(reference, wanted.get(name, reference), rtol=1e-6, atol=0):
             raise HDSenseError(
-                f"--at {after.name}={after.reference:g} needs a scan. This input holds variations "
-                f"around {before.reference:g}, and gives gradients only there: generate again "
-                "with the value you want."
+                f"--at {name}={wanted[name]:g} needs a scan. This input holds variations around "
+                f"{reference:g}, and gives gradients only there: generate again with the value "
+                "you want."
             )
+    if order is not None:
+        raise HDSenseError("--order needs a scan. This input holds variations of one point.")
 
 
 def _distinct_parameters(

@@ -1,16 +1,27 @@
 """Finite differences, for variations around one reference point (the paper's eq. 17)."""
 
+from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
 import numpy as np
 
 from hdsense.common.errors import HDSenseError, listing
 from hdsense.histograms.model import Floats, HistogramSet, Parameter
-from hdsense.stats.response.stencil import SecondDifference, Stencil
+from hdsense.stats.response.coordinates import Stencil, reweightings
 
 SAME_POSITION = 1e-9
 # A term that the points tell from the others by less than this would multiply the noise.
 _LEAST_SINGULAR_VALUE = 1e-3
+
+
+@dataclass(frozen=True)
+class SecondDifference:
+    """The second-order change over a step, to be compared with the first-order change."""
+
+    coefficients: Floats
+    """(points,)"""
+    steps: Floats
+    """(parameters,). Zero for parameters that take no part."""
 
 
 class Differences:
@@ -51,10 +62,8 @@ def _families(hset: HistogramSet, shifts: Floats) -> list[tuple[list[int], Float
     kinds = [point.kind for point in hset.points]
     own = ([row for row, found in enumerate(kinds) if found == kind] for kind in ("half", "sample"))
     families = [(rows, shifts[rows]) for rows in own if rows]
-    for base, point in enumerate(hset.points):
-        weights = [row for row, other in enumerate(hset.points) if other.base == point.name]
-        if weights:
-            families.append(([base, *weights], shifts[[base, *weights]] - shifts[base]))
+    for base, weights in reweightings(hset).items():
+        families.append(([base, *weights], shifts[[base, *weights]] - shifts[base]))
     return families
 
 
@@ -83,9 +92,8 @@ def _second_differences(
     for members, steps in families:
         if hset.points[members[0]].kind == "half":
             if np.allclose(steps.mean(axis=0), 0, atol=1e-6):
-                found.append(
-                    SecondDifference(unit[members].mean(axis=0) - value, np.abs(steps).max(axis=0))
-                )
+                change = unit[members].mean(axis=0) - value
+                found.append(SecondDifference(change, np.abs(steps).max(axis=0)))
             continue
         centre = unit[members[0]] if hset.points[members[-1]].kind == "weight" else value
         on_an_axis = (np.abs(steps) > SAME_POSITION).sum(axis=1) == 1

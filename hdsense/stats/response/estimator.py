@@ -1,6 +1,6 @@
 """An observable's bin contents at the reference point, their Jacobian, and the noise on both."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,17 +9,15 @@ from hdsense.histograms.model import Booleans, Floats, HistogramSet, Observable
 from hdsense.histograms.ratios import finalised
 from hdsense.stats.response.bins import Bins, UnrankableError
 from hdsense.stats.response.blocks import ratio_deviations
-from hdsense.stats.response.coordinates import effective_events
+from hdsense.stats.response.coordinates import bases_of, effective_events
 from hdsense.stats.response.design import Design
-from hdsense.stats.response.differences import Differences
 from hdsense.stats.response.noise import (
     STAND_IN_BLOCKS,
     jacobian_covariances,
     scale_deviations,
     stand_in_deviations,
 )
-from hdsense.stats.response.regression import Regression
-from hdsense.stats.response.stencil import Stencil
+from hdsense.stats.response.scan_bins import Regression
 
 # A polynomial can dip toward zero in a sparse bin, where 1/α would invent information. So a
 # fitted content counts as no less than this share of that in the nearest runs.
@@ -37,8 +35,6 @@ class BinResponse:
     """
 
     bins: Bins
-    design: Design
-    stencil: Stencil
     normalised: bool
     """Whether only the shape counts."""
     scale: float
@@ -62,6 +58,8 @@ class BinResponse:
     """(bins, parameters, parameters), where it is known better than the deviations give it."""
     regression: Regression | None = None
     """For a scan, the bins over its whole range."""
+    chi2_per_ndf: float | None = None
+    """Of that fit, if the input has errors to judge it by."""
 
     @property
     def jacobian_errors(self) -> Floats:
@@ -72,22 +70,15 @@ class BinResponse:
 class ResponseEstimator:
     """Estimates the responses of one histogram set's observables.
 
-    With `rate`, a distribution's number of entries counts as well as its shape. A `stencil`
-    takes the place of the design's.
+    With `rate`, a distribution's number of entries counts as well as its shape.
     """
 
-    def __init__(
-        self,
-        hset: HistogramSet,
-        design: Design,
-        *,
-        rate: bool = False,
-        stencil: Stencil | None = None,
-    ) -> None:
-        self.hset, self.design, self.rate, self._stencil = hset, design, rate, stencil
+    def __init__(self, hset: HistogramSet, design: Design, *, rate: bool = False) -> None:
+        self.hset, self.design, self.rate, self.stencil = hset, design, rate, design.stencil()
         self.events = _events_at_points(hset)
         """(points,): the effective number of events."""
-        self._weights = np.array([p.sum_weights or p.events or np.nan for p in hset.points])
+        self.weights = np.array([p.sum_weights or p.events or np.nan for p in hset.points])
+        """(points,): the sums of event weights, and NaN where they are unknown."""
         self.nearby = self._points_near_reference()
         """(points,): weighs the points into a stand-in for the reference that stays positive."""
 
@@ -113,18 +104,22 @@ class ResponseEstimator:
         """
         normalised = observable.kind == "counts" and not rate
         if observable.blocks is None or self.design.scan:
-            return self._with_errors(finalised(self.hset, observable), bins, normalised)[0], None
+            return self._with_errors(observable, bins, normalised)[0], None
         sums = bins.merge(observable.blocks)
         denominators = self._denominators(observable, bins, sums, normalised)
         return ratio_deviations(sums * (1.0 if normalised else observable.factor), denominators)
 
-    def response(self, observable: Observable, bins: Bins, *, rate: bool = False) -> BinResponse:
-        """Differentiate `observable` in `bins` (eqs. 16 to 18)."""
+    def response(
+        self, observable: Observable, bins: Bins, *, rate: bool = False, rows: Floats | None = None
+    ) -> BinResponse:
+        """Differentiate `observable` in `bins` (eqs. 16 to 18).
+
+        Other sums over the points, `rows` (rows, points), may take the place of the slopes.
+        """
         counts, rate = observable.kind == "counts", rate or self.rate
         normalised = counts and not rate
-        as_plotted = finalised(self.hset, observable)
-        contents, variances, has_errors = self._with_errors(as_plotted, bins, normalised)
-        stencil, block_deviations, regression = self._stencil or self.design.stencil(), None, None
+        contents, variances, has_errors = self._with_errors(observable, bins, normalised)
+        block_deviations = regression = chi2_per_ndf = covariances = None
         noise_scale, relative = np.full(1, float(has_errors)), np.zeros((STAND_IN_BLOCKS, 1))
         if scan := self.design.scan:
             regression = scan.regress(contents, variances)
@@ -133,21 +128,21 @@ class ResponseEstimator:
             ratios = scan.scatter_ratios(regression)
             relative = scale_deviations(2 * scan.learning_error(local), observable.name)
             noise_scale = np.maximum(ratios, float(has_errors))
-            stencil = replace(
-                stencil, chi2_per_ndf=float(np.exp(np.log(ratios).mean())) if has_errors else None
-            )
+            chi2_per_ndf = float(np.exp(np.log(ratios).mean())) if has_errors else None
         elif observable.blocks is not None:
             contents, block_deviations = self.contents(observable, bins, rate=rate)
-        values, scale = stencil.value @ contents, 1.0
         if counts:
-            values, scale = self._fractions(stencil, contents)
+            values = self._kept_positive(contents)
+            if not (scale := float(values.sum())) > 0:
+                raise UnrankableError("it is empty at the reference point")
+            values = np.maximum(values / scale, 1e-12)
             entries = self.entries_per_event(observable, bins.merge(observable.values).sum(axis=1))
-            event_variances = values / self._kept_positive(stencil, entries)
+            event_variances = values / self._kept_positive(entries)
         else:
-            event_variances = self._usual_event_variances(variances) * has_errors
+            values, scale = self.stencil.value @ contents, 1.0
+            event_variances = self.in_one_event(variances) * has_errors
         contents, variances = contents / scale, variances / scale**2
-        slopes = _without_rounding(stencil.slopes, contents)
-        covariances = None
+        slopes = _without_rounding(self.stencil.slopes if rows is None else rows, contents)
         if block_deviations is None:
             covariances = jacobian_covariances(
                 self.hset, self.design.shifts, slopes, contents, variances * noise_scale, counts
@@ -157,13 +152,11 @@ class ResponseEstimator:
             deviations = slopes @ block_deviations / scale
             relative = np.zeros((len(deviations), 1))
             if counts:
-                relative = stencil.value @ block_deviations / scale / values
+                relative = self.stencil.value @ block_deviations / scale / values
             if normalised:
                 relative -= self._entry_deviations(observable, bins)
         return BinResponse(
             bins,
-            self.design,
-            stencil,
             normalised,
             scale,
             contents,
@@ -176,30 +169,28 @@ class ResponseEstimator:
             relative * np.ones(len(values)),
             covariances,
             regression and regression.divided_by(scale),
+            chi2_per_ndf,
         )
 
-    def own_event_variances(self, response: BinResponse) -> Floats:
-        """Return (bins,): the variance in one event by the input's own errors, not by a model."""
-        return self._usual_event_variances(response.variances)
-
-    def _usual_event_variances(self, variances: Floats) -> Floats:
+    def in_one_event(self, variances: Floats) -> Floats:
+        """Return (bins,): the variance in one event by the input's `variances` (points, bins)."""
         if scan := self.design.scan:
             return scan.weights @ variances[scan.runs] / len(scan.runs) * self.simulated_events
         return self.nearby @ (variances * self.events[:, None])
 
-    def changes_shape(self, observable: Observable, stencil: Stencil) -> Booleans:
+    def changes_shape(self, observable: Observable) -> Booleans:
         """Return (parameters,): which move any of the finest bins, be it only by noise."""
         contents = np.nan_to_num(observable.values)
         totals = contents.sum(axis=1, keepdims=True)
         shapes = contents / np.where(totals == 0, 1, totals)
-        return np.asarray(_without_rounding(stencil.slopes, shapes).any(axis=1))
+        return np.asarray(_without_rounding(self.stencil.slopes, shapes).any(axis=1))
 
     def entries_per_event(self, observable: Observable, totals: Floats) -> Floats:
         """Return the multinomial N of one event at each point, for bins that hold `totals`."""
         whole = np.nansum(observable.values, axis=1)
         share = np.divide(totals, whole, out=np.zeros(len(whole)), where=whole > 0)
-        if observable.entries is not None and np.isfinite(self._weights).all():
-            return observable.entries / self._weights * share
+        if observable.entries is not None and np.isfinite(self.weights).all():
+            return observable.entries / self.weights * share
         entries = _effective_entries(observable) / self.events
         return np.where(np.isfinite(entries), entries, 1.0) * share
 
@@ -207,6 +198,7 @@ class ResponseEstimator:
         self, observable: Observable, bins: Bins, normalised: bool
     ) -> tuple[Floats, Floats, bool]:
         """Return (points, bins) on one footing, their variances, and whether those are known."""
+        observable = finalised(self.hset, observable)
         contents, variances = bins.merge(observable.values), bins.merge(observable.variances)
         counts = observable.kind == "counts"
         if counts:
@@ -221,7 +213,11 @@ class ResponseEstimator:
             # Every event fills all bins alike on average, and that part is no noise on the shape.
             variances = np.maximum(variances - contents**2 / self.events[:, None], 0)
         if self.design.scan:
-            contents, variances = self._filled_enough(contents), variances + 0 * contents
+            if np.isfinite(contents).mean(axis=0).min() <= 0.5:
+                raise UnrankableError(
+                    "most runs of the scan have no entries for it, or for a bin of it"
+                )
+            variances = variances + 0 * contents
         if np.isfinite(variances[np.isfinite(contents)]).all() and np.nan_to_num(variances).any():
             return contents, variances, True
         # Only a guess at the relative sizes: a scan's residuals supply the scale.
@@ -251,23 +247,9 @@ class ResponseEstimator:
         entries, deviations = ratio_deviations(sums.sum(axis=2), weights)
         return (deviations / entries @ self.nearby)[:, None]
 
-    def _fractions(self, stencil: Stencil, contents: Floats) -> tuple[Floats, float]:
-        """Return fractions that sum to 1, and the sum that they had."""
-        values = self._kept_positive(stencil, contents)
-        if not values.sum() > 0:
-            raise UnrankableError("it is empty at the reference point")
-        return np.maximum(values / values.sum(), 1e-12), float(values.sum())
-
-    def _kept_positive(self, stencil: Stencil, positive: Floats) -> Floats:
-        return np.maximum(stencil.value @ positive, _LEAST_SHARE_OF_NEARBY * self.nearby @ positive)
-
-    def _filled_enough(self, contents: Floats) -> Floats:
-        filled = np.isfinite(contents).mean(axis=0)
-        if filled.min() <= 0.5:
-            raise UnrankableError(
-                "most runs of the scan have no entries for it, or for a bin of it"
-            )
-        return contents
+    def _kept_positive(self, positive: Floats) -> Floats:
+        least = _LEAST_SHARE_OF_NEARBY * self.nearby @ positive
+        return np.maximum(self.stencil.value @ positive, least)
 
     def _checked(self, norms: Floats) -> Floats:
         if not np.all(norms > 0):
@@ -277,19 +259,18 @@ class ResponseEstimator:
 
     def _luminosities(self, observable: Observable) -> Floats:
         """Return what puts each point's sums of weights on one footing, rates intact."""
-        sums = {point.name: point.sum_weights or point.events for point in self.hset.points}
-        if observable.finalised or not all(sums.values()):
-            return np.ones(len(sums))
+        if observable.finalised or np.isnan(self.weights).any():
+            return np.ones(len(self.weights))
         if observable.blocks is not None:
-            return np.array(list(sums.values()), float)
-        return np.array([sums[point.base or point.name] for point in self.hset.points], float)
+            return self.weights
+        return self.weights[bases_of(self.hset)]
 
     def _points_near_reference(self) -> Floats:
-        if isinstance(self.design.fit, Differences):
-            return self.design.fit.stencil.value
+        if not self.design.scan:
+            return self.stencil.value
         shifts = self.design.shifts
         distances = np.linalg.norm(shifts / np.ptp(shifts, axis=0), axis=1)
-        distances[np.isin(range(len(shifts)), self.design.fit.runs, invert=True)] = np.inf
+        distances[np.isin(range(len(shifts)), self.design.scan.runs, invert=True)] = np.inf
         weights = np.where(distances <= np.sort(distances)[:3].max(), self.events, 0)
         return weights / weights.sum()
 

@@ -1,7 +1,7 @@
 """What is learned of a scan once, for all its bins: the runs' weights, and the functions."""
 
 import hashlib
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,11 +22,13 @@ _OUTLIER = 100.0
 _last: dict[bytes, "Learned"] = {}
 
 
+@dataclass(frozen=True)
 class Learned:
     """For `bins` in runs at `values` (runs, parameters)."""
 
-    def __init__(self, bins: ScanBins, terms: Terms, values: Floats) -> None:
-        self._bins, self._terms, self._values = bins, terms, values
+    bins: ScanBins
+    terms: Terms
+    values: Floats
 
     @classmethod
     def of(cls, bins: ScanBins, ranges: Ranges, values: Floats) -> "Learned":
@@ -42,13 +44,11 @@ class Learned:
     @cached_property
     def weights(self) -> Floats:
         """(runs,): the inverse of each one's variance, and 0 for a run that is broken."""
-        weights = np.ones(len(self._values))
-        weights = 1 / self._survey(self._terms, weights, _SURVEYED_BINS).run_variances(weights)
+        weights = np.ones(len(self.values))
+        weights = 1 / self._survey(self.terms, weights, _SURVEYED_BINS).run_variances(weights)
         for _ in range(len(weights) // 10):
-            kept, survey = (
-                np.flatnonzero(weights),
-                self._survey(self._terms, weights, _SURVEYED_BINS),
-            )
+            kept = np.flatnonzero(weights)
+            survey = self._survey(self.terms, weights, _SURVEYED_BINS)
             if (misfits := survey.misfits(weights[kept])).max() < _OUTLIER:
                 weights[kept] = 1 / survey.run_variances(weights[kept])
                 break
@@ -58,13 +58,12 @@ class Learned:
     @cached_property
     def functions(self) -> tuple[Terms, Floats]:
         """The terms that matter, and the functions (fits, terms, functions) made of them."""
-        kept, linear = self.weights > 0, self._values.shape[1] + 1
-        values, weights = self._values[kept], self.weights[kept]
-        bends = best_bends(self._bins.part(kept, _SURVEYED_BINS), self._terms, values, weights)
-        terms, training = replace(self._terms, bends=bends), training_runs(len(values))
-        curved = curved_functions(
-            self._survey(terms, self.weights), terms(values), terms.powers, weights, training
-        )
+        kept, linear = self.weights > 0, self.values.shape[1] + 1
+        values, weights = self.values[kept], self.weights[kept]
+        bends = best_bends(self.bins.part(kept, _SURVEYED_BINS), self.terms, values, weights)
+        terms, training = replace(self.terms, bends=bends), training_runs(len(values))
+        survey = self._survey(terms, self.weights)
+        curved = curved_functions(survey, terms(values), terms.powers, weights, training)
         plane = np.tile(np.eye(len(terms.powers))[:, :linear], (len(curved), 1, 1))
         functions = np.concatenate([plane, curved], axis=2)
         used = np.asarray(functions.any(axis=(0, 2)))
@@ -72,8 +71,8 @@ class Learned:
 
     def _survey(self, terms: Terms, weights: Floats, most_bins: int | None = None) -> Survey:
         kept = weights > 0
-        design, degrees = terms(self._values[kept]), terms.powers.sum(axis=1)
-        return Survey.of(self._bins.part(kept, most_bins), design, degrees, weights[kept])
+        design, degrees = terms(self.values[kept]), terms.powers.sum(axis=1)
+        return Survey.of(self.bins.part(kept, most_bins), design, degrees, weights[kept])
 
 
 def training_runs(runs: int) -> Booleans:
@@ -85,9 +84,7 @@ def training_runs(runs: int) -> Booleans:
 
 def all_bins(hset: HistogramSet, runs: list[int]) -> ScanBins:
     """Return the bins that most runs fill, with raw sums of weights divided by the runs' sizes."""
-    sizes = np.array(
-        [hset.points[run].sum_weights or hset.points[run].events for run in runs], float
-    )
+    sizes = np.array([point.sum_weights or point.events for point in hset.points], float)[runs]
     found = [ScanBins(np.ones((len(runs), 1)), np.zeros((len(runs), 1)))]
     for each in (finalised(hset, o) for o in hset.observables.values() if not o.auxiliary):
         contents, variances = each.values[runs, 1:-1], each.variances[runs, 1:-1]

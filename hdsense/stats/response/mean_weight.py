@@ -4,7 +4,7 @@ import numpy as np
 
 from hdsense.histograms.model import Floats, HistogramSet
 from hdsense.stats.response.blocks import ratio_deviations
-from hdsense.stats.response.coordinates import effective_events
+from hdsense.stats.response.coordinates import bases_of, effective_events
 from hdsense.stats.response.noise import weight_variances
 
 # Among some hundred weights, chance gives a pull of this size less than once in 300 runs.
@@ -20,7 +20,7 @@ def mean_weight_drifts(slope: float, error: float) -> bool:
 
 def mean_weight_slopes(hset: HistogramSet, slopes: Floats) -> tuple[Floats, Floats]:
     """Return d⟨w⟩/dθ and its error for each row of a stencil's `slopes` (parameters, points)."""
-    bases = [hset.point_index(point.base or point.name) for point in hset.points]
+    bases = bases_of(hset)
     if hset.block_weights is not None:
         means, deviations = ratio_deviations(hset.block_weights, hset.block_weights[:, bases])
         return slopes @ (means - 1), np.linalg.norm(deviations @ slopes.T, axis=0)

@@ -5,6 +5,8 @@ import zlib
 import numpy as np
 
 from hdsense.histograms.model import Floats, HistogramSet
+from hdsense.stats.matrices import positive_root
+from hdsense.stats.response.coordinates import reweightings
 
 STAND_IN_BLOCKS = 64
 
@@ -23,14 +25,10 @@ def jacobian_covariances(
     that of the weights within the bin, whose variance is δᵀ S δ to first order in the step δ.
     """
     variances = np.nan_to_num(variances)
-    covariances = np.zeros((values.shape[1], len(slopes), len(slopes)))
-    is_base = {point.base for point in hset.points}
-    alone = [r for r, p in enumerate(hset.points) if p.base is None and p.name not in is_base]
-    covariances += (slopes[:, alone] * variances[alone].T[:, None, :]) @ slopes[:, alone].T
-    for base, point in enumerate(hset.points):
-        if point.name not in is_base:
-            continue
-        members = [row for row, other in enumerate(hset.points) if other.base == point.name]
+    families = reweightings(hset)
+    alone = [row for row, p in enumerate(hset.points) if p.base is None and row not in families]
+    covariances = (slopes[:, alone] * variances[alone].T[:, None, :]) @ slopes[:, alone].T
+    for base, members in families.items():
         steps = shifts[members] - shifts[base]
         ratios = np.ones_like(values[members])
         excess = np.outer(weight_variances(hset, base, members), variances[base])
@@ -62,25 +60,17 @@ def _bins_tell_their_own_noise(steps: Floats, values: Floats, variances: Floats)
 def weight_variances(hset: HistogramSet, base: int, members: list[int]) -> Floats:
     """Return the variance over events of each member's weight relative to its base, else 0."""
     points = [hset.points[row] for row in (base, *members)]
-    second_moments = np.array(
-        [
-            p.sum_weights2 / p.sum_weights**2 if p.sum_weights2 and p.sum_weights else 0
-            for p in points
-        ]
-    )
-    if not second_moments.all():
-        return np.zeros(len(members))
-    return np.maximum(second_moments[1:] / second_moments[0] - 1, 0)
+    sums = np.array([(p.sum_weights or np.nan, p.sum_weights2 or np.nan) for p in points])
+    moments = sums[:, 1] / sums[:, 0] ** 2
+    return np.where(np.isnan(moments).any(), 0, np.maximum(moments[1:] / moments[0] - 1, 0))
 
 
 def stand_in_deviations(covariances: Floats, name: str) -> Floats:
     """Draw (blocks, parameters, bins) deviations with about these `covariances`."""
-    eigenvalues, vectors = np.linalg.eigh(covariances)
-    roots = vectors * np.sqrt(np.maximum(eigenvalues, 0))[:, None, :]
     random = np.random.default_rng(zlib.crc32(name.encode()))
-    draws = random.standard_normal((*eigenvalues.shape, STAND_IN_BLOCKS))
+    draws = random.standard_normal((*covariances.shape[:2], STAND_IN_BLOCKS))
     draws -= draws.mean(axis=-1, keepdims=True)
-    return (roots @ draws).transpose(2, 1, 0) / np.sqrt(STAND_IN_BLOCKS - 1)
+    return (positive_root(covariances) @ draws).transpose(2, 1, 0) / np.sqrt(STAND_IN_BLOCKS - 1)
 
 
 def scale_deviations(size: float, name: str) -> Floats:

@@ -36,17 +36,14 @@ def relevant_fits(terms: Floats, targets: Floats, roots: Floats, groups: Boolean
     # Each prior's variance, over that which the noise gives the coefficient.
     ratios = np.full(products.shape, 10.0) * freedom / max(rest.shape[2], 1)
     for _ in range(_PASSES):
+        found[:] = 0
         if not (width := (ratios > _FAINT).sum(axis=2).max()):
-            found[:] = 0
             break
         active = np.argsort(-ratios, axis=2)[..., :width]
         own = np.maximum(np.take_along_axis(ratios, active, 2), 1e-12)
-        matrix = (
-            gram[fits, active[..., None], active[..., None, :]] + np.eye(width) / own[..., None]
-        )
-        covariance = np.linalg.inv(matrix)
+        matrix = gram[fits, active[..., None], active[..., None, :]]
+        covariance = np.linalg.inv(matrix + np.eye(width) / own[..., None])
         means = (covariance @ np.take_along_axis(products, active, 2)[..., None])[..., 0]
-        found[:] = 0
         np.put_along_axis(found, active, means, 2)
         misses = ((left - rest @ found.swapaxes(1, 2)) ** 2).sum(axis=1)[..., None]
         noise = (misses + (means**2 / own).sum(axis=2, keepdims=True)) / freedom + 1e-300

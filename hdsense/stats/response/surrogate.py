@@ -1,21 +1,20 @@
 """The response of a scan: a regression on a few functions, with its error by cross-validation."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property, partial
+from itertools import compress
 from math import comb
 
 import numpy as np
 
 from hdsense.common.diagnostics import Diagnostic, warning
 from hdsense.common.errors import HDSenseError, listing
-from hdsense.histograms.model import Booleans, Floats, HistogramSet, Parameter
-from hdsense.stats.response.coordinates import effective_events
+from hdsense.histograms.model import Booleans, Floats, HistogramSet, Parameter, Point
+from hdsense.stats.response.coordinates import Stencil, effective_events
 from hdsense.stats.response.learning import Learned, all_bins, training_runs
 from hdsense.stats.response.noise import significant
 from hdsense.stats.response.polynomials import best_order, polynomial_terms
-from hdsense.stats.response.regression import Regression
-from hdsense.stats.response.scan_bins import ScanBins
-from hdsense.stats.response.stencil import Stencil
+from hdsense.stats.response.scan_bins import Regression, ScanBins
 from hdsense.stats.response.terms import Ranges
 
 _SHORT_RUN = 0.5
@@ -35,11 +34,10 @@ class Surrogate:
         hset: HistogramSet,
         parameters: list[Parameter],
         values: Floats,
-        runs: list[int],
-        order: int | None = None,
-        *,
-        plain: bool = False,
+        order: int | None,
+        plain: bool,
     ) -> None:
+        runs = [row for row, point in enumerate(hset.points) if point.kind == "sample"]
         self._parameters, self._points, positions = parameters, len(values), values[runs]
         self._reference = np.array([parameter.reference for parameter in parameters], float)
         self.ranges, bins = _ranges(hset, parameters, positions), all_bins(hset, runs)
@@ -53,16 +51,15 @@ class Surrogate:
         if plain and order is None:
             order = best_order(self.ranges, positions[sound], bins.contents[sound])
         self.order = order
-        self.diagnostics = self._doubts(hset, runs, short, outlying)
+        self.diagnostics = list(self._doubts([hset.points[run] for run in runs], short, outlying))
         if order is None:
             self._terms, self.functions = learned.functions
             """(fits, terms, functions), orthonormal over the ranges."""
         else:
             self._terms = polynomial_terms(self.ranges, order)
-            weights = 1.0 * (sound | (sound.sum() < len(self._terms.powers)))
-            self.functions = np.tile(
-                np.eye(len(self._terms.powers)), (len(training_runs(int(weights.sum()))), 1, 1)
-            )
+            count = len(self._terms.powers)
+            weights = 1.0 * (sound | (sound.sum() < count))
+            self.functions = np.tile(np.eye(count), (len(training_runs(int(weights.sum()))), 1, 1))
         self.runs = np.array(runs)[weights > 0]
         """The points that are fitted."""
         self.short = short[weights > 0]
@@ -72,9 +69,7 @@ class Surrogate:
         """(fits, runs)"""
         self.designs = self._terms(self.values) @ self.functions
         """(fits, runs, functions): the functions at the runs."""
-        roots = np.sqrt(self.weights) * self.training
-        inverses = np.linalg.pinv(self.designs * roots[:, :, None], 1e-9)
-        self.solutions = inverses * roots[:, None, :]
+        self.solutions = self._solved(self.designs, self.training)
         """(fits, functions, runs): from contents to coefficients."""
         self.freedom = max(len(self.runs) - self.functions.shape[2], 0)
         needed = self.functions.shape[2] if order else len(parameters) + 1
@@ -99,21 +94,13 @@ class Surrogate:
 
     def weights_at(self, theta: Floats) -> Floats:
         """Return (..., points): how the points add up to a prediction."""
-        return self.basis(theta) @ self._on_points
-
-    @cached_property
-    def _on_points(self) -> Floats:
-        return self.at_points(self.solutions[-1].T).T
+        return self.basis(theta) @ self.at_points(self.solutions[-1].T).T
 
     @cached_property
     def stencil(self) -> Stencil:
         """The value and the slopes at the reference point."""
-        form = f"polynomial of order {self.order}" if self.order else "response"
-        return Stencil(
-            self.weights_at(self._reference),
-            self.at_points(self._slopes[-1].T).T,
-            description=f"{form} fitted to {len(self.runs)} runs",
-        )
+        slopes = self._basis_slopes[-1] @ self.solutions[-1]
+        return Stencil(self.weights_at(self._reference), self.at_points(slopes.T).T)
 
     def learning_error(self, local: Regression) -> float:
         """Return the relative error on the length of an observable's slopes from the functions.
@@ -121,11 +108,10 @@ class Surrogate:
         They were learned from noisy runs too. It is a jackknife over the folds, of the slopes
         with each fold's own functions less those with the final ones.
         """
-        slopes = self._slopes[-1] @ local.contents
+        slopes = self._basis_slopes[-1] @ local.coefficients
         along = slopes / np.where(local.scatter > 0, local.scatter, np.inf)
-        changes = np.tensordot(self._relearned @ local.contents, along) / (
-            (slopes * along).sum() or 1
-        )
+        changes = np.tensordot(self._relearned @ local.contents, along)
+        changes /= (slopes * along).sum() or 1
         # An error from so few folds has the tails of a Student t, whose variance is larger.
         freedom = len(changes) - 1
         return float(np.sqrt((changes**2).mean() * freedom**2 / max(freedom - 2, 1)))
@@ -140,15 +126,14 @@ class Surrogate:
         return (up - down) * (units / (2 * steps))[:, None]
 
     @cached_property
-    def _slopes(self) -> Floats:
-        return self._basis_slopes @ self.solutions
-
-    @cached_property
     def _relearned(self) -> Floats:
         """(folds, parameters, runs): what a fold's own functions change of its slopes."""
-        roots = np.sqrt(self.weights) * self.training[:-1]
-        fixed = np.linalg.pinv(self.designs[-1] * roots[:, :, None], 1e-9) * roots[:, None, :]
-        return self._slopes[:-1] - self._basis_slopes[-1] @ fixed
+        fixed = self._basis_slopes[-1] @ self._solved(self.designs[-1], self.training[:-1])
+        return (self._basis_slopes @ self.solutions)[:-1] - fixed
+
+    def _solved(self, designs: Floats, training: Booleans) -> Floats:
+        roots = np.sqrt(self.weights) * training
+        return np.linalg.pinv(designs * roots[:, :, None], 1e-9) * roots[:, None, :]
 
     @cached_property
     def held_out_leverage(self) -> float:
@@ -168,7 +153,6 @@ class Surrogate:
 
     def regress(self, contents: Floats, variances: Floats) -> Regression:
         """Fit one observable's bins (points, bins). A run without a number has NaN."""
-        solution = self.solutions[-1]
 
         def fitted(bins: Floats) -> tuple[Floats, Floats]:
             coefficients = self.solutions @ bins
@@ -176,10 +160,8 @@ class Surrogate:
 
         bins = ScanBins.of(contents[self.runs], variances[self.runs])
         log, filled, errors, residuals = bins.fitted_by(fitted, self.weights, logs=not self.order)
-        mean = self.weights / len(self.runs)
-        return Regression(
-            log, filled, solution @ filled, errors, mean @ errors, mean @ residuals**2
-        )
+        mean, coefficients = self.weights / len(self.runs), self.solutions[-1] @ filled
+        return Regression(log, filled, coefficients, errors, mean @ errors, mean @ residuals**2)
 
     def scatter_ratios(self, regression: Regression) -> Floats:
         """Return (bins,): their scatter over what the input's errors lead one to expect.
@@ -194,9 +176,8 @@ class Surrogate:
         # The logarithm of a χ² / ndf has the mean −1 / ndf.
         logs, error = logs + 1 / self.freedom, np.sqrt(2 / self.freedom)
         common = significant(np.median(logs[known]), error / np.sqrt(known.sum()))
-        return np.exp(
-            np.where(known, common + significant(logs - common, error), common.clip(max=0))
-        )
+        own = common + significant(logs - common, error)
+        return np.exp(np.where(known, own, common.clip(max=0)))
 
     def at_points(self, by_run: Floats) -> Floats:
         """Return (points, bins) for (runs, bins), with zeros at the points that are not fitted."""
@@ -204,25 +185,17 @@ class Surrogate:
         found[self.runs] = by_run
         return found
 
-    def _doubts(
-        self, hset: HistogramSet, runs: list[int], short: Booleans, outlying: Booleans
-    ) -> list[Diagnostic]:
-        found, points = [], np.array([hset.points[run] for run in runs])
-        if short.any():
-            events = {point.name: point.events for point in points[short]}
-            found.append(warning("short_runs", events=events, weighted=self.order is None))
-        if outlying.any():
-            found.append(warning("outlying_runs", runs=[point.name for point in points[outlying]]))
+    def _doubts(self, runs: list[Point], short: Booleans, broken: Booleans) -> Iterator[Diagnostic]:
+        if events := {run.name: run.events for run in compress(runs, short)}:
+            yield warning("short_runs", events=events, weighted=self.order is None)
+        if broken.any():
+            yield warning("outlying_runs", runs=[run.name for run in compress(runs, broken)])
         if len(runs) < (wanted := least_runs(len(self._parameters))):
-            found.append(warning("few_runs", runs=len(runs), wanted=wanted))
+            yield warning("few_runs", runs=len(runs), wanted=wanted)
         limits = np.transpose([self.ranges.low, self.ranges.high]).tolist()
-        for parameter, (low, high) in zip(self._parameters, limits, strict=True):
-            if not low <= (value := parameter.reference or 0.0) <= high:
-                name = parameter.name
-                found.append(
-                    warning("outside_scan", parameter=name, value=value, range=[low, high])
-                )
-        return found
+        for each, (low, high) in zip(self._parameters, limits, strict=True):
+            if not low <= (value := each.reference or 0.0) <= high:
+                yield warning("outside_scan", parameter=each.name, value=value, range=[low, high])
 
 
 def least_runs(parameters: int) -> int:

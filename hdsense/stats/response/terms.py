@@ -95,9 +95,8 @@ class Terms:
         x = self.ranges.units(theta).reshape(-1, len(self.ranges.low)).T
         for row, bend in enumerate(() if self.bends is None else self.bends):
             if bend:
-                x[row] = (np.log1p(bend * x[row].clip(0)) + bend * x[row].clip(max=0)) / np.log1p(
-                    bend
-                )
+                bent = np.log1p(bend * x[row].clip(0)) + bend * x[row].clip(max=0)
+                x[row] = bent / np.log1p(bend)
         x = 2 * x - 1
         degrees, parts = np.arange(self.powers.max() + 1), []
         norms = np.sqrt(2 * degrees + 1)[:, None, None]
