@@ -70,13 +70,11 @@ class ParticleTable:
 PDG_TABLE = ParticleTable()
 """For events that come without a table."""
 
-properties = PDG_TABLE.properties
-
 
 def assumptions(pids: Iterable[int]) -> list[str]:
     """Return a warning on what `PDG_TABLE` assumes of any ids outside the Standard Model."""
     said = []
-    for pid in sorted({abs(int(each)) for each in np.unique(np.asarray(pids))}):
+    for pid in sorted(set(map(abs, pids))):
         if not _is_standard(pid):
             charge, hadron, visible = _by_scheme(pid)
             nature = "a hadron" if hadron else "visible" if visible else "invisible"

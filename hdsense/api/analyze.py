@@ -20,10 +20,9 @@ from hdsense.generation.filling.sources import (
     fill_from,
     from_hepmc,
     from_kept,
-    noting_species,
     plan_analyses,
 )
-from hdsense.generation.filling.totals import Routes
+from hdsense.generation.filling.tally import Routes
 from hdsense.histograms import storage
 from hdsense.histograms.model import HistogramSet
 from hdsense.histograms.parts import remove_unlisted_parts
@@ -165,15 +164,7 @@ def analyze_arrays(
                 done += len(batch.numbers)
                 yield batch, [(row, row) for row in range(len(placed))]
 
-    warnings = named.warnings
-    source = EventSource(
-        parameters,
-        list(placed.values()),
-        noting_species(batches(), warnings),
-        {"source": "arrays"},
-        LEPTON_ANALYSES,
-        warnings,
-        {},
-    )
-    plan = plan_analyses(analyses or source.default_analyses, detectors, data)
-    return fill_from(source, plan, None, None, progress=False)
+    described = HistogramSet(parameters, list(placed.values()), {}, warnings=named.warnings)
+    described.provenance["source"] = "arrays"
+    plan = plan_analyses(analyses or LEPTON_ANALYSES, detectors, data)
+    return fill_from(EventSource(described, batches()), plan)

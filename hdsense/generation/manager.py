@@ -6,6 +6,7 @@ import signal
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,8 @@ from hdsense.common.output import OutputTakenError
 from hdsense.common.progress import progress_bar, say
 from hdsense.generation.design import NO_EFFECT, Variation
 from hdsense.generation.filling.provenance import library_versions
-from hdsense.generation.filling.totals import Totals
+from hdsense.generation.filling.tally import Tally
+from hdsense.generation.filling.totals import histogram_set, totals_of
 from hdsense.generation.preparation import RunRequest, prepare
 from hdsense.generation.pythia.card import Card
 from hdsense.generation.pythia.instance import new_warnings
@@ -73,7 +75,7 @@ class Run:
         history = prepared.history or "events" in keep
         work = (prepared.recipe, prepared.plan, prepared.layout)
         self._job = Job(secrets.token_hex(4), *work, int(seed), history, tuple(keep))
-        totals = Totals(prepared.layout, len(prepared.recipe.design.points))
+        totals = Tally(prepared.layout, len(prepared.recipe.design.points))
         self._state = State(totals, Checkpoint(keep=keep))
         self._event_files = prepared.event_files
         self._saved_events = 0
@@ -188,7 +190,7 @@ class Run:
             )
         groups = earlier.covariance.groups if earlier.covariance else None
         self._job = replace(self._job, layout=replace(self._job.layout, groups=groups))
-        totals = Totals.from_histogram_set(self._job.layout, earlier)
+        totals = totals_of(earlier, self._job.layout)
         self._state = State(totals, checkpoint, earlier.production.parts)
         self._saved_events = checkpoint.events
 
@@ -230,9 +232,6 @@ class Run:
                 "left out."
             )
         done.pythia_warnings = dict(sorted(done.pythia_warnings.items()))
-        production = Production(
-            self.prepared.setup, [self._job.seed], self._event_files, self._state.parts
-        )
         record = {
             "source": f"Pythia, with {self.card.name}",
             "card": self.card.text,
@@ -241,10 +240,13 @@ class Run:
             "finished": done.events == done.requested_events,
             "parts": [],
         }
-        entries = record | production.as_provenance() | done.as_entries()
-        hset = self._state.totals.histogram_set(design.parameters, design.points, entries, warnings)
-        hset.notes += self.card.notes
-        return hset
+        hset = HistogramSet(design.parameters, design.points, {}, warnings=warnings)
+        hset.provenance, hset.notes = record | done.as_entries(), list(self.card.notes)
+        made = Production(
+            self.prepared.setup, [self._job.seed], self._event_files, self._state.parts
+        )
+        hset.production = deepcopy(made)
+        return histogram_set(self._state.totals, hset)
 
 
 def _span(variation: Variation) -> str:

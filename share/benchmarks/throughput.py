@@ -141,7 +141,7 @@ def stages(zpole: Prepared) -> dict[str, float]:
         "  of which FastJet": lambda: Events(batch.record).jets("ee_antikt", 1, min_energy=5),
         "  of which thrust": lambda: Events(batch.record).thrust(),
         "filling with the covariance": lambda: tally.fill(
-            zpole.layout, fills, batch.weights, batch.numbers, covariance=True
+            fills, batch.weights, batch.numbers, covariance=True
         ),
     }
     return {name: cpu_seconds(work) / BATCH for name, work in times.items()}

@@ -1,7 +1,7 @@
 """Batches of events on their way through the analyses, and what is kept of each event."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Collection
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from hdsense.histograms.model import Floats, Integers
 from hdsense.histograms.parts import Arrays
 
 _TABLE_BINS = 8
+
+Parts = list[tuple[str, Arrays]]
+"""Per-event arrays, each with its kind: "table" or "events"."""
 
 
 @dataclass(frozen=True)
@@ -43,38 +46,16 @@ class Batch:
         return cls(record, arrays["weights"], arrays["numbers"])
 
 
-@dataclass
-class Filled:
-    """What analysing some batches gives."""
-
-    tally: Tally
-    parts: list[tuple[str, Arrays]] = field(default_factory=list)
-    """Per-event arrays, each with its kind: "table" or "events"."""
-    warnings: list[str] = field(default_factory=list)
-    """Those of the program that made the events."""
-
-
-def fill_batches(
-    batches: Iterable[Batch],
-    pipeline: Pipeline,
-    layout: Layout,
-    columns: int,
-    *,
-    covariance: bool,
-    keep: tuple[str, ...],
-) -> Filled:
-    """Analyse and sum batches, keeping the kinds of part named in `keep`."""
-    filled = Filled(Tally(layout, columns))
-    for batch in batches:
-        if not len(batch.record):
-            continue
-        fills = pipeline.process(batch.record)
-        filled.tally.fill(layout, fills, batch.weights, batch.numbers, covariance=covariance)
-        if "table" in keep:
-            filled.parts.append(("table", _table(layout, fills, batch)))
-        if "events" in keep:
-            filled.parts.append(("events", batch.as_arrays()))
-    return filled
+def fill_batch(
+    tally: Tally, batch: Batch, pipeline: Pipeline, *, covariance: bool, keep: Collection[str]
+) -> Parts:
+    """Analyse a batch and add it to `tally`. Return the kinds of part that `keep` names."""
+    if not len(batch.record):
+        return []
+    fills = pipeline.process(batch.record)
+    tally.fill(fills, batch.weights, batch.numbers, covariance=covariance)
+    parts = [("table", _table(tally.layout, fills, batch))] if "table" in keep else []
+    return parts + ([("events", batch.as_arrays())] if "events" in keep else [])
 
 
 def _table(layout: Layout, fills: dict[str, Fills], batch: Batch) -> Arrays:

@@ -1,31 +1,22 @@
 """Which weight or file of HepMC events is which point."""
 
-from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from hdsense.common.errors import HDSenseError, did_you_mean, listing
 from hdsense.generation.filling.hepmc import HepMCFile
-from hdsense.histograms.model import Parameter, Point
+from hdsense.histograms.model import HistogramSet, Parameter, Point
 from hdsense.io.readers.points.manifest import offer_draft, read_manifest
 from hdsense.io.readers.points.placing import named_by_manifest, place, place_runs
 from hdsense.io.readers.points.point_names import read_names
 from hdsense.io.readers.points.runs import find_runs
 
-
-@dataclass
-class EventPoints:
-    """For each file, its weights that are used, each with the row of its point."""
-
-    parameters: list[Parameter]
-    points: list[Point]
-    routes: list[tuple[HepMCFile, dict[int, int]]]
-    left_out: dict[str, str] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+FileRoutes = list[tuple[HepMCFile, dict[int, int]]]
+"""For each file, its weights that are used, each with the row of its point."""
 
 
-def find_points(files: list[HepMCFile], manifest: Path | None) -> EventPoints:
+def find_points(files: list[HepMCFile], manifest: Path | None) -> tuple[HistogramSet, FileRoutes]:
     """Files that differ in their parameters are points. Else all are one sample, with weights."""
     if manifest is not None:
         return _by_manifest(files, manifest)
@@ -33,7 +24,7 @@ def find_points(files: list[HepMCFile], manifest: Path | None) -> EventPoints:
     runs = find_runs([file.path for file in files], {}, warnings) if len(files) > 1 else []
     parameters, points = place_runs(runs, "The event files") if runs else ([], {})
     if not parameters:
-        found = _by_weights(files)
+        found, routes = _by_weights(files)
         if len(files) > 1 and not found.parameters:
             if len({frozenset(file.weight_names) for file in files}) > 1 and found.warnings:
                 raise HDSenseError(
@@ -45,27 +36,26 @@ def find_points(files: list[HepMCFile], manifest: Path | None) -> EventPoints:
                 "Nothing says at which parameter values the event files were made. "
                 f"{advice} Then add --manifest."
             )
-        return found
+        return found, routes
     order = _central_first(parameters, points)
     rows = {path: order.index(run.name) for run in runs for path in run.files}
     routes = [(file, {_nominal_column(file): rows[file.path]}) for file in files]
     routes.sort(key=lambda route: rows[route[0].path])
-    extra = any(len(file.weight_names) > 1 for file in files)
-    left_out = {"[*]": "of several runs, only each one's nominal is used"} if extra else {}
-    return EventPoints(parameters, [points[name] for name in order], routes, left_out, warnings)
+    found = HistogramSet(parameters, [points[name] for name in order], {}, warnings=warnings)
+    if any(len(file.weight_names) > 1 for file in files):
+        found.left_out["[*]"] = "of several runs, only each one's nominal is used"
+    return found, routes
 
 
 def _central_first(parameters: list[Parameter], points: dict[str, Point]) -> list[str]:
     """The first point gives the covariance, so it must be the one nearest to the reference."""
-    if all(parameter.reference is not None for parameter in parameters) or not all(
-        p.values for p in points.values()
-    ):
-        return sorted(
-            points,
-            key=lambda name: any(
-                points[name].values.get(p.name, p.reference) != p.reference for p in parameters
-            ),
-        )
+
+    def is_moved(name: str) -> bool:
+        return any(points[name].values.get(p.name, p.reference) != p.reference for p in parameters)
+
+    has_reference = all(parameter.reference is not None for parameter in parameters)
+    if has_reference or not all(point.values for point in points.values()):
+        return sorted(points, key=is_moved)
     values = np.array(
         [[point.values.get(p.name, np.nan) for p in parameters] for point in points.values()]
     )
@@ -87,7 +77,7 @@ def _nominal_column(file: HepMCFile) -> int:
     return file.weight_names.index(named.nominal)
 
 
-def _by_weights(files: list[HepMCFile]) -> EventPoints:
+def _by_weights(files: list[HepMCFile]) -> tuple[HistogramSet, FileRoutes]:
     """Use the weights that all files have. Each may name its nominal in its own way."""
     first = files[0]
     nominals = [file.weight_names[_nominal_column(file)] for file in files]
@@ -98,40 +88,31 @@ def _by_weights(files: list[HepMCFile]) -> EventPoints:
     names = [name for name in first.weight_names if name in common or name == nominals[0]]
     named = read_names(names, str(first.path))
     parameters, points = place(named, str(first.path), reweighted=True)
-    routes = [
-        (
-            file,
-            {
-                _column(file, nominal if name == nominals[0] else name): row
-                for row, name in enumerate(points)
-            },
-        )
-        for file, nominal in zip(files, nominals, strict=True)
-    ]
-    left_out = {f"[{name}]": why for name, why in named.left_out.items()}
-    found = EventPoints(parameters, list(points.values()), routes, left_out, named.warnings)
+    routes = []
+    for file, nominal in zip(files, nominals, strict=True):
+        own = [nominal if name == nominals[0] else name for name in points]
+        routes.append((file, {_column(file, name): row for row, name in enumerate(own)}))
+    found = HistogramSet(parameters, list(points.values()), {}, warnings=named.warnings)
+    found.left_out = {f"[{name}]": why for name, why in named.left_out.items()}
     if partial := sorted(set.union(*variations) - common):
         lacking = sorted(
             str(file.path)
             for file, own in zip(files, variations, strict=True)
             if not own.issuperset(partial)
         )
-        left_out |= {f"[{name}]": "not every event file has it" for name in partial}
+        found.left_out |= {f"[{name}]": "not every event file has it" for name in partial}
         found.warnings.append(
             f"These weights are not used, as not every file has them: {listing(partial)}. "
             f"Some are missing from {listing(lacking, 3)}."
         )
     if named.unread:
-        advice = (
-            ""
-            if parameters
-            else " " + offer_draft([(str(first.path), n) for n in (*points, *named.unread)])
-        )
         unread = (
             f"These weights are not used, as their names give no values: {listing(named.unread)}."
         )
+        entries = [(str(first.path), name) for name in (*points, *named.unread)]
+        advice = "" if parameters else f" {offer_draft(entries)}"
         found.warnings.append((named.doubt or unread) + advice)
-    return found
+    return found, routes
 
 
 def _column(file: HepMCFile, name: str) -> int:
@@ -142,7 +123,7 @@ def _column(file: HepMCFile, name: str) -> int:
     return file.weight_names.index(name)
 
 
-def _by_manifest(files: list[HepMCFile], path: Path) -> EventPoints:
+def _by_manifest(files: list[HepMCFile], path: Path) -> tuple[HistogramSet, FileRoutes]:
     manifest = read_manifest(path)
     reweighted = len({entry.file for entry in manifest.entries}) == 1
     parameters, points = place(
@@ -152,11 +133,8 @@ def _by_manifest(files: list[HepMCFile], path: Path) -> EventPoints:
     routes = []
     for file in files:
         # Names of weights hold for all files; otherwise each file is a point of its own.
-        entries = [
-            e
-            for e in manifest.entries
-            if reweighted or (e.file and e.file.resolve() == file.path.resolve())
-        ]
+        own = [e for e in manifest.entries if e.file and e.file.resolve() == file.path.resolve()]
+        entries = manifest.entries if reweighted else own
         if not entries or (len(entries) > 1 and not reweighted):
             raise HDSenseError(f"{path} must list weights of one sample, or name {file.path} once.")
         columns = [
@@ -170,4 +148,4 @@ def _by_manifest(files: list[HepMCFile], path: Path) -> EventPoints:
             f"{listing(order[row] for row in missing)}."
         )
     routes.sort(key=lambda route: min(route[1].values()))
-    return EventPoints(parameters, [points[name] for name in order], routes)
+    return HistogramSet(parameters, [points[name] for name in order], {}), routes

@@ -1,4 +1,6 @@
-"""Sums over some events of one sample, under all its weights."""
+"""Sums over events: of one sample under all its weights, or at all points of a set."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,11 +11,15 @@ from hdsense.generation.filling.layout import Layout
 from hdsense.histograms.model import FOLDS, Floats, Integers
 from hdsense.histograms.triangles import packed, unpacked
 
+Routes = Sequence[tuple[int, int]]
+"""Pairs of a sample's weight column and a point that it counts toward."""
+
 
 class Tally:
-    """The last axis of every array runs over the weights, so a bin is found once for all."""
+    """The last axis of every array runs over the columns, so a bin is found once for all."""
 
     def __init__(self, layout: Layout, columns: int) -> None:
+        self.layout = layout
         slots, observables = int(layout.starts[-1]), len(layout.bookings)
         self.blocks = np.zeros((layout.blocks, slots, columns))
         self.variances = np.zeros((slots, columns))
@@ -28,18 +34,13 @@ class Tally:
         """`products`, packed."""
 
     def fill(
-        self,
-        layout: Layout,
-        fills: dict[str, Fills],
-        weights: Floats,
-        numbers: Integers,
-        *,
-        covariance: bool,
+        self, fills: dict[str, Fills], weights: Floats, numbers: Integers, *, covariance: bool
     ) -> None:
         """Add events with `weights` (events, columns). Event number n goes to block n % blocks."""
         if not np.isfinite(weights).all():
             event = numbers[np.isfinite(weights).all(axis=1).argmin()]
             raise HDSenseError(f"Event {event + 1} has a weight that is NaN or infinite.")
+        layout = self.layout
         weights, blocks = np.ascontiguousarray(weights, np.float64), numbers % layout.blocks
         # Taking one block after the other keeps its sums in the processor's cache.
         order = np.argsort(blocks, kind="stable")
@@ -58,6 +59,24 @@ class Tally:
         self.events += len(weights)
         if covariance and layout.groups is not None:
             self._add_products(coarse_contents(layout.groups, fills), weights[:, 0], blocks)
+
+    def add(self, other: "Tally", routes: Routes | None = None) -> None:
+        """Add a sample's columns to their points or, without `routes`, each column to its like."""
+        routing = np.zeros((len(other.events), len(self.events)))
+        for column, point in routes or ():
+            routing[column, point] = 1
+        is_direct = routes is None or np.array_equal(routing, np.eye(len(routing)))
+        for total, part in zip(self._by_column(), other._by_column(), strict=True):
+            routed = part if is_direct else part.reshape(-1, len(routing)) @ routing
+            total += routed.reshape(total.shape)
+        if other.triangles is not None:
+            if self.triangles is None:
+                self.triangles = np.zeros_like(other.triangles)
+            self.triangles += other.triangles
+
+    def _by_column(self) -> tuple[Floats, ...]:
+        of_bins = (self.blocks, self.variances, self.covariances, self.entries, self.moments)
+        return (*of_bins, self.block_weights, self.squared_weights, self.events)
 
     @property
     def products(self) -> Floats | None:

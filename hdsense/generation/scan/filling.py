@@ -1,18 +1,16 @@
 """A run's histograms by our own analyses: of a card's events at one point, or of HepMC."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from hdsense.analysis.pipeline import HADRON_ANALYSES, LEPTON_ANALYSES, AnalysisPlan, AnalysisSpec
 from hdsense.common.errors import HDSenseError, listing
 from hdsense.generation.design import RunDesign
-from hdsense.generation.filling.batches import Batch, fill_batches
+from hdsense.generation.filling.batches import Batch
 from hdsense.generation.filling.hepmc import HepMCFile
-from hdsense.generation.filling.layout import Layout
-from hdsense.generation.filling.sources import noting_species
-from hdsense.generation.filling.totals import Totals
+from hdsense.generation.filling.sources import EventSource, fill_from
 from hdsense.generation.pythia.card import Card
 from hdsense.generation.pythia.generator import Generator, Recipe
 from hdsense.generation.pythia.instance import Steering
@@ -20,7 +18,7 @@ from hdsense.generation.pythia.settings import are_leptons
 from hdsense.generation.pythia.steering import steering_of
 from hdsense.generation.scan.folder import PlannedRun
 from hdsense.generation.scan.ranges import Range
-from hdsense.histograms.model import FOLDS, HistogramSet, Point
+from hdsense.histograms.model import HistogramSet, Point
 from hdsense.io.readers.points.point_names import read_names
 
 # Events for each batch, with lepton beams and with the far larger ones of other beams.
@@ -56,13 +54,11 @@ class Filling:
         self, values: dict[str, float], run: PlannedRun, files: list[Path]
     ) -> HistogramSet:
         """Return one sample without variations."""
-        pipeline, warnings = self.plan.build(), list[str]()
-        layout = Layout(pipeline.bookings, FOLDS, None)
+        described = HistogramSet([], [Point("nominal", {})], {})
+        warnings = described.warnings
         batches = self._generated(values, run) if self.steering else _read(files, run, warnings)
-        totals = Totals(layout, 1)
-        filled = fill_batches(batches, pipeline, layout, 1, covariance=False, keep=())
-        totals.add(filled.tally, [(0, 0)])
-        return totals.histogram_set([], [Point("nominal", {})], {}, warnings + pipeline.warnings)
+        source = EventSource(described, ((batch, [(0, 0)]) for batch in batches))
+        return fill_from(source, replace(self.plan, warnings=()), correlations=False)
 
     def _generated(self, values: dict[str, float], run: PlannedRun) -> Iterator[Batch]:
         assert self.steering and run.events
@@ -100,6 +96,5 @@ def _read(paths: list[Path], run: PlannedRun, warnings: list[str]) -> Iterator[B
         nominal = read_names(file.weight_names, str(file.path)).nominal
         if nominal is None:
             raise HDSenseError(f"{file.path} has no nominal among {listing(file.weight_names)}.")
-        batches = file.batches([file.weight_names.index(nominal)], (run.seed, number), None)
-        yield from (batch for batch, _ in noting_species(((b, ()) for b in batches), warnings))
+        yield from file.batches([file.weight_names.index(nominal)], (run.seed, number), None)
         warnings += file.warnings

@@ -9,9 +9,8 @@ from typing import Any, Protocol
 from hdsense.common.errors import HDSenseError
 from hdsense.common.interpreter import DiedError, Interpreter, usable_cores
 from hdsense.common.progress import say
-from hdsense.generation.filling.batches import Filled
 from hdsense.generation.workers.cluster import dask_client
-from hdsense.generation.workers.tasks import Job, Task, Worker, do_task
+from hdsense.generation.workers.tasks import Filled, Job, Task, Worker, do_task
 
 MOST_WORKERS = 1024
 _ATTEMPTS = 3

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from hdsense.generation.filling.totals import Totals
+from hdsense.generation.filling.tally import Tally
 from hdsense.generation.workers.checkpoint import Checkpoint
 from hdsense.generation.workers.executors import Executor
 from hdsense.generation.workers.tasks import Job, Task
@@ -22,7 +22,7 @@ _TASKS_PER_WORKER = 6
 class State:
     """The sums over the first events of a run, or over one round."""
 
-    totals: Totals
+    totals: Tally
     checkpoint: Checkpoint = field(default_factory=Checkpoint)
     parts: list[dict[str, Any]] = field(default_factory=list)
 
@@ -73,7 +73,7 @@ def generate(
                 executor.submit(job, task)
         for task, filled in executor.finished():
             if task.round not in partial:
-                partial[task.round] = State(Totals(job.layout, len(design.points)))
+                partial[task.round] = State(Tally(job.layout, len(design.points)))
             part, routes = partial[task.round], design.streams[task.stream].routes
             part.totals.add(filled.tally, routes)
             part.checkpoint.events += task.stop - task.start
@@ -90,7 +90,7 @@ def generate(
         while open_tasks and not open_tasks[oldest := min(open_tasks)]:
             del open_tasks[oldest]
             part = partial.pop(oldest)
-            state.totals.add_totals(part.totals)
+            state.totals.add(part.totals)
             done.events += part.checkpoint.events
             done.failed_events += part.checkpoint.failed_events
             state.parts += sorted(part.parts, key=lambda entry: entry["name"])

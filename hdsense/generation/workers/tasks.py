@@ -2,16 +2,17 @@
 
 import threading
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 from threadpoolctl import ThreadpoolController
 
 from hdsense._version import __version__
 from hdsense.analysis.pipeline import AnalysisPlan
 from hdsense.common.errors import HDSenseError
-from hdsense.generation.filling.batches import Filled, fill_batches
+from hdsense.generation.filling.batches import Parts, fill_batch
 from hdsense.generation.filling.layout import Layout
+from hdsense.generation.filling.tally import Tally
 from hdsense.generation.pythia.generator import Generator, Recipe, segment_seed
 from hdsense.generation.pythia.instance import VERSION as PYTHIA_VERSION
 
@@ -55,6 +56,15 @@ class Job:
         return f"{place} (Pythia seeds {seeds}, {size} events each)"
 
 
+class Filled(NamedTuple):
+    """What a task gives."""
+
+    tally: Tally
+    parts: Parts
+    warnings: list[str]
+    """Those of Pythia when it started."""
+
+
 class Worker:
     """Keeps a job's pipeline and generators between its tasks."""
 
@@ -67,29 +77,21 @@ class Worker:
         self.job = job
         self._pipeline = job.plan.build()
         self._generators: dict[int, Generator] = {}
-
-    @cached_property
-    def _threads(self) -> ThreadpoolController:
-        return ThreadpoolController()
+        self._threads = ThreadpoolController()
 
     def do(self, task: Task) -> Filled:
         """Generate, analyse and sum."""
         job, generator = self.job, self._generator(task.stream)
         size = max(job.recipe.segment * _SEGMENTS_PER_BATCH, _LEAST_BATCH)
         cuts = [task.start, *range(task.start // size * size + size, task.stop, size), task.stop]
-        batches = (generator.events(job.seed, a, b, job.history) for a, b in pairwise(cuts))
-        columns = 1 + len(job.recipe.design.weights)
+        tally, parts = Tally(job.layout, 1 + len(job.recipe.design.weights)), []
         with self._threads.limit(limits=1):
-            filled = fill_batches(
-                batches,
-                self._pipeline,
-                job.layout,
-                columns,
-                covariance=task.stream == 0,
-                keep=job.keep,
-            )
-        filled.warnings = generator.warnings
-        return filled
+            for start, stop in pairwise(cuts):
+                batch = generator.events(job.seed, start, stop, job.history)
+                parts += fill_batch(
+                    tally, batch, self._pipeline, covariance=task.stream == 0, keep=job.keep
+                )
+        return Filled(tally, parts, generator.warnings)
 
     def _generator(self, stream: int) -> Generator:
         if stream not in self._generators:

@@ -31,7 +31,7 @@ def test_sums_equal_plain_matrix_products(seed, events):
     weights, numbers = random.normal(1, 1, (events, 3)), seed + np.arange(events)
     layout = Layout([booking("a"), booking("b")], 4, dict.fromkeys("ab", np.arange(8)))
     tally, contents = Tally(layout, 3), np.hstack(contents)
-    tally.fill(layout, dict(zip("ab", fills, strict=True)), weights, numbers, covariance=True)
+    tally.fill(dict(zip("ab", fills, strict=True)), weights, numbers, covariance=True)
     for block in range(4):
         own = numbers % 4 == block
         np.testing.assert_allclose(tally.blocks[block], contents[own].T @ weights[own], atol=1e-10)
