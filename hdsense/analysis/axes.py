@@ -18,13 +18,18 @@ class Axis:
 
     edges: Floats
     usable: Booleans | None = None
-    """(slots,). False for gaps and both flows; None if every slot counts."""
+    """(slots,). False for gaps and both flows, which keep nothing; None if every slot counts."""
     discrete: bool = False
     table: str = ""
     """The published table that these are the bins of."""
     title: str = ""
     has_edges: bool = True
     """False for a table of one number, which is placed by a point or a label."""
+
+    @property
+    def slots(self) -> int:
+        """The number of bins, with both flows."""
+        return len(self.edges) + 1
 
     @property
     def inner(self) -> Booleans:

@@ -280,25 +280,14 @@ class Analysis(Plugin):
         bins = (self._tables[name] or ONE_BIN) if axis is None else own_axis(name, axis)
         if not bins.has_edges and name not in self._means:
             raise ValueError(f"the table {name} is one number without a bin: use book_mean")
-        return Booking(
-            name,
-            bins.edges,
-            per,
-            label,
-            bins.discrete,
-            fine=False,
-            usable=bins.usable,
-            title=bins.title,
-            factor=float(scale),
-            table=bins.table,
-        )
+        return Booking(**vars(bins), name=name, per=per, label=label, factor=float(scale))
 
     def _book_denominator(self, name: str) -> Filler:
-        booking = Booking(name, ONE_BIN.edges, "event", "", False, False, auxiliary=True)
+        booking = Booking(ONE_BIN.edges, name=name, auxiliary=True)
         return self._denominators.setdefault(name, Filler(booking))
 
     def _book_quotient(self, booking: Booking, averages: bool) -> tuple[Filler, Filler]:
-        booking = replace(booking, usable=Axis(booking.edges, booking.usable).inner)
+        booking = replace(booking, usable=booking.inner)
         name = f"_denominator_{booking.name}"
         below = replace(booking, name=name, title="", factor=1.0, auxiliary=True, table="")
         above = replace(booking, kind="values", denominator=name)

@@ -7,6 +7,7 @@ import awkward as ak
 import numpy as np
 from numpy.typing import NDArray
 
+from hdsense.analysis.axes import Axis
 from hdsense.analysis.kernels.pairs import PAIR_CONTENTS
 from hdsense.analysis.particles import flat, flat_momenta
 from hdsense.analysis.record import offsets_of, owners
@@ -23,26 +24,19 @@ from hdsense.histograms.model import (
 Per = Literal["event", "jet", "particle", "pair"]
 
 
-@dataclass(frozen=True)
-class Booking:
-    """What is known of an observable before any event."""
+@dataclass(frozen=True, kw_only=True)
+class Booking(Axis):
+    """What is known of an observable before any event. `Observable` explains the fields."""
 
     name: str
-    edges: Floats
-    per: Per
-    label: str
-    discrete: bool
-    fine: bool
+    per: Per = "event"
+    label: str = ""
+    fine: bool = False
     detector: str = TRUTH
     kind: Literal["counts", "values"] = "counts"
-    usable: Booleans | None = None
-    """As in `Observable`, like the next four. Nothing is kept in a slot that is not usable."""
-    title: str = ""
     denominator: str | None = None
     factor: float = 1.0
     auxiliary: bool = False
-    table: str = ""
-    """The published table that it takes its bins from."""
     nuisance: DetectorNuisance | None = None
     """The uncertainty that its detector is shifted by."""
 
@@ -221,10 +215,5 @@ def _plain(array: Any) -> tuple[Integers | None, NDArray[Any]] | None:
     layout = array.layout
     if layout.is_numpy and array.ndim == 1:
         return None, np.asarray(layout.data)
-    if (
-        isinstance(layout, ak.contents.ListOffsetArray)
-        and layout.content.is_numpy
-        and array.ndim == 2
-    ):
-        return flat(array)
-    return None
+    is_lists = isinstance(layout, ak.contents.ListOffsetArray) and layout.content.is_numpy
+    return flat(array) if is_lists and array.ndim == 2 else None

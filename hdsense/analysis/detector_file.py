@@ -3,6 +3,8 @@
 import re
 from copy import deepcopy
 from dataclasses import dataclass
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import Any
 
@@ -37,16 +39,8 @@ _UNCERTAIN = re.compile(
 )
 
 _Rules = list[tuple[str, dict[str, Any]]]
-
-
-@dataclass(frozen=True)
-class _Uncertainty:
-    """The error on one number of a description."""
-
-    rule: int
-    keys: tuple[Any, ...]
-    """The way to the number within its rule."""
-    error: float
+_Errors = dict[tuple[Any, ...], float]
+"""By the keys and indices that lead to each number."""
 
 
 @dataclass
@@ -140,7 +134,7 @@ def read_detector(path: Path) -> Detector:
     """Read and check a description."""
     document = {key.lower(): value for key, value in _read(path).items()}
     rules: _Rules = []
-    uncertain: dict[str, list[_Uncertainty]] = {}
+    uncertain: dict[str, _Errors] = {}
     for key in set(document) - {*_STEPS, "description"}:
         raise HDSenseError(
             f"{path}: there is no step {key!r}.{did_you_mean(key, _STEPS)} "
@@ -149,17 +143,22 @@ def read_detector(path: Path) -> Detector:
     for step in _STEPS:
         tables = document.get(step, [])
         for number, table in enumerate(tables if isinstance(tables, list) else [tables], start=1):
-            rule = {k.lower(): v for k, v in table.items()} if isinstance(table, dict) else None
-            if rule and isinstance(rule.get("particles"), str):
+            where = f"{path}, [[{step}]] number {number}"
+            if not isinstance(table, dict):
+                raise HDSenseError(
+                    f"{where}: write [[{step}]] on a line of its own, with its keys below."
+                )
+            rule = {key.lower(): value for key, value in table.items()}
+            if isinstance(rule.get("particles"), str):
                 rule["particles"] = rule["particles"].strip().lower()
-            errors = _take_errors(rule or {})
+            errors = _take_errors(rule)
             if problem := _problem(step, rule):
-                raise HDSenseError(f"{path}, [[{step}]] number {number}: {problem}.")
+                raise HDSenseError(f"{where}: {problem}.")
             for keys, error in errors.items():
-                words = [(rule or {}).get("name", f"{step} {number}").strip()]
+                words = [rule.get("name", f"{step} {number}").strip()]
                 name = " ".join(words + [str(key) for key in keys if len(errors) > 1])
-                uncertain.setdefault(name, []).append(_Uncertainty(len(rules), keys, error))
-            rules.append((step, rule or {}))
+                uncertain.setdefault(name, {})[len(rules), *keys] = error
+            rules.append((step, rule))
     if not rules:
         raise HDSenseError(f"{path} describes no step. There are: {', '.join(_STEPS)}.")
     detector = _DescribedDetector(path.stem, rules)
@@ -178,9 +177,9 @@ def _read(path: Path) -> dict[str, Any]:
         raise
 
 
-def _take_errors(table: Any, keys: tuple[Any, ...] = ()) -> dict[tuple[Any, ...], float]:
+def _take_errors(table: Any, keys: tuple[Any, ...] = ()) -> _Errors:
     """Replace each "0.98 ± 0.005" in a rule by its value, and return the errors by their keys."""
-    found: dict[tuple[Any, ...], float] = {}
+    found: _Errors = {}
     for key in table if isinstance(table, dict) else range(len(table)):
         if isinstance(table[key], dict | list):
             found |= _take_errors(table[key], (*keys, key))
@@ -192,15 +191,12 @@ def _take_errors(table: Any, keys: tuple[Any, ...] = ()) -> dict[tuple[Any, ...]
     return found
 
 
-def _shifted(path: Path, rules: _Rules, name: str, moved: list[_Uncertainty]) -> Detector:
+def _shifted(path: Path, rules: _Rules, name: str, errors: _Errors) -> Detector:
     """Move the numbers of one name up by their errors, or down where a probability would pass 1."""
     for sign in (1, -1):
         changed = deepcopy(rules)
-        for each in moved:
-            table = changed[each.rule][1]
-            for key in each.keys[:-1]:
-                table = table[key]
-            table[each.keys[-1]] += sign * each.error
+        for (rule, *way, last), error in errors.items():
+            reduce(getitem, way, changed[rule][1])[last] += sign * error
         if not any(_problem(step, rule) for step, rule in changed):
             detector = _DescribedDetector(f"{path.stem} ({name} shifted)", changed)
             detector._nuisance = DetectorNuisance(name, path.stem, detector.name)
@@ -211,9 +207,7 @@ def _shifted(path: Path, rules: _Rules, name: str, moved: list[_Uncertainty]) ->
     )
 
 
-def _problem(step: str, rule: dict[str, Any] | None) -> str | None:
-    if rule is None:
-        return f"write [[{step}]] on a line of its own, with its keys below"
+def _problem(step: str, rule: dict[str, Any]) -> str | None:
     known = ("name", "particles", *_RANGES, *_STEPS[step])
     for key, value in rule.items():
         if key not in known:
@@ -253,8 +247,5 @@ def _numbers(values: object, most: float) -> bool:
 
 
 def _pdg_ids(values: object) -> bool:
-    return (
-        isinstance(values, list)
-        and bool(values)
-        and all(type(v) is int and abs(v) < 2**31 for v in values)
-    )
+    ids = values if isinstance(values, list) else []
+    return bool(ids) and all(type(each) is int and abs(each) < 2**31 for each in ids)

@@ -1,8 +1,9 @@
 """A batch of events, as analyses see it."""
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from functools import cached_property
-from typing import Any, NamedTuple, TypeVar
+from functools import cached_property, wraps
+from inspect import signature
+from typing import Any, NamedTuple, TypeVar, cast
 
 import awkward as ak
 import numpy as np
@@ -19,6 +20,7 @@ from hdsense.analysis.record import FINAL, Record, offsets_of, owners
 from hdsense.histograms.model import Floats, Integers
 
 T = TypeVar("T")
+Method = TypeVar("Method", bound=Callable[..., Any])
 
 
 class HistoryNeededError(Exception):
@@ -44,6 +46,20 @@ class MomentumTensor(NamedTuple):
 
     eigenvalues: Floats
     axes: Floats
+
+
+def _projection(method: Method) -> Method:
+    """Make a method of `Events` compute its result once for each choice of arguments."""
+    declared = signature(method)
+
+    @wraps(method)
+    def once(*arguments: Any, **keywords: Any) -> Any:
+        call = declared.bind(*arguments, **keywords)
+        call.apply_defaults()
+        events, *values = call.arguments.values()
+        return events._once(method, values, lambda: method(*arguments, **keywords))
+
+    return cast(Method, once)
 
 
 class Events:
@@ -149,41 +165,35 @@ class Events:
         """Return `function(self, *arguments)`, computed once for all analyses that ask."""
         return self._once(function, arguments, lambda: function(self, *arguments))
 
+    @_projection
     def thrust(self, particles: ak.Array | None = None) -> Thrust:
         """The exact maximum of Σ |p·n| / Σ |p| (Farhi, Phys. Rev. Lett. 39 (1977) 1587)."""
-        return self._once("thrust", (particles,), lambda: Thrust(*thrust(*self._flat(particles))))
+        return Thrust(*thrust(*self._flat(particles)))
 
+    @_projection
     def thrust_major(self, particles: ak.Array | None = None) -> Thrust:
         """The same maximum over directions perpendicular to the thrust axis."""
+        offsets, momenta = self._flat(particles)
+        event = owners(offsets)
+        axes, across = self.thrust(particles).axis[event], momenta.copy()
+        across[:, :3] -= axes * (momenta[:, :3] * axes).sum(axis=1, keepdims=True)
+        value, axis = thrust(offsets, across)
+        sums = [
+            np.bincount(event, np.linalg.norm(p[:, :3], axis=1), len(self))
+            for p in (across, momenta)
+        ]
+        with np.errstate(invalid="ignore"):
+            return Thrust(np.nan_to_num(value) * sums[0] / sums[1], axis)
 
-        def compute() -> Thrust:
-            offsets, momenta = self._flat(particles)
-            event = owners(offsets)
-            axes, across = self.thrust(particles).axis[event], momenta.copy()
-            across[:, :3] -= axes * (momenta[:, :3] * axes).sum(axis=1, keepdims=True)
-            value, axis = thrust(offsets, across)
-            sums = [
-                np.bincount(event, np.linalg.norm(p[:, :3], axis=1), len(self))
-                for p in (across, momenta)
-            ]
-            with np.errstate(invalid="ignore"):
-                return Thrust(np.nan_to_num(value) * sums[0] / sums[1], axis)
-
-        return self._once("major", (particles,), compute)
-
+    @_projection
     def hemispheres(self, particles: ak.Array | None = None) -> Hemispheres:
         """Broadenings and masses on each side of the thrust axis n.
 
         B± = Σ± |p × n| / (2 Σ |p|), as in Catani, Turnock and Webber, Phys. Lett. B 295 (1992) 269.
         """
+        return Hemispheres(*shapes.hemispheres(*self._flat(particles), self.thrust(particles).axis))
 
-        def compute() -> Hemispheres:
-            return Hemispheres(
-                *shapes.hemispheres(*self._flat(particles), self.thrust(particles).axis)
-            )
-
-        return self._once("hemispheres", (particles,), compute)
-
+    @_projection
     def momentum_tensor(
         self, particles: ak.Array | None = None, *, power: float = 1
     ) -> MomentumTensor:
@@ -192,14 +202,11 @@ class Events:
         r = 1 gives the C and D parameters (Ellis, Ross and Terrano, Nucl. Phys. B 178 (1981) 421),
         and r = 2 sphericity (Bjorken and Brodsky, Phys. Rev. D 1 (1970) 1416).
         """
+        tensors = shapes.momentum_tensors(*self._flat(particles), float(power))
+        values, vectors = np.linalg.eigh(tensors)
+        return MomentumTensor(np.maximum(values[:, ::-1], 0), vectors.swapaxes(1, 2)[:, ::-1])
 
-        def compute() -> MomentumTensor:
-            tensors = shapes.momentum_tensors(*self._flat(particles), float(power))
-            values, vectors = np.linalg.eigh(tensors)
-            return MomentumTensor(np.maximum(values[:, ::-1], 0), vectors.swapaxes(1, 2)[:, ::-1])
-
-        return self._once("tensor", (particles, power), compute)
-
+    @_projection
     def jets(
         self,
         algorithm: str,
@@ -218,20 +225,24 @@ class Events:
             min_pt: Of a jet, in GeV.
             particles: Those to cluster.
         """
-        settings = (self._or_visible(particles), algorithm, radius, min_energy, min_pt)
-        return self._once("jets", settings, lambda: jets.inclusive_jets(*settings))
+        return jets.inclusive_jets(
+            self._or_visible(particles), algorithm, radius, min_energy, min_pt
+        )
 
+    @_projection
     def durham_resolutions(self, particles: ak.Array | None = None, *, most: int = 5) -> Floats:
         """Column n − 1 holds y_{n,n+1}, at which the Durham algorithm goes from n + 1 jets to n.
 
         n runs from 1 to `most`. See Catani et al., Phys. Lett. B 269 (1991) 432.
         """
-        return self._resolutions(particles, most, jade=False)
+        return resolutions(*self._flat(particles), most, jade=False)
 
+    @_projection
     def jade_resolutions(self, particles: ak.Array | None = None, *, most: int = 5) -> Floats:
         """As `durham_resolutions`, for JADE (Z. Phys. C 33 (1986) 23) with four-momenta added."""
-        return self._resolutions(particles, most, jade=True)
+        return resolutions(*self._flat(particles), most, jade=True)
 
+    @_projection
     def subjettiness(self, jets: ak.Array, *, most: int = 3, radius: float = 1) -> list[ak.Array]:
         """N-subjettiness (arXiv:1011.2268) about exclusive-kT axes, with p_T to the jet's axis.
 
@@ -240,13 +251,9 @@ class Events:
             most: The list holds τ_1 to τ_most.
             radius: The R that τ is normalised to.
         """
-
-        def compute() -> list[ak.Array]:
-            offsets, momenta = flat_momenta(ak.flatten(jets["constituents"]))
-            taus = subjettiness(offsets, momenta, most, float(radius))
-            return [jagged(offsets_of(ak.to_numpy(ak.num(jets))), column) for column in taus.T]
-
-        return self._once("subjettiness", (jets, most, radius), compute)
+        offsets, momenta = flat_momenta(ak.flatten(jets["constituents"]))
+        taus = subjettiness(offsets, momenta, most, float(radius))
+        return [jagged(offsets_of(ak.to_numpy(ak.num(jets))), column) for column in taus.T]
 
     def random(self, particles: ak.Array | None = None) -> Any:
         """Uniform numbers, one for each event or each of `particles`, new at every call.
@@ -260,12 +267,6 @@ class Events:
         offsets, _ = flat(particles.px)
         event = owners(offsets)
         return jagged(offsets, uniform(mixed(keys[event], np.arange(len(event)) - offsets[event])))
-
-    def _resolutions(self, particles: ak.Array | None, most: int, jade: bool) -> Floats:
-        def compute() -> Floats:
-            return resolutions(*self._flat(particles), most, jade)
-
-        return self._once("resolutions", (particles, most, jade), compute)
 
     def _start_random_stream(self, name: str) -> None:
         self._random_stream, self._random_calls = name, 0
@@ -300,10 +301,11 @@ class Events:
     def _or_visible(self, particles: ak.Array | None) -> ak.Array:
         return self.visible if particles is None else particles
 
+    @_projection
     def _flat(self, particles: ak.Array | None) -> tuple[Integers, Floats]:
-        return self._once("flat", (particles,), lambda: flat_momenta(self._or_visible(particles)))
+        return flat_momenta(self._or_visible(particles))
 
-    def _once(self, name: Hashable, arguments: tuple[Any, ...], compute: Callable[[], T]) -> T:
+    def _once(self, name: Hashable, arguments: Sequence[Any], compute: Callable[[], T]) -> T:
         arguments = tuple(None if a is self.__dict__.get("visible") else a for a in arguments)
         by_value = (int, float, str, tuple, type(None))
         key = (name, *(a if isinstance(a, by_value) else ("object", id(a)) for a in arguments))

@@ -21,7 +21,7 @@ from hdsense.analysis.detector_file import read_detector
 from hdsense.analysis.events import Events
 from hdsense.analysis.record import Record
 from hdsense.analysis.reference import fingerprint, published_axes
-from hdsense.analysis.registry import FILE_MODULE_PREFIX, Registry, discover, plugins_in
+from hdsense.analysis.registry import FILE_MODULE_PREFIX, Registry, plugins_in
 from hdsense.common.errors import HDSenseError, listing
 from hdsense.common.shipped import shipped_folder
 from hdsense.histograms.model import TRUTH, observable_key
@@ -133,7 +133,7 @@ class AnalysisPlan:
         data: Sequence[Any] = (),
     ) -> "AnalysisPlan":
         """Find the plugins, and check their options and bookings. `data` has published bins."""
-        registry = discover()
+        registry = Registry()
         chosen = [each for spec in analyses for each in _analyses(spec, registry)]
         seen_by = [_detector(spec, registry) for spec in detectors] or [None]
         names = [_name(detector) for detector in seen_by]

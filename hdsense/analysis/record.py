@@ -34,7 +34,7 @@ class Record:
     """All random numbers of an event follow from its key, so batching changes nothing."""
     flavour: NDArray[np.int8]
     """|PDG id| of the quarks from the hard process; 0 if unknown."""
-    has_history: bool
+    has_history: bool = True
     """False if only final-state particles were kept."""
     particle_table: ParticleTable = PDG_TABLE
 
@@ -97,23 +97,13 @@ class Record:
             has_history=False,
         )
 
-    @staticmethod
-    def of_history(
-        offsets: Integers,
-        kept: NDArray[np.bool_],
-        mothers: NDArray[np.integer],
-        *,
-        pid: NDArray[np.integer],
-        final: NDArray[np.bool_],
-        momenta: Floats,
-        sqrt_s: Floats,
-        keys: NDArray[np.uint64],
-        flavour: NDArray[np.int8],
-    ) -> "Record":
-        """Keep part of a generator's full record. `mothers` count within the event; -1 is none.
+    def pruned(self) -> "Record":
+        """Of a generator's full record, keep the particles that are FINAL or DECAYED.
 
-        A particle's parent is its nearest ancestor that is kept, whatever lies between them.
+        A particle's parent becomes its nearest ancestor that is kept, whatever lies between them.
         """
+        offsets, mothers = self.offsets, self.parent
+        kept = (self.status == FINAL) | (self.status == DECAYED)
         before, rows = offsets_of(kept), np.flatnonzero(kept)
         starts = np.repeat(offsets[:-1], np.diff(offsets))
         # The last entry stands for "none", so that the row -1 leads there and stays there.
@@ -127,16 +117,13 @@ class Record:
             above[passing] = above[above[passing]]
         parents = above[rows]
         is_known = (parents >= 0) & kept[parents]
-        return Record(
-            before[offsets],
-            pid[rows].astype(np.int32),
-            np.where(final[rows], FINAL, DECAYED).astype(np.int8),
-            momenta[rows],
-            np.where(is_known, before[parents] - before[starts[rows]], -1).astype(np.int32),
-            sqrt_s,
-            keys,
-            flavour,
-            has_history=True,
+        return replace(
+            self,
+            offsets=before[offsets],
+            pid=self.pid[rows].astype(np.int32),
+            status=self.status[rows].astype(np.int8),
+            momenta=self.momenta[rows],
+            parent=np.where(is_known, before[parents] - before[starts[rows]], -1).astype(np.int32),
         )
 
 

@@ -37,9 +37,8 @@ def published_axes(paths: Iterable[str], sources: Sequence[Any] = ()) -> dict[st
 
 def fingerprint(axis: Axis) -> str:
     """Identify bins and gaps, which must agree for events to be added."""
-    return hashlib.sha256(repr((axis.edges.tolist(), axis.inner.tolist())).encode()).hexdigest()[
-        :12
-    ]
+    bins = repr((axis.edges.tolist(), axis.inner.tolist()))
+    return hashlib.sha256(bins.encode()).hexdigest()[:12]
 
 
 def booked_records(hset: HistogramSet) -> list[str]:

@@ -4,7 +4,7 @@ import hashlib
 import linecache
 import os
 import sys
-from dataclasses import dataclass, field
+from collections.abc import Iterable
 from importlib import metadata
 from pathlib import Path
 from types import ModuleType
@@ -22,28 +22,42 @@ PATH_VARIABLE = "HDSENSE_ANALYSIS_PATH"
 FILE_MODULE_PREFIX = "_hdsense_plugin_"
 
 
-@dataclass(frozen=True)
-class Found:
-    """A plugin class, and where it came from."""
-
-    plugin: type[Plugin]
-    origin: str
-
-
-@dataclass
 class Registry:
     """Everything that can be asked for by name. A broken plugin is noted, and spares the others."""
 
-    found: list[Found] = field(default_factory=list)
-    broken: list[str] = field(default_factory=list)
+    def __init__(self) -> None:
+        """Load every plugin that can be found."""
+        self._origins: dict[type[Plugin], str] = {}
+        self.broken: list[str] = []
+        for path in sorted(shipped_folder("analyses").glob("*.py")):
+            self._add_file(path, "built in")
+        for entry in metadata.entry_points(group=ENTRY_POINT_GROUP):
+            origin = f"package {entry.dist.name if entry.dist else entry.module}"
+            try:
+                loaded = entry.load()
+            except (Exception, SystemExit) as error:
+                self.broken.append(f"The {origin} did not load: {located(error)}.")
+                continue
+            self._add(vars(loaded).values() if isinstance(loaded, ModuleType) else [loaded], origin)
+        for place in filter(None, os.environ.get(PATH_VARIABLE, "").split(os.pathsep)):
+            folder = Path(place).expanduser()
+            if not folder.exists():
+                self.broken.append(f"{PATH_VARIABLE} names {folder}, which does not exist.")
+            for path in [folder] if folder.is_file() else sorted(folder.glob("[!._]*.py")):
+                self._add_file(path, str(path))
+        # A class that was defined again, as in a notebook, replaces its earlier self.
+        latest = {(each.__module__, each.__qualname__): each for each in Plugin._subclasses}
+        for (module, _), plugin in latest.items():
+            if not module.startswith(FILE_MODULE_PREFIX):
+                self._add([plugin], f"module {module}")
 
-    def of_kind(self, kind: type[Plugin]) -> list[Found]:
-        """Return the analyses, or the detectors."""
-        return [each for each in self.found if issubclass(each.plugin, kind)]
+    def of_kind(self, kind: type[Plugin]) -> dict[type[Plugin], str]:
+        """Return the analyses or the detectors, each with where it came from."""
+        return {each: origin for each, origin in self._origins.items() if issubclass(each, kind)}
 
     def clash(self, kind: type[Plugin], name: str) -> str | None:
         """Describe it if several plugins have this name."""
-        origins = [e.origin for e in self.of_kind(kind) if e.plugin.name.lower() == name.lower()]
+        origins = [o for each, o in self.of_kind(kind).items() if each.name.lower() == name.lower()]
         if len(origins) < 2:
             return None
         return (
@@ -55,7 +69,7 @@ class Registry:
         """Return the one plugin of this name. `also` lists other names that would have done."""
         if message := self.clash(kind, name):
             raise HDSenseError(message)
-        candidates = {each.plugin.name.lower(): each.plugin for each in self.of_kind(kind)}
+        candidates = {each.name.lower(): each for each in self.of_kind(kind)}
         if name.lower() in candidates:
             return candidates[name.lower()]
         if plugin := candidates.get(OTHER_NAME.get(name.upper(), "").lower()):
@@ -70,32 +84,15 @@ class Registry:
             f"For one of your own, give the path of its file.{broken}"
         )
 
+    def _add(self, members: Iterable[object], origin: str) -> None:
+        for plugin in _usable(members):
+            self._origins.setdefault(plugin, origin)
 
-def discover() -> Registry:
-    """Load every plugin that can be found."""
-    registry = Registry()
-    for path in sorted(shipped_folder("analyses").glob("*.py")):
-        _add_file(registry, path, "built in")
-    for entry in metadata.entry_points(group=ENTRY_POINT_GROUP):
-        origin = f"package {entry.dist.name if entry.dist else entry.module}"
+    def _add_file(self, path: Path, origin: str) -> None:
         try:
-            loaded = entry.load()
-        except (Exception, SystemExit) as error:
-            registry.broken.append(f"The {origin} did not load: {located(error)}.")
-            continue
-        members = vars(loaded).values() if isinstance(loaded, ModuleType) else [loaded]
-        registry.found += [Found(each, origin) for each in _new(registry, members)]
-    for place in filter(None, os.environ.get(PATH_VARIABLE, "").split(os.pathsep)):
-        folder = Path(place).expanduser()
-        if not folder.exists():
-            registry.broken.append(f"{PATH_VARIABLE} names {folder}, which does not exist.")
-        for path in [folder] if folder.is_file() else sorted(folder.glob("[!._]*.py")):
-            _add_file(registry, path, str(path))
-    # A class that was defined again, as in a notebook, replaces its earlier self.
-    latest = {(each.__module__, each.__qualname__): each for each in Plugin._subclasses}
-    defined = [c for c in latest.values() if not c.__module__.startswith(FILE_MODULE_PREFIX)]
-    registry.found += [Found(each, f"module {each.__module__}") for each in _new(registry, defined)]
-    return registry
+            self._add(plugins_in(path), origin)
+        except HDSenseError as error:
+            self.broken.append(str(error))
 
 
 def plugins_in(path: Path) -> list[type[Plugin]]:
@@ -118,23 +115,11 @@ def plugins_in(path: Path) -> list[type[Plugin]]:
     return [each for each in _usable(vars(sys.modules[name]).values()) if each.__module__ == name]
 
 
-def _add_file(registry: Registry, path: Path, origin: str) -> None:
-    try:
-        registry.found += [Found(each, origin) for each in _new(registry, plugins_in(path))]
-    except HDSenseError as error:
-        registry.broken.append(str(error))
-
-
-def _usable(members: object) -> list[type[Plugin]]:
+def _usable(members: Iterable[object]) -> list[type[Plugin]]:
     """Pick the classes that do some work and are not private."""
-    classes = [m for m in members if isinstance(m, type) and issubclass(m, Plugin)]  # type: ignore[attr-defined]
+    classes = [m for m in members if isinstance(m, type) and issubclass(m, Plugin)]
     return [
         each
         for each in dict.fromkeys(classes)
         if each not in (Plugin, Analysis, Detector) and not each.__name__.startswith("_")
     ]
-
-
-def _new(registry: Registry, members: object) -> list[type[Plugin]]:
-    known = {each.plugin for each in registry.found}
-    return [each for each in _usable(members) if each not in known]

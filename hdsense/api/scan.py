@@ -139,7 +139,7 @@ def _filling(
     from hdsense.analysis.pipeline import several
     from hdsense.generation.filling.sources import plan_analyses
     from hdsense.generation.pythia.card import read_card
-    from hdsense.generation.scan.filling import Filling, pythia_limits
+    from hdsense.generation.scan.filling import Filling, checked_limits
 
     if not card:
         plan = plan_analyses(analyses, (), data)
@@ -147,7 +147,7 @@ def _filling(
     steering = read_card(str(card))
     for note in steering.notes:
         tell(note)
-    limits = pythia_limits(steering, ranges, source)
+    limits = checked_limits(steering, ranges, source)
     filling = Filling.of_card(steering, several(analyses), several(data))
     return filling, limits, [*steering.warnings, *filling.plan.warnings]
 

@@ -25,13 +25,10 @@ class Check:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the content of `--json`."""
-        parameters: dict[str, dict[str, Any]] = {
-            name: asdict(verdict) | {"run_uses": self.used[name]}
-            for name, verdict in self.verdicts.items()
-        }
-        for name, entry in parameters.items():
-            for key, slope in self.verdicts[name].slopes.items():
-                entry["slopes"][key]["pull"] = slope.pull
+        parameters = {}
+        for name, verdict in self.verdicts.items():
+            slopes = {key: asdict(s) | {"pull": s.pull} for key, s in verdict.slopes.items()}
+            parameters[name] = asdict(verdict) | {"slopes": slopes, "run_uses": self.used[name]}
         return {
             "format_version": 1,
             "events": self.events,

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hdsense.histograms.model import Floats, HistogramSet, Observable
+from hdsense.histograms.model import Floats, HistogramSet
 from hdsense.stats.information.estimate import FisherEstimate
 from hdsense.stats.measurement.binning import choose_bins
 from hdsense.stats.measurement.whitening import Whitening
@@ -70,7 +70,7 @@ def compare(weighted: HistogramSet, direct: HistogramSet) -> list[Verdict]:
             ours, theirs = (side.response(side.hset.observables[key], bins) for side in sides)
         except UnrankableError:
             continue
-        own, other = (_mean_slopes(side, side.hset.observables[key]) for side in sides)
+        own, other = (_mean_slopes(side, key) for side in sides)
         means[key] = np.concatenate([own, other[:, order]])
         blocks = min(len(ours.deviations), len(theirs.deviations))
         noise = _pooled(ours.deviations, blocks) - _pooled(theirs.deviations[:, order], blocks)
@@ -95,13 +95,11 @@ def compare(weighted: HistogramSet, direct: HistogramSet) -> list[Verdict]:
         if gaps:
             total = FisherEstimate.total(gaps).transformed(np.eye(len(names))[[index]])
             size = sum(each.unbiased[order[index], order[index]] for each in responses)
-            shapes_differ = (
-                total.significant and total.unbiased[0, 0] > (2 * _TOLERATED) ** 2 * size
-            )
-        slope, error = weight_slopes[:, index].tolist()
-        verdicts.append(
-            Verdict(name, *_judged(slopes, shapes_differ, slope, error), slopes, slope, error)
-        )
+            is_large = total.unbiased[0, 0] > (2 * _TOLERATED) ** 2 * size
+            shapes_differ = total.significant and is_large
+        of_weight = weight_slopes[:, index].tolist()
+        judged = _judged(slopes, shapes_differ, *of_weight)
+        verdicts.append(Verdict(name, *judged, slopes, *of_weight))
     return verdicts
 
 
@@ -109,17 +107,11 @@ def _pooled(deviations: Floats, blocks: int) -> Floats:
     return deviations.reshape(-1, blocks, *deviations.shape[1:]).sum(axis=0)
 
 
-def _mean_slopes(side: ResponseEstimator, observable: Observable) -> Floats:
-    assert observable.blocks is not None
-    return _ratio_slopes(
-        side, observable.blocks @ observable.centres, observable.blocks.sum(axis=2)
-    )
-
-
-def _ratio_slopes(side: ResponseEstimator, numerators: Floats, denominators: Floats) -> Floats:
-    """Return the slopes of a ratio of sums over blocks, and their errors, as two rows."""
-    slopes = side.design.stencil().slopes
-    ratios, deviations = ratio_deviations(numerators, denominators)
+def _mean_slopes(side: ResponseEstimator, key: str) -> Floats:
+    """Return the slopes of an observable's mean, and their errors, as two rows."""
+    observable, slopes = side.hset.observables[key], side.design.stencil().slopes
+    blocks = np.asarray(observable.blocks)
+    ratios, deviations = ratio_deviations(blocks @ observable.centres, blocks.sum(axis=2))
     errors = np.linalg.norm(deviations @ slopes.T, axis=0)
     return np.array([slopes @ ratios, np.where(errors > 1e-12, errors, 0.0)])
 

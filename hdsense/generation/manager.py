@@ -2,7 +2,6 @@
 
 import json
 import secrets
-import signal
 import time
 from collections.abc import Sequence
 from contextlib import suppress
@@ -26,7 +25,7 @@ from hdsense.generation.pythia.instance import new_warnings
 from hdsense.generation.workers.checkpoint import Checkpoint
 from hdsense.generation.workers.executors import Executor
 from hdsense.generation.workers.rounds import State, generate
-from hdsense.generation.workers.stopping import deferred_signals
+from hdsense.generation.workers.stopping import deferred_signals, interruption
 from hdsense.generation.workers.tasks import Job
 from hdsense.histograms import storage
 from hdsense.histograms.merge import differences, setup_of
@@ -125,8 +124,8 @@ class Run:
 
     def generate(self, events: int) -> HistogramSet:
         """Go on to `events` in all, with checkpoints, and write the file."""
-        done, due = self.checkpoint, time.monotonic() + self._checkpoint_seconds
-        done.requested_events = events
+        done, seconds = self.checkpoint, self._checkpoint_seconds
+        done.requested_events, due = events, time.monotonic() + seconds
         with (
             deferred_signals() as signals,
             # Idle BLAS threads spin, and would take time from the workers.
@@ -142,9 +141,7 @@ class Run:
                     if now >= due and self._saved_events < done.events < events:
                         self.save()
                         pause = (time.monotonic() - now) / _CHECKPOINT_SHARE
-                        due = now + (
-                            self._checkpoint_seconds and max(self._checkpoint_seconds, pause)
-                        )
+                        due = now + (seconds and max(seconds, pause))
                 if done.events == events and not (signals and done.precision):
                     return self.save()
             except OutputTakenError:
@@ -153,7 +150,7 @@ class Run:
                 raise HDSenseError(f"{error} {self._rescue()}".strip()) from error
             message = self._rescue()
         say(f"Stopped. {message}")
-        raise KeyboardInterrupt if signals[0] == signal.SIGINT else SystemExit(128 + signals[0])
+        raise interruption(signals[0])
 
     def save(self) -> HistogramSet:
         """Return the present state, and write it if the run has a file."""
@@ -166,20 +163,11 @@ class Run:
         return hset
 
     def _take_up(self, earlier: HistogramSet, checkpoint: Checkpoint) -> None:
-        before, now = (
-            setup_of(hset)
-            | {"seed": hset.production.seeds[0], "stored per event": keep}
-            | {"the Les Houches file's fingerprint": " ".join(hset.production.event_files)}
-            for hset, keep in (
-                (earlier, checkpoint.keep),
-                (self._histogram_set(), self.checkpoint.keep),
-            )
-        )
-        bins: list[Any] = [each.get("published bins of", {}) for each in (before, now)]
-        same_analyses = before.get("analyses") == now["analyses"]
-        if same_analyses and (
-            tables := [t for t in bins[0] | bins[1] if bins[0].get(t) != bins[1].get(t)]
-        ):
+        before = _identity(earlier, checkpoint.keep)
+        now = _identity(self._histogram_set(), self.checkpoint.keep)
+        old, new = (each.get("published bins of", {}) for each in (before, now))
+        tables = [table for table in old | new if old.get(table) != new.get(table)]
+        if tables and before.get("analyses") == now["analyses"]:
             raise HDSenseError(
                 f"The data have changed since {self._path} was made, so it cannot be resumed: "
                 f"it has other bins for {listing(tables, 3)}. Give the same data, or start anew."
@@ -247,6 +235,12 @@ class Run:
         )
         hset.production = deepcopy(made)
         return histogram_set(self._state.totals, hset)
+
+
+def _identity(run: HistogramSet, keep: list[str]) -> dict[str, Any]:
+    """Return all that must agree to resume."""
+    files = {"the Les Houches file's fingerprint": " ".join(run.production.event_files)}
+    return setup_of(run) | {"seed": run.production.seeds[0], "stored per event": keep} | files
 
 
 def _span(variation: Variation) -> str:

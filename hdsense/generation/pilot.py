@@ -170,7 +170,7 @@ class Pilot:
         # A detector only blurs, and the design should be the same with and without one.
         bookings = [b for b in self._pipeline.bookings if not b.auxiliary]
         bookings = [b for b in bookings if b.detector == TRUTH] or bookings
-        ranks = {b.key: _mid_ranks(fills[b.key], len(b.edges) + 1) for b in bookings}
+        ranks = {b.key: _mid_ranks(fills[b.key], b.slots) for b in bookings}
         return batch, self._generator.cross_section, ranks, _summaries(fills, ranks), fills
 
 

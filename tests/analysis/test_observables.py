@@ -12,14 +12,14 @@ from pythia_events import z_events
 from hdsense import Analysis, Events
 from hdsense.analysis.jets import _fastjet
 from hdsense.analysis.pipeline import AnalysisPlan
-from hdsense.analysis.registry import discover
+from hdsense.analysis.registry import Registry
 
 NEUTRINOS = (12, 14, 16)
 STRANGENESS = {130: 1, 310: 1, 321: 1, 3122: 1, 3222: 1, 3112: 1, 3312: 2, 3322: 2, 3334: 3}
 
 
 def tried(name, events, **options):
-    return discover().find(Analysis, name).try_on(events, **options)
+    return Registry().find(Analysis, name).try_on(events, **options)
 
 
 def visible(event):

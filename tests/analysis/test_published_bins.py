@@ -14,7 +14,7 @@ import hdsense
 from hdsense import Analysis, Events, HDSenseError
 from hdsense.analysis.pipeline import AnalysisPlan, Pipeline
 from hdsense.analysis.reference import _axis, booked_records
-from hdsense.analysis.registry import discover
+from hdsense.analysis.registry import Registry
 from hdsense.generation.filling.batches import Batch
 from hdsense.histograms.parts import read_parts
 from hdsense.histograms.published import PublishedTable
@@ -128,7 +128,7 @@ def test_a_run_resumes_with_the_same_tables_and_no_others(monkeypatch):
 
 
 def shipped(name):
-    return discover().find(Analysis, name)
+    return Registry().find(Analysis, name)
 
 
 def test_shapes_and_spectra_of_an_event_known_in_closed_form():

@@ -1,6 +1,7 @@
 """Arrays of particles and weights as batches of events."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import awkward as ak
@@ -53,19 +54,15 @@ def array_batches(
     record = Record.of_final_state(
         offsets, pid[real], momenta, _per_event(sqrt_s, "sqrt_s", count), keys
     )
+    whole = Batch(record, table, start + np.arange(count))
     for first in range(0, count, _EVENTS_PER_BATCH):
-        last = min(first + _EVENTS_PER_BATCH, count)
-        yield Batch(record.slice(first, last), table[first:last], start + np.arange(first, last))
+        yield whole.slice(first, first + _EVENTS_PER_BATCH)
 
 
 def _column(particles: Any, spellings: tuple[str, ...]) -> tuple[Any, Any]:
+    field = particles.get if isinstance(particles, Mapping) else partial(getattr, particles)
     for name in spellings:
-        found = (
-            particles.get(name)
-            if isinstance(particles, Mapping)
-            else getattr(particles, name, None)
-        )
-        if found is not None:
+        if (found := field(name, None)) is not None:
             lists = ak.Array(found)
             if lists.ndim != 2:
                 raise HDSenseError(f"{name} must hold one list of numbers for each event.")

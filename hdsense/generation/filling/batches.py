@@ -30,6 +30,11 @@ class Batch:
     numbers: Integers
     """Each event's place in its sample."""
 
+    def slice(self, start: int, stop: int) -> "Batch":
+        """Return the events from `start` to `stop` of this batch."""
+        record = self.record.slice(start, stop)
+        return Batch(record, self.weights[start:stop], self.numbers[start:stop])
+
     def as_arrays(self) -> Arrays:
         """Return what a part of kept events holds."""
         names = ("offsets", *PARTICLE_FIELDS, *EVENT_FIELDS, "has_history")
@@ -72,7 +77,7 @@ def _table(layout: Layout, fills: dict[str, Fills], batch: Batch) -> Arrays:
             features = np.full((len(nominal), 1), np.nan)
             features[own.counts > 0, 0] = own.values
         else:
-            slots = np.arange(len(booking.edges) + 1)
+            slots = np.arange(booking.slots)
             groups = (layout.groups or {}).get(booking.key, slots)
             merged = groups * min(_TABLE_BINS, groups.max() + 1) // (groups.max() + 1)
             features = coarse_contents({booking.key: merged}, fills)

@@ -153,15 +153,8 @@ def _batch(held: list[tuple[HepMCEvent, Floats]], source: tuple[object, ...], st
         for name in ("pid", "status", "momenta", "mothers")
     )
     offsets = offsets_of(np.array([len(event.pid) for event in events]))
-    record = Record.of_history(
-        offsets,
-        (status == FINAL) | (status == DECAYED),
-        mothers,
-        pid=pid,
-        final=status == FINAL,
-        momenta=momenta,
-        sqrt_s=_collision_energies(offsets, status, momenta, mothers),
-        keys=event_keys(source, start, start + len(events)),
-        flavour=_hard_flavours(offsets, pid, status, mothers),
-    )
+    sqrt_s = _collision_energies(offsets, status, momenta, mothers)
+    keys = event_keys(source, start, start + len(events))
+    flavour = _hard_flavours(offsets, pid, status, mothers)
+    record = Record(offsets, pid, status, momenta, mothers, sqrt_s, keys, flavour).pruned()
     return Batch(record, np.array(weights), start + np.arange(len(events)))

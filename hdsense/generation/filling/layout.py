@@ -35,7 +35,7 @@ class Layout:
         cls, bookings: list[Booking], pilot: dict[str, Fills], points: int, warnings: list[str]
     ) -> "Layout":
         """Choose coarse bins from a few events, and as many blocks as memory allows."""
-        slots = sum(len(booking.edges) + 1 for booking in bookings)
+        slots = sum(booking.slots for booking in bookings)
         blocks = next((b for b in _BLOCK_COUNTS if b * points * slots <= MOST_CELLS), None)
         if blocks is None:
             raise HDSenseError(
@@ -70,7 +70,7 @@ class Layout:
     @cached_property
     def starts(self) -> Integers:
         """Where each observable's slots start, and where the last one's end."""
-        return offsets_of(np.array([len(booking.edges) + 1 for booking in self.bookings]))
+        return offsets_of(np.array([booking.slots for booking in self.bookings]))
 
     @cached_property
     def by_key(self) -> dict[str, Booking]:
@@ -88,7 +88,7 @@ def _published_groups(usable: Booleans, most: int) -> Integers:
 
 
 def _coarse_groups(booking: Booking, fills: Fills, size: int) -> Integers:
-    slots = len(booking.edges) + 1
+    slots = booking.slots
     own_bins = not booking.fine and slots - 2 <= size * 5 // 3
     sparse = len(fills.slots) < _LEAST_PILOT_ENTRIES
     if own_bins or (sparse and not booking.discrete):

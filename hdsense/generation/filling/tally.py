@@ -99,8 +99,7 @@ class Tally:
 def _denominators(layout: Layout, booking: Booking, fills: dict[str, Fills]) -> Floats:
     """Return what each event adds to a denominator: (events, slots), or (events, 1) for all."""
     below = layout.by_key[str(booking.denominator)]
-    slots = np.arange(len(below.edges) + 1)
-    return coarse_contents({below.key: slots * (len(below.edges) > 2)}, fills)
+    return coarse_contents({below.key: np.arange(below.slots) * (len(below.edges) > 2)}, fills)
 
 
 def coarse_contents(groups: dict[str, Integers], fills: dict[str, Fills]) -> Floats:

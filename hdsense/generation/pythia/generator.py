@@ -3,12 +3,12 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from hdsense.analysis.randomness import event_keys, hashed
-from hdsense.analysis.record import Record
+from hdsense.analysis.randomness import Keys, event_keys, hashed
+from hdsense.analysis.record import DECAYED, FINAL, Record
 from hdsense.common.card_syntax import SHOWER_KEYS
 from hdsense.common.errors import HDSenseError
 from hdsense.common.silence import captured_output
@@ -23,7 +23,7 @@ from hdsense.generation.pythia.instance import (
     particle_table,
 )
 from hdsense.generation.pythia.weights import KEY_OF
-from hdsense.histograms.model import Booleans, Floats, Integers
+from hdsense.histograms.model import Floats, Integers
 
 _LARGEST_SEED = 900_000_000
 # nextBatch costs the square of the number of weights. Past this, a second pass is cheaper.
@@ -32,6 +32,13 @@ _MOST_WEIGHTS_IN_ONE_PASS = 40
 _ROUNDING = 1e-11
 # After a veto Pythia asks for the next event, and meets what it takes for the end of the file.
 _ONLY_VETOES = re.compile("it gave no reason|[^;]*reached end of Les Houches Events File")
+
+_Made = tuple[Integers, Integers, Sequence[Any], Floats]
+"""Which events were made, their offsets, their particles' columns, and all their weights.
+
+The columns are id, status, mother1, m, px, py, pz and e.
+"""
+_NONE_MADE: _Made = (np.zeros(0, int), np.zeros(1, int), list(np.zeros((8, 0))), np.zeros(0))
 
 
 @dataclass(frozen=True)
@@ -43,16 +50,9 @@ class Recipe:
     segment: int
     """Events for each seed."""
 
-
-class _FlatEvents(NamedTuple):
-    """Pythia's whole record of some events, as flat arrays."""
-
-    offsets: Integers
-    pid: Integers
-    status: Integers
-    mothers: Integers
-    masses: Floats
-    components: Sequence[Floats]
+    def segments(self, start: int, stop: int) -> range:
+        """Return those that hold a stream's events from `start` to `stop`."""
+        return range(start // self.segment, (stop - 1) // self.segment + 1)
 
 
 def segment_seed(seed: int | str, stream: int, segment: int) -> int:
@@ -99,16 +99,11 @@ class Generator:
 
     def events(self, seed: int | str, start: int, stop: int, history: bool) -> Batch:
         """Return the events from `start` to `stop`, without those that failed."""
-        size, pieces = self._recipe.segment, []
+        segments = self._recipe.segments(start, stop)
         with captured_output() as output:
-            for segment in range(start // size, (stop - 1) // size + 1):
-                first = segment * size
-                piece = self._segment(seed, segment, min(stop - first, size), history)
-                skipped = int((piece.numbers < start).sum())
-                record = piece.record.slice(skipped, len(piece.record))
-                pieces.append(Batch(record, piece.weights[skipped:], piece.numbers[skipped:]))
+            batch = joined([self._segment(seed, segment, stop, history) for segment in segments])
             self.complaints = complaints(output())
-        batch = joined(pieces)
+        batch = batch.slice(int((batch.numbers < start).sum()), len(batch.record))
         if not len(batch.record) and _ONLY_VETOES.fullmatch(self.complaints):
             self.complaints = veto_advice(self._pythia) or self.complaints
         return replace(batch, record=replace(batch.record, particle_table=self._particle_table))
@@ -117,33 +112,33 @@ class Generator:
         steering = self._recipe.steering.with_lines(*_weight_lines(weights))
         return initialised(steering, self._recipe.design.streams[self._stream].values)
 
-    def _segment(self, seed: int | str, segment: int, count: int, history: bool) -> Batch:
+    def _segment(self, seed: int | str, segment: int, stop: int, history: bool) -> Batch:
         first = segment * self._recipe.segment
+        count = min(stop - first, self._recipe.segment)
         if self._pythia.reader:
             self._seek(self._recipe.design.number_in_run(self._stream, first))
         pythia_seed = segment_seed(seed, self._stream, segment)
         self._pythia.rndm.init(pythia_seed)
-        made, particles, weights = (_next_event if self._pythia.reader else _next_events)(
-            self._pythia, count
+        make = _next_event if self._pythia.reader else _next_events
+        made, offsets, columns, weights = make(self._pythia, count)
+        full = _record(
+            offsets, columns, event_keys((seed, self._stream), first, first + count)[made]
         )
-        keys = event_keys((seed, self._stream), first, first + count)[made]
-        if particles is None:
-            empty = Record.of_final_state(
-                np.zeros(1, np.int64), np.zeros(0, int), np.zeros((0, 4)), np.zeros(0), keys
-            )
-            return Batch(empty, np.zeros((0, 1 + len(self._weights))), np.zeros(0, np.int64))
+        record = full.pruned() if history else full.without_history()
+        if not len(made):
+            return Batch(record, np.zeros((0, 1 + len(self._weights))), made)
         if self._weigher:
-            weights = self._weigh_again(pythia_seed, made, np.diff(particles.offsets))
+            weights = self._weigh_again(pythia_seed, count, np.diff(offsets))
         weights = weights[:, _columns(self._weigher or self._pythia, self._weights)]
         nominal = weights[:, :1]
         weights = np.where(np.abs(weights - nominal) < _ROUNDING * abs(nominal), nominal, weights)
-        return Batch(_record(particles, keys, history), weights, first + np.flatnonzero(made))
+        return Batch(record, weights, first + made)
 
-    def _weigh_again(self, seed: int, made: Any, sizes: Integers) -> Floats:
+    def _weigh_again(self, seed: int, count: int, sizes: Integers) -> Floats:
         """Generate the same events once more, for their weights alone."""
         pythia, rows, seen = self._weigher, [], []
         pythia.rndm.init(seed)
-        for _ in made:
+        for _ in range(count):
             if pythia.next():
                 rows.append(pythia.infoPython().weightValueVector())
                 seen.append(pythia.event.size())
@@ -193,64 +188,42 @@ def _columns(pythia: Any, weights: list[dict[str, float]]) -> Integers:
     return np.array([0, *(places[name] for name in wanted)])
 
 
-def _next_events(pythia: Any, count: int) -> tuple[Booleans, _FlatEvents | None, Floats]:
-    """Return which events were made, their particles, and all their weights."""
-    layout, made = pythia.nextBatch(count, "none").layout, np.ones(count, bool)
+def _next_events(pythia: Any, count: int) -> _Made:
+    layout, made = pythia.nextBatch(count, "none").layout, np.arange(count)
     if layout.is_option:
-        made, layout = ~np.asarray(layout.mask_as_bool(False)), layout.project()
-    if not made.any():
-        return made, None, np.zeros(0)
+        made, layout = np.flatnonzero(~np.asarray(layout.mask_as_bool(False))), layout.project()
+    if not len(made):
+        return _NONE_MADE
     lists, weights = layout["prt"].to_packed(), layout["info"]["weights"].to_packed().content.data
-    pid, status, mothers, masses = (
-        np.asarray(lists.content[name].data) for name in ("id", "status", "mother1", "m")
-    )
-    components = [np.asarray(lists.content["p"][name].data) for name in ("px", "py", "pz", "e")]
+    columns = [lists.content[name].data for name in ("id", "status", "mother1", "m")]
+    columns += [lists.content["p"][name].data for name in ("px", "py", "pz", "e")]
     offsets = np.asarray(lists.offsets.data, np.int64)
-    particles = _FlatEvents(offsets, pid, status, mothers, masses, components)
-    return made, particles, np.asarray(weights).reshape(made.sum(), -1)
+    return made, offsets, columns, np.asarray(weights).reshape(len(made), -1)
 
 
-def _next_event(pythia: Any, count: int) -> tuple[Booleans, _FlatEvents | None, Floats]:
+def _next_event(pythia: Any, count: int) -> _Made:
     """As `_next_events` for one event, for which arrays from Pythia would cost milliseconds."""
     assert count == 1
     # Merging vetoes an event by giving it a weight of zero.
     if not pythia.next() or not (weights := pythia.infoPython().weightValueVector())[0]:
-        return np.zeros(1, bool), None, np.zeros(0)
+        return _NONE_MADE
     event = pythia.event
     rows = [
         (p.id(), p.status(), p.mother1(), p.m(), p.px(), p.py(), p.pz(), p.e())
         for p in map(event.__getitem__, range(event.size()))
     ]
-    columns = np.array(rows).T
-    pid, status, mothers = columns[:3].astype(np.int64)
-    offsets = np.array([0, len(rows)])
-    particles = _FlatEvents(offsets, pid, status, mothers, columns[3], list(columns[4:]))
-    return np.ones(1, bool), particles, np.array([weights])
+    return np.arange(1), np.array([0, len(rows)]), list(np.array(rows).T), np.array([weights])
 
 
-def _record(particles: _FlatEvents, keys: Any, history: bool) -> Record:
-    offsets, pid, status, mothers, masses, components = particles
-    sqrt_s = masses[offsets[:-1]]
+def _record(offsets: Integers, columns: Sequence[Any], keys: Keys) -> Record:
+    """Return all of Pythia's particles, with the status codes of a `Record`."""
+    pid, code, mothers = (np.asarray(each, np.int32) for each in columns[:3])
+    sqrt_s, momenta = columns[3][offsets[:-1]], np.stack(columns[4:], axis=1)
     flavour = np.zeros(len(keys), np.int8)
     # The first quark that leaves the hard process; assigning in reverse lets the first one stay.
-    quarks = np.flatnonzero((status == -23) | (status == 23))[::-1]
+    quarks = np.flatnonzero(np.abs(code) == 23)[::-1]
     quarks = quarks[np.abs(pid[quarks]) <= 6]
     flavour[np.searchsorted(offsets, quarks, side="right") - 1] = np.abs(pid[quarks])
-    final = status > 0
-    if not history:
-        rows = np.flatnonzero(final)
-        momenta = np.stack([component[rows] for component in components], axis=1)
-        return Record.of_final_state(
-            np.searchsorted(rows, offsets), pid[rows], momenta, sqrt_s, keys, flavour
-        )
-    return Record.of_history(
-        offsets,
-        final | ((status <= -81) & (np.abs(pid) > 100)),
-        np.where(mothers > 0, mothers, -1),
-        pid=pid,
-        final=final,
-        momenta=np.stack(components, axis=1),
-        sqrt_s=sqrt_s,
-        keys=keys,
-        flavour=flavour,
-    )
+    status = np.where(code > 0, FINAL, DECAYED * ((code <= -81) & (np.abs(pid) > 100)))
+    parents = np.where(mothers > 0, mothers, -1)
+    return Record(offsets, pid, status, momenta, parents, sqrt_s, keys, flavour)

@@ -76,7 +76,7 @@ class Filling:
         print(f"Pythia made {made:,} of {run.events:,} events with the seed {run.seed}.")
 
 
-def pythia_limits(
+def checked_limits(
     card: Card, ranges: Mapping[str, Range], source: str
 ) -> dict[str, tuple[float, float]]:
     """Return what Pythia allows each parameter, and refuse ranges that go further."""

@@ -12,6 +12,8 @@ from hdsense.io.readers.formats.numbers import NumberReader
 MOST_PARAMETERS = 100
 _NAME = re.compile(r"[^\s\x00-\x1f=;,\"'{}]+")
 _HEADINGS = re.compile(r"(low|min|from)\D* (high|max|up|to)\D*", re.IGNORECASE)
+# A comment, the fence around pasted code, or a spreadsheet's note of its separator.
+_NO_DATA = re.compile(r"[#!].*|^```\w*\s*$|^sep=.$")
 _IS_LOG = {"": False, "lin": False, "linear": False, "log": True}
 
 
@@ -71,8 +73,8 @@ def read_ranges(path: Path) -> dict[str, Range]:
 
 def _cells(line: str) -> list[str]:
     """A comma may be a decimal mark, so it parts cells only where nothing else does."""
-    line = re.split("[#!]", line)[0]
-    cells = re.split(r",?[\s;=]+", line.strip())
-    if len(cells) < 3:
+    line = _NO_DATA.sub("", line).strip().rstrip(",")
+    cells = re.split(r",?[\s;=]+", line)
+    if len(cells) < 3 or line.count(" ,") > 1:
         cells = re.findall(r'"[^"]*"|[^\s,;]+', line)
     return [cell.strip("\"'") for cell in cells if cell.strip("\"',")]

@@ -1,6 +1,5 @@
 """Doing the runs of a scan on this machine's cores, or on a Dask cluster."""
 
-import signal
 import time
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
@@ -15,7 +14,7 @@ from hdsense.common.progress import progress_bar, say
 from hdsense.generation.scan.attempt import Work, attempt
 from hdsense.generation.scan.folder import LOCK, PlannedRun
 from hdsense.generation.workers.cluster import dask_client
-from hdsense.generation.workers.stopping import deferred_signals
+from hdsense.generation.workers.stopping import deferred_signals, interruption
 from hdsense.io.readers.scan_record import UNFINISHED
 
 _POLL_SECONDS = 0.1
@@ -54,7 +53,7 @@ def run_all(
                     advance(1)
     if signals:
         say("Stopped. The finished runs are kept: go on with --resume.")
-        raise KeyboardInterrupt if signals[0] == signal.SIGINT else SystemExit(128 + signals[0])
+        raise interruption(signals[0])
     return dict(sorted(failed.items()))
 
 
@@ -66,11 +65,6 @@ def _failure(future: Future[str]) -> str:
     return future.result()
 
 
-def _stop_all(analysts: list[Interpreter]) -> None:
-    for analyst in analysts:
-        analyst.stop()
-
-
 @contextmanager
 def _submitting(
     work: Work, names: list[str], workers: int | None, scheduler: Any
@@ -78,7 +72,7 @@ def _submitting(
     with ExitStack() as stack:
         if scheduler is None:
             idle: list[Interpreter] = []
-            stack.callback(_stop_all, idle)
+            stack.callback(lambda: [analyst.stop() for analyst in idle])
             threads = usable_cores() if workers is None else max(workers, 1)
             executor = stack.enter_context(ThreadPoolExecutor(threads))
             task = partial(attempt, work, idle=idle)

@@ -4,7 +4,7 @@ import time
 from collections import Counter, deque
 from contextlib import ExitStack
 from multiprocessing.connection import wait
-from typing import Any, Protocol
+from typing import Any
 
 from hdsense.common.errors import HDSenseError
 from hdsense.common.interpreter import DiedError, Interpreter, usable_cores
@@ -17,20 +17,33 @@ _ATTEMPTS = 3
 _POLL_SECONDS = 0.2
 
 
-class Executor(Protocol):
-    """Takes tasks, and gives back results in any order."""
+class Executor:
+    """Takes tasks, and gives back results in any order. This one does them in this process."""
+
+    def __init__(self) -> None:
+        self._waiting: deque[Task] = deque()
+        self._worker: Worker | None = None
 
     def workers(self) -> int:
         """Return how many tasks can be done at once."""
+        return 1
 
     def submit(self, job: Job, task: Task) -> None:
         """Queue a task."""
+        self._job = job
+        self._waiting.append(task)
 
     def finished(self) -> list[tuple[Task, Filled]]:
         """Wait briefly, and return what has been done since."""
+        self._worker, task = self._worker or Worker(self._job), self._waiting.popleft()
+        return [(task, self._worker.do(task))]
 
     def close(self) -> None:
         """Drop what is not done, and stop what this executor started."""
+        self._worker = None
+
+    def _crashed(self, task: Task, how: str) -> HDSenseError:
+        return HDSenseError(f"Workers kept dying ({how}) on {self._job.describe(task)}.")
 
 
 def make_executor(workers: int | None, scheduler: Any) -> Executor:
@@ -40,49 +53,20 @@ def make_executor(workers: int | None, scheduler: Any) -> Executor:
     workers = usable_cores() if workers is None else workers
     if not 0 <= workers <= MOST_WORKERS:
         raise HDSenseError(f"-j must be from 0 to {MOST_WORKERS}, not {workers}.")
-    return _Processes(workers) if workers else _Here()
+    return _Processes(workers) if workers else Executor()
 
 
-def _crashed(job: Job, task: Task, how: str) -> HDSenseError:
-    return HDSenseError(f"Workers kept dying ({how}) on {job.describe(task)}.")
-
-
-class _Here:
-    def __init__(self) -> None:
-        self._waiting: deque[Task] = deque()
-        self._worker: Worker | None = None
-
-    def workers(self) -> int:
-        return 1
-
-    def submit(self, job: Job, task: Task) -> None:
-        self._worker = self._worker or Worker(job)
-        self._waiting.append(task)
-
-    def finished(self) -> list[tuple[Task, Filled]]:
-        assert self._worker
-        task = self._waiting.popleft()
-        return [(task, self._worker.do(task))]
-
-    def close(self) -> None:
-        self._worker = None
-
-
-class _Processes:
+class _Processes(Executor):
     def __init__(self, count: int) -> None:
+        super().__init__()
         self._count = count
         # More start only when there are tasks for them, which spares small runs on large machines.
         self._idle = [Interpreter(do_task.__module__) for _ in range(min(count, 4))]
         self._busy: dict[Interpreter, Task] = {}
-        self._waiting: deque[Task] = deque()
         self._deaths: Counter[Task] = Counter()
 
     def workers(self) -> int:
         return self._count
-
-    def submit(self, job: Job, task: Task) -> None:
-        self._job = job
-        self._waiting.append(task)
 
     def finished(self) -> list[tuple[Task, Filled]]:
         self._hand_out()
@@ -112,12 +96,12 @@ class _Processes:
     def _retry(self, task: Task, how: str) -> None:
         self._deaths[task] += 1
         if self._deaths[task] >= _ATTEMPTS:
-            raise _crashed(self._job, task, how)
+            raise self._crashed(task, how)
         say(f"A worker died ({how}). Its events are generated again.")
         self._waiting.appendleft(task)
 
 
-class _Dask:
+class _Dask(Executor):
     def __init__(self, workers: int | None, scheduler: Any) -> None:
         self._stack = ExitStack()
         self._client = self._stack.enter_context(dask_client(workers, scheduler))
@@ -147,13 +131,12 @@ class _Dask:
             try:
                 results.append((task, future.result()))
             except KilledWorker as error:
-                raise _crashed(self._job, task, "as Dask reports") from error
+                raise self._crashed(task, "as Dask reports") from error
             except HDSenseError:
                 raise
             except Exception as error:
-                raise HDSenseError(
-                    f"The cluster failed: {type(error).__name__}: {error}"
-                ) from error
+                cause = f"{type(error).__name__}: {error}"
+                raise HDSenseError(f"The cluster failed: {cause}") from error
         return results
 
     def close(self) -> None:

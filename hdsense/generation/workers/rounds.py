@@ -1,5 +1,6 @@
 """Handing out tasks and adding their results, so that the total is always a balanced design."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -59,21 +60,18 @@ def generate(
     design, done = job.recipe.design, state.checkpoint
     rounds = _rounds(job, done.events, events, executor.workers())
     open_tasks: dict[int, set[Task]] = {}
-    partial: dict[int, State] = {}
+    partial = defaultdict[int, State](lambda: State(Tally(job.layout, len(design.points))))
     while done.events < events:
         # Few rounds are open at once, so one slow task cannot make the others pile up in memory.
         wanted = 2 * executor.workers()
-        while sum(map(len, open_tasks.values())) < wanted and len(open_tasks) < 2 + wanted // len(
-            design.dealing
-        ):
+        most_open = 2 + wanted // len(design.dealing)
+        while sum(map(len, open_tasks.values())) < wanted and len(open_tasks) < most_open:
             if not (tasks := next(rounds, None)):
                 break
             open_tasks[tasks[0].round] = set(tasks)
             for task in tasks:
                 executor.submit(job, task)
         for task, filled in executor.finished():
-            if task.round not in partial:
-                partial[task.round] = State(Tally(job.layout, len(design.points)))
             part, routes = partial[task.round], design.streams[task.stream].routes
             part.totals.add(filled.tally, routes)
             part.checkpoint.events += task.stop - task.start

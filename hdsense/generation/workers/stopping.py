@@ -25,3 +25,8 @@ def deferred_signals() -> Iterator[list[int]]:
     finally:
         for number, handler in earlier.items():
             signal.signal(number, handler)
+
+
+def interruption(number: int) -> BaseException:
+    """Return what to raise, once all is safe, for a signal that was deferred."""
+    return KeyboardInterrupt() if number == signal.SIGINT else SystemExit(128 + number)

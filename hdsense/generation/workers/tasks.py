@@ -48,8 +48,7 @@ class Job:
 
     def describe(self, task: Task) -> str:
         """Say how to make a task's events again."""
-        size = self.recipe.segment
-        segments = range(task.start // size, (task.stop - 1) // size + 1)
+        size, segments = self.recipe.segment, self.recipe.segments(task.start, task.stop)
         seeds = ", ".join(str(segment_seed(self.seed, task.stream, s)) for s in segments[:16])
         values = self.recipe.design.streams[task.stream].values or "the reference point"
         place = f"events {task.start} to {task.stop} at {values}"

@@ -251,9 +251,10 @@ def test_a_parent_is_the_nearest_ancestor_that_is_kept_even_with_loops(events):
                 line.append(event[line[-1]][1])
             expected.append(rows.index(line[-1]) if line[-1] in rows else -1)
     kept, mothers = np.array([pair for event in events for pair in event], int).reshape(-1, 2).T
-    unused = dict.fromkeys(["pid", "final", "momenta", "sqrt_s", "keys", "flavour"], kept)
     offsets = np.cumsum([0, *map(len, events)])
-    assert Record.of_history(offsets, kept > 0, mothers, **unused).parent.tolist() == expected
+    unused = dict.fromkeys(["pid", "momenta", "sqrt_s", "keys", "flavour"], kept)
+    full = Record(offsets, status=kept, parent=mothers, **unused)
+    assert full.pruned().parent.tolist() == expected
 
 
 def test_public_files_read_as_hepmc_itself_reads_them(shared):

@@ -21,7 +21,7 @@ def made_up(random, events, bins=6):
 
 
 def booking(name, bins=6):
-    return Booking(name, np.arange(bins + 1.0), "particle", "", discrete=False, fine=True)
+    return Booking(np.arange(bins + 1.0), name=name, per="particle", fine=True)
 
 
 @given(st.integers(0, 1000), st.integers(1, 90))

@@ -70,6 +70,8 @@ def test_the_default_size_is_the_suggested_one_and_few_runs_are_warned_of(capsys
         "name;low;high;scale\na;0,5;1,5;\nb;0,01;1;log\n;;;",
         '"a",0.5,1.5,linear\n"b",0.01,1,log',
         "a, 0.5, 1.5\nb = 0.01 1 log",
+        "sep=,\nname ,low ,high\na ,0.5 ,1.5 ,\nb ,0.01 ,1 ,log",
+        "```text\na 0.5 1.5,\nb 0.01 1 log,\n```",
     ],
 )
 def test_ranges_as_people_type_them(text):
