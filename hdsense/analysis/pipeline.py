@@ -155,7 +155,11 @@ class AnalysisPlan:
 
     def build(self) -> Pipeline:
         """Make a pipeline in this process."""
-        return Pipeline(*cloudpickle.loads(self.shipment))
+        defined = len(Plugin._subclasses)
+        chosen = cloudpickle.loads(self.shipment)
+        # Loading makes an empty twin of each class, which would be found by name in its place.
+        del Plugin._subclasses[defined:]
+        return Pipeline(*chosen)
 
 
 def _name(detector: Detector | None) -> str:

@@ -116,6 +116,12 @@ def test_missing_values_are_skipped_and_fills_add_up():
     assert _Leading.try_on(EVENTS)["x"] == [[9.12], [], [1]]
 
 
+def test_a_class_of_a_notebook_is_found_by_name_again_after_a_run(monkeypatch):
+    monkeypatch.setattr(Analysis.__base__, "_subclasses", [])
+    exec(PLUGIN.format(name="Typed", line="self.x.fill(events.sqrt_s)"), {"__name__": "notebook"})
+    assert list(processed(["typed"])) == list(processed(["typed"])) == ["typed/x"]
+
+
 def test_options_tell_instances_apart():
     names = list(processed(["jets", "jets:r=0.70", "JETS:R=1"]))
     assert [name for name in names if name.endswith("n_jet")] == ["jets/n_jet", "jets:R=0.7/n_jet"]
@@ -194,7 +200,8 @@ def test_the_example_package_installs_through_its_entry_point(tmp_path, cli):
     path = os.pathsep.join([str(tmp_path / "site"), os.environ.get("PYTHONPATH", "")])
     environment = os.environ | {"PYTHONPATH": path}
     assert "leading (package hdsense-example-plugin)" in cli("list", env=environment).stdout
-    done = cli("run", "zpole", "-n", 3000, "-j", 1, "-a", "leading", env=environment)
+    study = ["-n", 200, "-j", 1, "-a", "leading", "--vary", "StringZ:aLund", "--json", "-"]
+    done = cli("run", "zpole", *study, env=environment)
     assert "leading/x_leading" in done.stdout, done.stderr
 
 
@@ -204,6 +211,7 @@ def test_libraries_on_the_python_path_are_not_taken_for_the_users_code():
     venv.create("bare")
     folders = [*filter(None, sys.path), str(Path(hdsense.__file__).parents[1])]
     program = ["-m", "hdsense", "run", "zpole", "-n", "60", "-a", "multiplicities", "-j", "0"]
+    program += ["--vary", "StringZ:aLund"]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(folders)}
     done = subprocess.run(["bare/bin/python", *program], env=environment, capture_output=True)
     assert done.returncode == 0, done.stderr
