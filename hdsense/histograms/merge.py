@@ -12,6 +12,7 @@ from hdsense.common.progress import progress_bar
 from hdsense.histograms import storage
 from hdsense.histograms.model import SUMS, HistogramSet
 
+_COUNTS = ("events", "sum_weights", "sum_weights2")
 _STEPS = ("points ", "design ")
 
 
@@ -74,8 +75,7 @@ def differences(first: Any, second: Any, name: str = "") -> Iterator[str]:
 
 def _sources(hset: HistogramSet) -> list[str]:
     seeds = [f"seed {seed}" for seed in hset.production.seeds]
-    files = [f"event file {digest}" for digest in hset.production.event_files]
-    return seeds + files
+    return seeds + [f"event file {digest}" for digest in hset.production.event_files]
 
 
 def _add(total: HistogramSet, job: HistogramSet, path: Path) -> None:
@@ -88,15 +88,11 @@ def _add(total: HistogramSet, job: HistogramSet, path: Path) -> None:
         for name in SUMS:
             if (sums := getattr(observable, name)) is not None:
                 sums += getattr(job.observables[key], name)
-    for row, point in enumerate(total.points):
-        other = job.points[job.point_index(point.name)]
-        if other is not job.points[row]:
+    for row, (point, other) in enumerate(zip(total.points, job.points, strict=True)):
+        if other.name != point.name:
             raise HDSenseError(f"{path} has its variations in another order.")
-        counted = {
-            n: getattr(point, n) + getattr(other, n)
-            for n in ("events", "sum_weights", "sum_weights2")
-        }
-        total.points[row] = replace(point, **counted)
+        counts = {name: getattr(point, name) + getattr(other, name) for name in _COUNTS}
+        total.points[row] = replace(point, **counts)
     _add_covariance(total, job, path)
     total.warnings = list(dict.fromkeys(total.warnings + job.warnings))
     total.notes = list(dict.fromkeys(total.notes + job.notes))

@@ -14,6 +14,7 @@ from hdsense.common.output import atomic_path, existed_before, note_input
 from hdsense.histograms.model import EventTable, HistogramSet
 
 FORMAT_VERSION = 1
+_KINDS = {"table": ("per-event table", "--table"), "events": ("events", "--keep-events")}
 _PART_NAME = re.compile(r"(table|events)-(\d+-)+[0-9a-f]{8}\.npz")
 
 Arrays = dict[str, NDArray[Any]]
@@ -64,9 +65,7 @@ def read_parts(file: Path, hset: HistogramSet, kind: str) -> Iterator[Arrays]:
     """Yield the parts of one kind, one at a time."""
     names = [entry["name"] for entry in hset.production.parts if entry["kind"] == kind]
     if not names:
-        what, flag = (
-            ("per-event table", "--table") if kind == "table" else ("events", "--keep-events")
-        )
+        what, flag = _KINDS[kind]
         raise HDSenseError(f"{file} holds no {what}. Make it again with the option {flag}.")
     for name in names:
         path = parts_folder(file) / Path(name).name
@@ -96,9 +95,8 @@ def read_table(file: Path, hset: HistogramSet, most_events: int) -> EventTable:
         kept = random.random(len(arrays["blocks"])) < most_events / total
         columns, points = arrays["routes"].T
         at_points = np.zeros((kept.sum(), len(hset.points)))
-        at_points[:, points] = (
-            arrays["differences"][kept][:, columns] + arrays["nominal"][kept, None]
-        )
+        differences, nominal = arrays["differences"][kept], arrays["nominal"][kept, None]
+        at_points[:, points] = differences[:, columns] + nominal
         weights.append(at_points)
         blocks.append(arrays["blocks"][kept].astype(np.int64))
         for index, key in enumerate(features):

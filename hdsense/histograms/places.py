@@ -113,11 +113,10 @@ def paired(ours: Places, theirs: Places) -> tuple[Integers, Integers]:
 
 def _keys(places: Places) -> list[str]:
     """Spell each place so that equal ones are equal: "91.2" is "91.20"."""
+    ends = zip(places.low.tolist(), places.high.tolist(), strict=True)
     return [
         " ".join(places.name(row).split()) if math.isnan(low) else f"{low + 0:.7g} {high + 0:.7g}"
-        for row, (low, high) in enumerate(
-            zip(places.low.tolist(), places.high.tolist(), strict=True)
-        )
+        for row, (low, high) in enumerate(ends)
     ]
 
 

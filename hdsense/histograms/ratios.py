@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hdsense.histograms.model import Booleans, Floats, HistogramSet, Observable, Parameter
+from hdsense.histograms.model import Booleans, HistogramSet, Observable, Parameter
 
 # A mean of one event has no spread to take an error from.
 _LEAST_EFFECTIVE_EVENTS = 1 + 1e-6
@@ -16,6 +16,9 @@ def finalised(hset: HistogramSet, observable: Observable) -> Observable:
 
     A distribution ("counts") comes as heights times bin widths. A bin whose denominator is empty
     has no number: see `usable_bins`. An observable that is no ratio is returned as it is.
+
+    By the delta method, R = N / D has the variance (V_N − 2 R C + R² V_D) / D². For sums over
+    independent events, N = Σ w n and D = Σ w d, that is Σ w² (n − R d)² / D².
     """
     if observable.denominator is None:
         return observable
@@ -25,13 +28,11 @@ def finalised(hset: HistogramSet, observable: Observable) -> Observable:
         totals = totals.sum(axis=1, keepdims=True)
         total_variances = total_variances.sum(axis=1, keepdims=True)
     shared = observable.covariances_with_denominator
-    ratios, variances = ratio_and_variance(
-        observable.values,
-        totals,
-        observable.variances,
-        total_variances,
-        np.zeros(1) if shared is None else shared,
-    )
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratios = observable.values / totals
+        crossed = 0 if shared is None else 2 * ratios * shared
+        spread = observable.variances - crossed + ratios**2 * total_variances
+        variances = np.maximum(spread, 0) / totals**2
     booked = np.ones(ratios.shape[1], bool) if observable.usable is None else observable.usable
     filled = np.isfinite(ratios)
     if observable.kind == "values":
@@ -61,21 +62,3 @@ def usable_bins(filled: Booleans, kind: str, parameters: Sequence[Parameter]) ->
     """
     is_scan = bool(parameters) and all(each.reference is None for each in parameters)
     return np.asarray(filled.any(axis=0) if is_scan and kind == "values" else filled.all(axis=0))
-
-
-def ratio_and_variance(
-    numerator: Floats,
-    denominator: Floats,
-    numerator_variance: Floats,
-    denominator_variance: Floats,
-    covariance: Floats,
-) -> tuple[Floats, Floats]:
-    """Return R = N / D and, by the delta method, its variance (V_N − 2 R C + R² V_D) / D².
-
-    For sums over independent events, N = Σ w n and D = Σ w d, that is Σ w² (n − R d)² / D².
-    The arrays broadcast. Where D = 0, neither is finite.
-    """
-    with np.errstate(divide="ignore", invalid="ignore"):
-        ratio = numerator / denominator
-        spread = numerator_variance - 2 * ratio * covariance + ratio**2 * denominator_variance
-        return ratio, np.maximum(spread, 0) / denominator**2

@@ -23,7 +23,7 @@ FORMAT_VERSION = 2
 _METADATA = "hdsense/metadata"
 _CHECKSUM = "hdsense/checksum"
 _SCALARS = ("name", "kind", "per", "label", "detector", "discrete", "fine", "finalised", "note")
-_SCALARS_SINCE_FORMAT_2 = ("title", "denominator", "factor", "auxiliary")
+_SINCE_FORMAT_2 = ("title", "denominator", "factor", "auxiliary")
 _MASKS = ("usable", "gaps")
 _ARRAYS = ("edges", *_MASKS, *SUMS)
 
@@ -46,7 +46,7 @@ def write(hset: HistogramSet, path: Path) -> None:
             asdict(p) | {"histogram": leaf} for p, leaf in zip(hset.points, leaves, strict=True)
         ],
         "observables": [
-            {name: getattr(observable, name) for name in _SCALARS + _SCALARS_SINCE_FORMAT_2}
+            {name: getattr(observable, name) for name in _SCALARS + _SINCE_FORMAT_2}
             | {"folder": folder, "labels": observable.labels}
             for observable, folder in zip(hset.observables.values(), folders, strict=True)
         ],
@@ -180,20 +180,16 @@ def _histogram_set(metadata: dict[str, Any], numbers: Floats) -> HistogramSet:
     for index, described in enumerate(metadata["observables"]):
         fields = {name: arrays.get(f"{index}/{name}") for name in _ARRAYS}
         fields |= {name: mask.astype(bool) for name in _MASKS if (mask := fields[name]) is not None}
-        names = _SCALARS + (_SCALARS_SINCE_FORMAT_2 if metadata["format_version"] > 1 else ())
+        names = _SCALARS + (_SINCE_FORMAT_2 if metadata["format_version"] > 1 else ())
         observable = Observable(**{name: described[name] for name in names}, **fields)  # type: ignore[arg-type]
         observable.labels = tuple(described.get("labels") or ()) or None
         observables[observable.key] = observable
     covariance = None
     if metadata["covariance_point"] is not None:
-        groups = {
-            name.removeprefix("groups/"): array.astype(np.int64)
-            for name, array in arrays.items()
-            if name.startswith("groups/")
-        }
-        covariance = model.Covariance(
-            metadata["covariance_point"], groups, unpacked(arrays["products"])
-        )
+        named = (name for name in arrays if name.startswith("groups/"))
+        groups = {name.removeprefix("groups/"): arrays[name].astype(np.int64) for name in named}
+        products = unpacked(arrays["products"])
+        covariance = model.Covariance(metadata["covariance_point"], groups, products)
     return HistogramSet(
         [model.Parameter(**parameter) for parameter in metadata["parameters"]],
         [Point(**{k: v for k, v in p.items() if k != "histogram"}) for p in metadata["points"]],

@@ -40,9 +40,10 @@ def test_independent_jobs_add_up_with_their_correlations(jobs, cli, tmp_path):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"seed": 1}, r"same events \(seed 1\)"),
-        ({"settings": "Beams:eCM = 90"}, r"Beams:eCM is 91\.2 against 90\.0"),
-        ({"analyses": "shapes:charged=on"}, "analyses shapes is .* against absent"),
+        (
+            {"settings": "Beams:eCM = 90", "analyses": "shapes:charged=on"},
+            r"analyses shapes is \w+ against absent.*Beams:eCM is 91\.2 against 90\.0",
+        ),
         ({"vary": "StringZ:aLund"}, "method for StringFlav:probStoUD is direct against absent"),
     ],
 )

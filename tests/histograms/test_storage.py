@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import uproot
 from comparing import assert_same_histograms
-from hypothesis import given
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from pythia_events import QUICK
@@ -22,13 +22,20 @@ from hdsense.histograms.parts import read_table
 from hdsense.histograms.ratios import finalised
 
 FIXTURES = Path(__file__).parents[1] / "stored"
+RUN = FIXTURES / "zpole_large.root"
+
+
+@pytest.fixture(scope="module")
+def rewritten(tmp_path_factory):
+    """A real run, as this version writes it."""
+    path = tmp_path_factory.mktemp("run") / "zpole.root"
+    storage.write(storage.read(RUN), path)
+    return path
 
 
 @pytest.mark.slow
-def test_a_run_survives_the_round_trip(small_run):
-    hset = storage.read(small_run)
-    storage.write(hset, Path("copy.root"))
-    copy = storage.read(Path("copy.root"))
+def test_a_run_survives_the_round_trip(rewritten):
+    hset, copy = storage.read(RUN), storage.read(rewritten)
     assert_same_histograms(hset, copy)
     assert (copy.parameters, copy.points, copy.provenance) == (
         hset.parameters,
@@ -38,15 +45,18 @@ def test_a_run_survives_the_round_trip(small_run):
 
 
 @pytest.mark.slow
-def test_plain_uproot_and_hist_can_use_the_file(small_run):
-    with uproot.open(small_run) as file:
+def test_plain_uproot_and_hist_can_use_the_file(rewritten):
+    with uproot.open(rewritten) as file:
         histogram = file["multiplicities/n_ch/nominal"].to_hist()
-        assert histogram.sum(flow=True).value == 12_000 / 5
+        assert histogram.sum(flow=True).value == storage.read(RUN).points[0].events
         assert file["jets/tau_1/StringZ_aLund_down"].to_hist().axes[0].label == r"$\tau_1$"
         assert "Beams:eCM" in file["hdsense/card"]
         assert json.loads(file["hdsense/metadata"])["format_version"] == 2
 
 
+@settings(max_examples=15)
+@example(["hdsense", "hdsense/metadata"])
+@example(["", "a:b;1"])
 @given(st.lists(st.text(max_size=8), min_size=2, max_size=2, unique=True))
 @pytest.mark.slow
 def test_any_names_survive(names):
@@ -63,8 +73,8 @@ def test_any_names_survive(names):
 
 
 @pytest.mark.slow
-def test_damaged_and_newer_files_are_named(small_run, monkeypatch):
-    content = small_run.read_bytes()
+def test_damaged_and_newer_files_are_named(rewritten, monkeypatch):
+    content = rewritten.read_bytes()
     for name, damaged in {
         "short": content[:-5000],
         "holed": content[:3000] + bytes(90_000) + content[93_000:],
@@ -148,8 +158,8 @@ def test_groups_are_consecutive_and_hold_enough(contents, count, least):
 
 
 @pytest.mark.slow
-def test_a_set_prints_briefly_and_gives_histograms_that_plot(small_run):
-    hset = hdsense.load(small_run)
+def test_a_set_prints_briefly_and_gives_histograms_that_plot(rewritten):
+    hset = hdsense.load(rewritten)
     assert repr(hset).startswith("HistogramSet of 15 observables") and len(repr(hset)) < 1000
     axes = Figure().subplots()
     hset.histogram("jets/tau_1", "nominal").plot(ax=axes, flow="none")

@@ -47,6 +47,7 @@ def csv_rows(hset: HistogramSet) -> Iterator[list[object]]:
 
 def yoda_objects(hset: HistogramSet, version: int = 2) -> Iterator[str]:
     """Yield the text of each object, for YODA 1 or 2."""
+    of_values, rows_of = ("Scatter2D", _yoda1_rows) if version == 1 else ("Estimate1D", _yoda2_rows)
     for row, point in enumerate(hset.points):
         suffix = f"[{_plain(point.name)}]" if row else ""
         noted: dict[str, Any] = {"point": asdict(point)}
@@ -54,24 +55,17 @@ def yoda_objects(hset: HistogramSet, version: int = 2) -> Iterator[str]:
             noted |= {"parameters": [asdict(p) for p in hset.parameters], "warnings": hset.warnings}
         sums = [point.sum_weights, point.sum_weights2, point.events]
         counts = "\t".join(repr(float(each or point.events or 0)) for each in sums)
-        yield _object(
-            version, "Counter", f"/_EVTCOUNT{suffix}", noted, ["# sumW\tsumW2\tnumEntries", counts]
-        )
+        lines = ["# sumW\tsumW2\tnumEntries", counts]
+        yield _object(version, "Counter", f"/_EVTCOUNT{suffix}", noted, lines)
         for key, observable in hset.observables.items():
             noted = {"key": key} | {name: getattr(observable, name) for name in EXPORTED_FIELDS}
             for name in ("entries", "moments"):
                 if getattr(observable, name) is not None:
                     noted[name] = float(getattr(observable, name)[row])
-            of_values = "Scatter2D" if version == 1 else "Estimate1D"
+            noted["kind"] = observable.kind
             kind = "Histo1D" if observable.kind == "counts" else of_values
-            yield _object(
-                version,
-                kind,
-                f"/{_plain(key).lstrip('/')}{suffix}",
-                noted | {"kind": observable.kind},
-                (_yoda1_rows if version == 1 else _yoda2_rows)(observable, row),
-                observable.title,
-            )
+            path, lines = f"/{_plain(key).lstrip('/')}{suffix}", rows_of(observable, row)
+            yield _object(version, kind, path, noted, lines, observable.title)
 
 
 def _plain(name: str) -> str:

@@ -401,3 +401,21 @@ def test_csv_as_hepdata_and_a_spreadsheet_write_it():
     )
     assert data.tables["pt_jet"].values.tolist() == [7, 5]
     assert "line 11: a row that starts with #" in data.warnings[0]
+
+
+def test_a_table_whose_bins_repeat_from_one_edge_is_left_out():
+    bins = [{"low": 0, "high": high} for high in (1, 2, 1)]
+    data = record(spectrum(), table([{"value": 1}] * 3, bins))
+    assert list(data.tables) == [FIRST]
+    assert data.left_out == {SECOND: "several of its points have the same x"}
+
+
+def test_yaml_may_merge_mappings_that_stand_above():
+    first = "&first {value: 5, errors: [{symerror: 1}]}"
+    data = from_text(
+        "Table1.yaml",
+        "independent_variables: [{values: [{value: 1}, {value: 2}]}]\n"
+        f"dependent_variables: [{{values: [{first}, {{<<: *first, value: 7}}]}}]",
+    )
+    assert data.tables[FIRST].values.tolist() == [5, 7]
+    assert data.tables[FIRST].errors.tolist() == [1, 1]

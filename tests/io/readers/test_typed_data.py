@@ -224,3 +224,10 @@ def test_the_record_of_a_scan_gives_its_ranges_and_its_templates_are_no_histogra
     assert "500 events, with 50 in each" in text
     assert "1 to 10 within 1 to 20" in text
     assert "0005" not in text
+
+
+def test_an_infinite_value_leaves_the_other_errors_alone():
+    data = read_published(
+        write("x.csv", "low,high,value,error", "0,1,5,2", "1,2,inf,1", "2,3,8,50%")
+    )
+    assert data.tables["x"].errors.tolist() == [2, 4]

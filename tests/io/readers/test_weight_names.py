@@ -1,6 +1,7 @@
 """The names that generators give their weights."""
 
 from pathlib import Path
+from string import ascii_letters
 
 import pytest
 from hypothesis import given
@@ -172,9 +173,14 @@ def test_the_public_sherpa_2_file_ranks(shared):
     assert len(ranking.observables) == 27
 
 
+KEYS = st.from_regex(
+    r"[a-ce-lq-z][a-z]{0,4}(:[A-Z][a-z]{1,4})?", fullmatch=True, alphabet=ascii_letters + ":"
+)
+
+
 @given(
     st.dictionaries(
-        st.from_regex(r"[a-ce-lq-z][a-z]{0,4}(:[A-Z][a-z]{1,4})?", fullmatch=True),
+        KEYS,
         st.floats(allow_nan=False, allow_infinity=False),
         min_size=1,
         max_size=4,

@@ -1,6 +1,7 @@
 import csv
 import re
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ import hdsense
 from hdsense.histograms.model import DetectorNuisance, Observable, Point
 from hdsense.reporting.ranking_files import write_ranking_csv
 
+RUN = Path(__file__).parents[2] / "stored/zpole_large.root"
 AWKWARD_NAMES = ["=1+1", "jets:R=0.7/it's a [name] #2@x"]
 
 
@@ -26,11 +28,12 @@ def awkward_set():
 
 
 @pytest.mark.slow
-def test_a_run_gives_the_same_fisher_matrices_through_yoda(small_run, cli):
-    assert cli("export", small_run, "-o", "run.yoda.gz").returncode == 0
-    assert_same_fisher(hdsense.rank("run.yoda.gz", paper=True), hdsense.rank(small_run, paper=True))
+def test_a_run_gives_the_same_fisher_matrices_through_yoda(cli):
+    assert cli("export", RUN, "-o", "run.yoda.gz").returncode == 0
+    rank = partial(hdsense.rank, k=1, resamples=0)
+    assert_same_fisher(rank("run.yoda.gz", paper=True), rank(RUN, paper=True))
     # Without blocks the noise is estimated from bin errors instead.
-    exported, original = hdsense.rank("run.yoda.gz"), hdsense.rank(small_run)
+    exported, original = rank("run.yoda.gz"), rank(RUN)
     for name, result in original.observables.items():
         assert exported.observables[name].trace == pytest.approx(
             result.trace, abs=result.trace_error

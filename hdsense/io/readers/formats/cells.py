@@ -249,7 +249,7 @@ def _add_errors(
     if values is not None:
         if not (said and said.relative):
             shares[[cell.endswith("%") for cell in values.cells]] = 0
-        numbers *= np.where(shares > 0, shares * abs(table.numbers[table.contents()]), 1)
+        numbers[shares > 0] *= shares[shares > 0] * abs(table.numbers[table.contents()][shares > 0])
     (table.numbers if column.role else table.errors)[column.role or column.heading] = numbers
 
 

@@ -64,11 +64,9 @@ def binned_in_bulk(blocks: list[Block]) -> dict[int, Binned]:
 def _listed_edges(text: str) -> Floats | None:
     try:
         edges = np.array(text.strip("[] \t").split(",", MOST_BINS), float)
-        require_axis(edges)
-    except (ValueError, UnusableError):
+    except ValueError:
         return None
-    edges.flags.writeable = False
-    return edges
+    return _unbroken_edges(edges[:-1].tobytes(), edges[1:].tobytes())
 
 
 def _of_one_layout(layout: _Layout, members: list[_Slots]) -> Iterator[tuple[Block, Binned]]:
