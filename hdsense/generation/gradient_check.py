@@ -83,7 +83,7 @@ def compare(weighted: HistogramSet, direct: HistogramSet) -> list[Verdict]:
         whitening = Whitening(ours.event_variances, free=ours.values if ours.normalised else None)
         gaps.append(FisherEstimate.of_histogram(gap, whitening))
         responses.append(FisherEstimate.of_histogram(theirs, whitening))
-    weight_slopes = np.array(mean_weight_slopes(weighted, sides[0].design.stencil().slopes))
+    weight_slopes = np.array(mean_weight_slopes(weighted, sides[0].design.stencil.slopes))
     verdicts = []
     for index, name in enumerate(names):
         slopes = {
@@ -109,7 +109,7 @@ def _pooled(deviations: Floats, blocks: int) -> Floats:
 
 def _mean_slopes(side: ResponseEstimator, key: str) -> Floats:
     """Return the slopes of an observable's mean, and their errors, as two rows."""
-    observable, slopes = side.hset.observables[key], side.design.stencil().slopes
+    observable, slopes = side.hset.observables[key], side.design.stencil.slopes
     blocks = np.asarray(observable.blocks)
     ratios, deviations = ratio_deviations(blocks @ observable.centres, blocks.sum(axis=2))
     errors = np.linalg.norm(deviations @ slopes.T, axis=0)

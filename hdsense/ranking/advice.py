@@ -52,7 +52,12 @@ def candidates_of(evidence: Evidence, request: Request, *, in_fit: bool) -> Cand
     max_k = len(names) if len(names) <= _ALL_SIZES_UP_TO else len(required) + _DEFAULT_MAX_K
     large = len(known) * len(evidence.space.fitted) ** 2 > _LARGE_PROBLEM
     resamples = (25 if large else 100) if request.resamples is None else request.resamples
-    found = Candidates(
+    if names and costs is not None and request.budget is not None:
+        least = costs[np.isin(names, required)].sum() if required else costs.min()
+        if least > request.budget:
+            what = "required observables cost" if required else "cheapest choice costs"
+            raise HDSenseError(f"--budget {request.budget:g} is too small: the {what} {least:g}.")
+    return Candidates(
         names,
         min(request.k or max_k, len(names)),
         tuple(names.index(name) for name in required),
@@ -61,12 +66,6 @@ def candidates_of(evidence: Evidence, request: Request, *, in_fit: bool) -> Cand
         bootstrap_draws(resamples, len(evidence.singles[known[0]].deviations)),
         evidence.study.estimator.simulated_events if evidence.study else 0,
     )
-    if names and costs is not None and request.budget is not None:
-        least = found.cost(required) if required else costs.min()
-        if (least or 0) > request.budget:
-            what = "required observables cost" if required else "cheapest choice costs"
-            raise HDSenseError(f"--budget {request.budget:g} is too small: the {what} {least:g}.")
-    return found
 
 
 def advise_size(

@@ -75,9 +75,8 @@ class Evidence:
             found = map(FisherEstimate.exact, fit.alone_at_reference())
         else:
             found = map(fit.estimate, [[i] for i in range(len(fit.names)) if fit.correlations])
-        return dict(
-            zip(fit.names, (each.transformed(self.to_interest) for each in found), strict=False)
-        )
+        pairs = zip(fit.names, found, strict=False)
+        return {name: each.transformed(self.to_interest) for name, each in pairs}
 
     @cached_property
     def responding(self) -> Booleans:
@@ -86,9 +85,7 @@ class Evidence:
         each_alone = [*(self.fitted_alone or self.singles).values()]
         clear = [FisherEstimate.total(each_alone), *(e for e in each_alone if e.significant)]
         axes = np.eye(len(self.space.fitted))[:, None]
-        return np.array(
-            [any(each.transformed(axis).significant for each in clear) for axis in axes]
-        )
+        return np.array([any(each.transformed(a).significant for each in clear) for a in axes])
 
     @cached_property
     def inert(self) -> Booleans:
@@ -107,9 +104,8 @@ class Evidence:
             return [name for name, trace in self.traces.items() if trace > 0]
         estimates = list(self.alone.items())
         if in_fit:
-            estimates += [
-                (n, e.transformed(self.to_interest)) for n, e in self.fitted_alone.items()
-            ]
+            fitted = self.fitted_alone.items()
+            estimates += [(name, each.transformed(self.to_interest)) for name, each in fitted]
         clear = {n for n, e in estimates if e.significant and np.trace(e.unbiased) > e.trace_error}
         return [name for name in self.singles if name in clear]
 
@@ -135,9 +131,8 @@ class Evidence:
             if key <= set(self.fit.names):
                 found = self.fit.forecast(sorted(self.places(key)), self.responding)
             else:
-                found = forecast(
-                    self.together(sorted(key)), self.space, self.responding, "professor", None
-                )
+                summed = self.together(sorted(key))
+                found = forecast(summed, self.space, self.responding, "professor", None)
             self._forecasts[key] = found
         return self._forecasts[key]
 

@@ -8,7 +8,6 @@ from hdsense.common.diagnostics import Diagnostic, warning
 from hdsense.ranking.step_bias import check_steps
 from hdsense.stats.measurement.plan import Measured
 from hdsense.stats.response.coordinates import effective_events
-from hdsense.stats.response.differences import Differences
 from hdsense.stats.response.estimator import ResponseEstimator
 from hdsense.stats.response.mean_weight import mean_weight_drifts, mean_weight_slopes
 
@@ -27,10 +26,10 @@ def check_simulation(
     quality = {each.observable.name: each.response.chi2_per_ndf for each in measured}
     if bad := {name: float(chi2) for name, chi2 in quality.items() if (chi2 or 0) > _BAD_FIT}:  # type: ignore[arg-type]
         yield warning("bad_fit", chi2_per_ndf=bad, observables=len(quality))
-    if isinstance(differences := estimator.design.fit, Differences):
+    if not estimator.design.scan:
         if drifts := _weight_drifts(estimator):
             yield warning("mean_weight", slopes=drifts)
-        yield from check_steps(estimator, differences, measured)
+        yield from check_steps(estimator, measured)
     effective = effective_events(estimator.hset)
     diluted = {
         point.name: [float(count), point.events]

@@ -17,7 +17,6 @@ from hdsense.histograms.model import Floats
 from hdsense.stats.information.estimate import FisherEstimate
 from hdsense.stats.measurement.covariance import whitening_of
 from hdsense.stats.measurement.plan import Measured
-from hdsense.stats.response.differences import Differences
 from hdsense.stats.response.estimator import ResponseEstimator
 
 # A second-order change of this share of the first makes a third-order bias of several percent.
@@ -36,18 +35,17 @@ class _Bias(NamedTuple):
     error: float
 
 
-def check_steps(
-    estimator: ResponseEstimator, differences: Differences, measured: list[Measured]
-) -> Iterator[Diagnostic]:
+def check_steps(estimator: ResponseEstimator, measured: list[Measured]) -> Iterator[Diagnostic]:
     """Warn of steps over which the response is clearly curved, or else give their bias."""
-    if not (seconds := differences.second_differences):
+    if not (seconds := estimator.design.second_differences):
         return
-    rows = np.vstack([differences.stencil.slopes, *(each.coefficients for each in seconds)])
+    rows = np.vstack([estimator.stencil.slopes, *(each.coefficients for each in seconds)])
     names, unit = np.array([p.name for p in estimator.design.parameters]), np.eye(len(rows))
     changes: dict[str, list[tuple[FisherEstimate, FisherEstimate]]] = {}
     biases = []
     for each in measured:
-        response = estimator.response(each.observable, each.response.bins, rows=rows)
+        rate = not each.response.normalised
+        response = estimator.response(each.observable, each.response.bins, rate=rate, rows=rows)
         products = FisherEstimate.of_histogram(response, whitening_of(each, shared=False))
         for row, second in zip(unit[len(names) :], seconds, strict=True):
             moved = np.flatnonzero(second.steps)

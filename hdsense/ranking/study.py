@@ -46,7 +46,8 @@ class Study:
         if order is not None and order not in range(1, _HIGHEST_ORDER + 1):
             raise HDSenseError(f"--order must be from 1 to {_HIGHEST_ORDER}, not {order}.")
         design = plan_regression(hset, at, linear=paper, order=order, plain=plain)
-        self.estimator = ResponseEstimator(hset, design, rate=rate)
+        self.estimator = ResponseEstimator(hset, design)
+        self._rate = rate
         self.names = chosen_names(observable_names(hset), only, exclude)
         """The observables that the user has not ruled out."""
         self._found = [warning("input", text=text) for text in hset.warnings] + design.diagnostics
@@ -68,7 +69,7 @@ class Study:
         for name in names or self.names:
             for plan in (plan for plan in self.plans if name in plan.observables):
                 try:
-                    each = plan.measure(name, for_fit=for_fit)
+                    each = plan.measure(name, for_fit=for_fit, rate=self._rate)
                     found.measured.setdefault(name, []).append(each)
                 except UnrankableError as reason:
                     where = f" in {plan.settings.name}" if len(self.plans) > 1 else ""

@@ -139,7 +139,7 @@ def test_every_gradient_of_a_quadratic_response_is_exact(names):
             values = stream.values | [{}, *design.weights][column]
             theta = np.array([values.get(name, 0.0) for name in names])
             sums[point] += slopes @ theta + theta @ curvature @ theta, 1
-    stencil = plan_regression(HistogramSet(design.parameters, design.points, {})).stencil()
+    stencil = plan_regression(HistogramSet(design.parameters, design.points, {})).stencil
     assert stencil.slopes @ (sums[:, 0] / sums[:, 1]) == pytest.approx(slopes, abs=1e-5)
     assert sums[1, 1] == len(design.dealing)
 

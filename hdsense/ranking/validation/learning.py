@@ -27,7 +27,7 @@ class Learner:
         self._hset, self._table = hset, table
         self._settings = _TREES | {"nthread": threads or 0}
         self._learning = table.blocks % FOLDS == 0
-        stencil = plan_regression(hset).stencil()
+        stencil = plan_regression(hset).stencil
         halves = table.weights[self._learning], table.weights[~self._learning]
         shares = [weights / weights.sum(axis=0) for weights in halves]
         self._learning_shares = shares[0]

@@ -22,7 +22,6 @@ from hdsense.stats.measurement.covariance import is_published, sample_of, whiten
 from hdsense.stats.measurement.fluctuations import EventCovariance, Fluctuations
 from hdsense.stats.measurement.plan import Measured
 from hdsense.stats.response.coordinates import displacements
-from hdsense.stats.response.differences import Differences
 from hdsense.stats.response.estimator import ResponseEstimator
 from hdsense.stats.response.noise import jacobian_covariances, stand_in_deviations
 
@@ -48,7 +47,7 @@ class VariationModel(Model):
     ) -> None:
         super().__init__(measured, region, near)
         self._estimator, self._design = estimator, estimator.design
-        stencil, hset = self._design.stencil(), estimator.hset
+        stencil, hset = self._design.stencil, estimator.hset
         self._maps = np.vstack([stencil.value, stencil.slopes])
         self._planning = planning
         self._tangent = np.eye(len(self._maps))[1:][region.columns]
@@ -234,10 +233,9 @@ class VariationModel(Model):
         One kind is the curvature that the steps show. The other is that of θ against ln θ.
         """
         design = self._design
-        assert isinstance(design.fit, Differences)
         shifts = displacements(self.near, design.parameters)
         measured = np.zeros((len(shifts), len(design.values)))
-        for second in design.fit.second_differences:
+        for second in design.second_differences:
             moved = second.steps > 0
             sizes = np.mean((shifts[:, moved] / second.steps[moved]) ** 2, axis=1)
             measured += np.outer(sizes, second.coefficients)

@@ -95,9 +95,6 @@ class Experiment:
             if not _is_binning(binning):
                 wanted = f"a whole number from 2 to {_MOST_BINS:,}, or three or more rising edges"
                 self._refuse("bins", binning, wanted)
-        self._check_correlated_errors()
-
-    def _check_correlated_errors(self) -> None:
         for key in ("sources", "covariance", "correlations"):
             if not isinstance(getattr(self, key), Mapping):
                 self._refuse(key, getattr(self, key), "a table")

@@ -97,36 +97,33 @@ class ExperimentPlan:
         self._tables = self._read_data(known) if experiment.data_sources else {}
         self._bins: dict[str, Bins] = {}
         self._pairings: dict[str, Pairing] = {}
+        usual = "paper" if paper else "default"
         for name in self.observables:
             try:
-                self._bins[name] = self._bins_of(
-                    name, binnings.get(name, "paper" if paper else "default")
-                )
+                self._bins[name] = self._bins_of(name, binnings.get(name, usual))
             except UnrankableError as reason:
                 self._left_out[name] = str(reason)
         self.diagnostics += [warning("input", text=t) for t in pairing_warnings(self._pairings)]
         self.systematics = Systematics(experiment, estimator, known, self._bins)
         self._state_correlations()
 
-    def measure(self, name: str, *, for_fit: bool) -> Measured:
+    def measure(self, name: str, *, for_fit: bool, rate: bool) -> Measured:
         """Return one observable's response and errors.
 
-        `for_fit`, they are as a tune takes them: a distribution's height counts wherever it can
-        be compared, and statistical errors are the input's own if it shows their correlations.
+        With `rate`, a distribution's height counts as well as its shape. `for_fit`, they are as a
+        tune takes them: the height counts where it can be compared, and statistical errors are the
+        input's own if it shows their correlations.
         """
         if name in self._left_out:
             raise UnrankableError(self._left_out[name])
         observable, bins, table = self.observables[name], self._bins[name], self._tables.get(name)
         estimator, data = self._estimator, None
-        rate = for_fit and self._carries_yield(observable, table)
-        response = estimator.response(observable, bins, rate=rate)
+        compared = for_fit and self._compares_heights(observable, table, asked=rate)
+        response = estimator.response(observable, bins, rate=compared if for_fit else rate)
         if table is None or self.data is None:
             variances = response.event_variances
-            if (
-                for_fit
-                and response.has_errors
-                and (estimator.hset.covariance or estimator.design.scan)
-            ):
+            shows_correlations = estimator.hset.covariance or estimator.design.scan
+            if for_fit and response.has_errors and shows_correlations:
                 variances = estimator.in_one_event(response.variances)
             if not variances.any():
                 raise UnrankableError(
@@ -137,10 +134,10 @@ class ExperimentPlan:
             to_bins, values = self._pairings[name].to_bins, np.nan_to_num(table.values)
             if observable.kind == "counts":
                 area = float((to_bins @ values).sum())
-                if rate and abs(np.log(area / response.scale)) > np.log(_SAME_NORMALISATION):
+                if compared and abs(np.log(area / response.scale)) > np.log(_SAME_NORMALISATION):
                     self.other_areas[name] = area / response.scale
-                    response, rate = estimator.response(observable, bins), False
-                to_bins = to_bins / (response.scale if rate else area)
+                    response, compared = estimator.response(observable, bins), False
+                to_bins = to_bins / (response.scale if compared else area)
             data = to_bins @ values
             errors = published_errors(self.data, table, to_bins, self.settings.correlations)
             if table.simulated and observable.per == "pair" and response.normalised:
@@ -154,19 +151,15 @@ class ExperimentPlan:
             factors = bins.merge(in_slots) / bins.merge(np.ones(len(in_slots)))
         return Measured(observable, self, response, errors, table, data, factors)
 
-    def _carries_yield(self, observable: Observable, table: PublishedTable | None) -> bool:
+    def _compares_heights(self, own: Observable, table: PublishedTable | None, asked: bool) -> bool:
         """Whether the histogram's height is a prediction that a tune would hold against data."""
-        is_ratio, counted = (
-            observable.denominator is not None,
-            np.isfinite(self._estimator.weights).all(),
-        )
+        wanted, estimator = asked or own.denominator is not None, self._estimator
         if table and table.sum_weights is None:
-            return (observable.finalised or is_ratio) and not self._pairings[
-                observable.name
-            ].shape_only
+            return (wanted or own.finalised) and not self._pairings[own.name].shape_only
         if table and not (table.sum_weights or 0) > 0:
             return False
-        return bool(is_ratio or (self._estimator.design.scan and (observable.finalised or counted)))
+        is_per_event = own.finalised or np.isfinite(estimator.weights).all()
+        return wanted or bool(estimator.design.scan and is_per_event)
 
     def _bins_of(self, name: str, binning: Binning) -> Bins:
         observable, selected = self.observables[name], None

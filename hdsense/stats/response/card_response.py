@@ -9,7 +9,6 @@ from hdsense.histograms.model import Floats, HistogramSet, Observable
 from hdsense.stats.response.bins import UnrankableError
 from hdsense.stats.response.coordinates import physical_values
 from hdsense.stats.response.design import plan_regression
-from hdsense.stats.response.differences import Differences
 from hdsense.stats.response.estimator import BinResponse, ResponseEstimator
 from hdsense.stats.response.surface import Surface
 from hdsense.stats.response.terms import Ranges
@@ -119,8 +118,7 @@ class CardResponse:
         if len(run.points) == 1:
             return np.ones((1, 1))
         design = plan_regression(run)
-        assert isinstance(design.fit, Differences)
-        stencil, seconds = design.fit.stencil, design.fit.second_differences
+        stencil, seconds = design.stencil, design.second_differences
         steps = np.linalg.norm(stencil.slopes @ self.steps.units(self._values(run)), axis=1)
         bends = [each.coefficients for each in seconds]
         return np.vstack([stencil.value, stencil.slopes / steps[:, None], *bends])

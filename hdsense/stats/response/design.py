@@ -11,7 +11,7 @@ from hdsense.common.errors import HDSenseError
 from hdsense.common.names import find_parameter
 from hdsense.histograms.model import Floats, HistogramSet, Parameter
 from hdsense.stats.response.coordinates import Stencil, displacements, physical_values
-from hdsense.stats.response.differences import SAME_POSITION, Differences
+from hdsense.stats.response.differences import SAME_POSITION, SecondDifference, finite_differences
 from hdsense.stats.response.surrogate import Surrogate
 
 
@@ -22,8 +22,12 @@ class Design:
     parameters: list[Parameter]
     values: Floats
     """(points, parameters): where each point lies, in physical units."""
-    fit: Differences | Surrogate
     diagnostics: list[Diagnostic]
+    stencil: Stencil
+    second_differences: list[SecondDifference]
+    """Those that variations show."""
+    scan: Surrogate | None = None
+    """The response of a scan; None for variations around one point."""
 
     @cached_property
     def shifts(self) -> Floats:
@@ -35,24 +39,14 @@ class Design:
         """(parameters,), in physical units."""
         return np.array([parameter.reference for parameter in self.parameters], float)
 
-    @property
-    def scan(self) -> Surrogate | None:
-        """The response of a scan; None for variations around one point."""
-        return self.fit if isinstance(self.fit, Surrogate) else None
-
-    def stencil(self) -> Stencil:
-        """Return the regression at the reference point."""
-        return self.fit.stencil
-
     def weights_at(self, theta: Floats) -> Floats:
         """Return (..., points): how the points add up to a prediction at physical `theta`.
 
         A scan predicts by its functions, and variations to first order in their coordinates.
         """
-        if isinstance(self.fit, Surrogate):
-            return self.fit.weights_at(theta)
-        stencil = self.fit.stencil
-        return stencil.value + displacements(theta, self.parameters) @ stencil.slopes
+        if self.scan:
+            return self.scan.weights_at(theta)
+        return self.stencil.value + displacements(theta, self.parameters) @ self.stencil.slopes
 
 
 def plan_regression(
@@ -87,10 +81,10 @@ def plan_regression(
         found.append(warning("scan_weights_unused"))
     parameters, values = _distinct_parameters(parameters, values, rows, found)
     if is_scan:
-        surrogate = Surrogate(hset, parameters, values, order, plain)
-        return Design(parameters, values, surrogate, found + surrogate.diagnostics)
-    differences = Differences(hset, parameters, displacements(values, parameters), linear)
-    return Design(parameters, values, differences, found)
+        scan = Surrogate(hset, parameters, values, order, plain)
+        return Design(parameters, values, found + scan.diagnostics, scan.stencil(), [], scan)
+    shifts = displacements(values, parameters)
+    return Design(parameters, values, found, *finite_differences(hset, parameters, shifts, linear))
 
 
 def _with_references(

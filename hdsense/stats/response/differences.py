@@ -24,37 +24,35 @@ class SecondDifference:
     """(parameters,). Zero for parameters that take no part."""
 
 
-class Differences:
-    """Slopes, fitted with as much curvature as the points can tell from them.
+def finite_differences(
+    hset: HistogramSet, parameters: list[Parameter], shifts: Floats, linear: bool
+) -> tuple[Stencil, list[SecondDifference]]:
+    """Fit slopes with as much curvature as the points can tell from them.
 
     With `linear`, the fit is the paper's plain linear one.
     """
-
-    def __init__(
-        self, hset: HistogramSet, parameters: list[Parameter], shifts: Floats, linear: bool
-    ) -> None:
-        families = _families(hset, shifts)
-        rows = np.concatenate([members for members, _ in families])
-        steps = np.vstack([family_steps for _, family_steps in families])
-        family_of_row = np.repeat(range(len(families)), [len(members) for members, _ in families])
-        sizes = np.abs(steps).max(axis=0)
-        scaled = steps / np.where(sizes > 0, sizes, 1)
-        terms = np.column_stack([scaled, np.eye(len(families))[family_of_row]])
-        if not _independent(terms):
-            raise HDSenseError(
-                f"The {len(hset.points)} points cannot separate the {len(parameters)} parameters "
-                f"({listing(p.name for p in parameters)}). Vary each of them on its own."
-            )
-        # The halves of a factorial design average over the other parameters, and hide curvature.
-        curved = scaled * np.array([hset.points[row].kind != "half" for row in rows])[:, None]
-        pairs = combinations_with_replacement(range(len(parameters)), 2)
-        for a, b in [] if linear else sorted(pairs, key=lambda pair: pair[0] != pair[1]):
-            extended = np.column_stack([terms, curved[:, a] * curved[:, b]])
-            if _independent(extended):
-                terms = extended
-        solution = np.linalg.pinv(terms) @ np.eye(len(hset.points))[rows]
-        self.stencil = Stencil(_nominal(hset, shifts), solution[: len(parameters)] / sizes[:, None])
-        self.second_differences = _second_differences(hset, families, self.stencil.value)
+    families = _families(hset, shifts)
+    rows = np.concatenate([members for members, _ in families])
+    steps = np.vstack([family_steps for _, family_steps in families])
+    family_of_row = np.repeat(range(len(families)), [len(members) for members, _ in families])
+    sizes = np.abs(steps).max(axis=0)
+    scaled = steps / np.where(sizes > 0, sizes, 1)
+    terms = np.column_stack([scaled, np.eye(len(families))[family_of_row]])
+    if not _independent(terms):
+        raise HDSenseError(
+            f"The {len(hset.points)} points cannot separate the {len(parameters)} parameters "
+            f"({listing(p.name for p in parameters)}). Vary each of them on its own."
+        )
+    # The halves of a factorial design average over the other parameters, and hide curvature.
+    curved = scaled * np.array([hset.points[row].kind != "half" for row in rows])[:, None]
+    pairs = combinations_with_replacement(range(len(parameters)), 2)
+    for a, b in [] if linear else sorted(pairs, key=lambda pair: pair[0] != pair[1]):
+        extended = np.column_stack([terms, curved[:, a] * curved[:, b]])
+        if _independent(extended):
+            terms = extended
+    solution = np.linalg.pinv(terms) @ np.eye(len(hset.points))[rows]
+    stencil = Stencil(_nominal(hset, shifts), solution[: len(parameters)] / sizes[:, None])
+    return stencil, _second_differences(hset, families, stencil.value)
 
 
 def _families(hset: HistogramSet, shifts: Floats) -> list[tuple[list[int], Floats]]:

@@ -68,13 +68,10 @@ class BinResponse:
 
 
 class ResponseEstimator:
-    """Estimates the responses of one histogram set's observables.
+    """Estimates the responses of one histogram set's observables."""
 
-    With `rate`, a distribution's number of entries counts as well as its shape.
-    """
-
-    def __init__(self, hset: HistogramSet, design: Design, *, rate: bool = False) -> None:
-        self.hset, self.design, self.rate, self.stencil = hset, design, rate, design.stencil()
+    def __init__(self, hset: HistogramSet, design: Design) -> None:
+        self.hset, self.design, self.stencil = hset, design, design.stencil
         self.events = _events_at_points(hset)
         """(points,): the effective number of events."""
         self.weights = np.array([p.sum_weights or p.events or np.nan for p in hset.points])
@@ -114,9 +111,10 @@ class ResponseEstimator:
     ) -> BinResponse:
         """Differentiate `observable` in `bins` (eqs. 16 to 18).
 
+        With `rate`, a distribution's number of entries counts as well as its shape.
         Other sums over the points, `rows` (rows, points), may take the place of the slopes.
         """
-        counts, rate = observable.kind == "counts", rate or self.rate
+        counts = observable.kind == "counts"
         normalised = counts and not rate
         contents, variances, has_errors = self._with_errors(observable, bins, normalised)
         block_deviations = regression = chi2_per_ndf = covariances = None

@@ -96,9 +96,8 @@ class Surrogate:
         """Return (..., points): how the points add up to a prediction."""
         return self.basis(theta) @ self.at_points(self.solutions[-1].T).T
 
-    @cached_property
     def stencil(self) -> Stencil:
-        """The value and the slopes at the reference point."""
+        """Return the value and the slopes at the reference point."""
         slopes = self._basis_slopes[-1] @ self.solutions[-1]
         return Stencil(self.weights_at(self._reference), self.at_points(slopes.T).T)
 

@@ -33,8 +33,9 @@ class SwapSearch:
             # Leaving the best set behind takes a few random members; greed does the rest.
             for _ in range(min(size - len(members), 1 + attempt % 4)):
                 members.append(int(random.choice(self.constraints.affordable(members, size))))
-            other, record = self._improved(self._filled(members, size)), self.value(best)
-            best = other if self.value(other) > record + 1e-12 * abs(record) else best
+            if (other := self._improved(self._filled(members, size))) != best:
+                record = self.value(best)
+                best = other if self.value(other) > record + 1e-12 * abs(record) else best
         return best
 
     def _objective(self, trace: Any, pair_terms: Any) -> Any:
