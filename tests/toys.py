@@ -6,6 +6,8 @@ Each event draws correlated unit Gaussians with means `mean_gradients @ θ`; the
 from itertools import product
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.special import ndtr
 from scipy.stats import norm
 
 from hdsense.histograms.model import Covariance, HistogramSet, Observable, Parameter, Point
@@ -74,18 +76,22 @@ def gaussian_set(
 def filled_set(parameters, points, weights, columns, edges, *, fine=False):
     """Fill `columns[name]` (events, entries) under `weights` (events, points)."""
     events, slots = len(weights), len(edges) + 1
-    rows = np.arange(events)
+    rows, squares = np.arange(events)[:, None], weights**2
     observables, contents, groups = {}, [], {}
     for name, x in columns.items():
         slot = np.searchsorted(edges, x, side="right")
-        flat = (rows[:, None] * slots + slot).ravel()
-        content = np.bincount(flat, minlength=events * slots).reshape(events, slots).astype(float)
-        blocks = np.array([weights[b::BLOCKS].T @ content[b::BLOCKS] for b in range(BLOCKS)])
+        places = (rows % BLOCKS * slots + slot).ravel(), np.arange(events + 1) * x.shape[1]
+        content = csr_array((np.ones(x.size), *places), shape=(events, BLOCKS * slots))
+        content.sum_duplicates()
+        blocks, variances = (
+            each.reshape(BLOCKS, slots, -1).swapaxes(1, 2).copy()
+            for each in (content.T @ weights, content.power(2).T @ squares)
+        )
         observables[name] = Observable(
             name,
             edges,
             blocks.sum(axis=0),
-            (weights**2).T @ content**2,
+            variances.sum(axis=0),
             per="event" if x.shape[1] == 1 else "jet",
             fine=fine,
             entries=weights.sum(axis=0) * x.shape[1],
@@ -94,12 +100,13 @@ def filled_set(parameters, points, weights, columns, edges, *, fine=False):
         )
         coarse = min(slots - 2, 20)
         groups[name] = np.clip(np.arange(slots) - 1, 0, slots - 3) * coarse // (slots - 2)
-        contents.append(content @ np.eye(coarse)[groups[name]])
-    both = np.hstack(contents)
+        flat = (rows * coarse + groups[name][slot]).ravel()
+        contents.append(np.bincount(flat, minlength=events * coarse).reshape(events, coarse))
+    both = np.hstack(contents, dtype=float)
     products = np.array([(both[f::2].T * weights[f::2, 0]) @ both[f::2] for f in range(2)])
     points = [
         Point(p.name, p.values, p.kind, p.base, float((w != 0).sum()), w.sum(), (w**2).sum())
-        for p, w in zip(points, weights.T, strict=True)
+        for p, w in zip(points, np.ascontiguousarray(weights.T), strict=True)
     ]
     return HistogramSet(
         parameters,
@@ -132,7 +139,7 @@ def scan_set(positions, mean_of, *, events=50_000, seed=0, log=False, bins=16):
     sizes = np.broadcast_to(events, len(positions))
     counts = np.array(
         [
-            random.multinomial(size, np.diff(norm.cdf(open_edges - mean_of(position))))
+            random.multinomial(size, np.diff(ndtr(open_edges - mean_of(position))))
             for size, position in zip(sizes, positions, strict=True)
         ],
         float,

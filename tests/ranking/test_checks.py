@@ -11,7 +11,7 @@ from hdsense.histograms.model import Parameter, Point
 
 
 def warnings_of(hset, **options):
-    return " ".join(hdsense.rank(hset, **options).warnings)
+    return " ".join(hdsense.rank(hset, resamples=0, **options).warnings)
 
 
 @pytest.mark.parametrize("direct", [False, True])

@@ -8,7 +8,10 @@ from toys import filled_set, gaussian_set, histograms_only
 import hdsense
 from hdsense import Experiment, HDSenseError
 from hdsense.histograms.model import Parameter, Point
+from hdsense.ranking.evidence import from_histograms
+from hdsense.ranking.study import Study
 from hdsense.reporting.phrases import forecast_caveats
+from hdsense.stats.information.space import parameter_space
 
 EDGES = np.linspace(-3, 3, 21)
 SLOPES = np.array([(1.0, 0.0), (0.9, 0.3), (0.0, 0.5)])
@@ -25,6 +28,12 @@ def closed_form(members, slopes=SLOPES, correlation=CORRELATION):
     # Rounding to bins adds width²/12 to each variance (Sheppard).
     covariance = (correlation + 0.3**2 / 12 * np.eye(len(slopes)))[np.ix_(members, members)]
     return slopes[members].T @ np.linalg.solve(covariance, slopes[members])
+
+
+def forecast_of_all(hset):
+    """That of a ranking, without its searches and checks."""
+    space = parameter_space(hset.parameters, (), (), {}, {})
+    return from_histograms(Study(hset, [Experiment()]), space, False, []).forecast(hset.observables)
 
 
 def indices(selection):
@@ -87,7 +96,9 @@ def test_an_observable_that_does_not_respond_can_still_explain_fluctuations():
 def test_a_direction_at_the_noise_level_is_reported_and_never_decides(criterion):
     slopes = [(1, 1, 0), (0.5, 0.5, 0), (0, 0, 0.8), (0.2, 0.2, 0.2)]
     for seed in range(4):
-        ranking = hdsense.rank(gaussian_set(slopes, seed=seed), method="joint", criterion=criterion)
+        ranking = hdsense.rank(
+            gaussian_set(slopes, seed=seed), method="joint", criterion=criterion, resamples=0
+        )
         pair = ranking.selection(2)
         assert set(pair.observables) == {"toy/x0", "toy/x2"}
         assert pair.forecast.lower_bounds == ("theta0", "theta1")
@@ -134,7 +145,9 @@ def test_an_experiments_bins_apply_to_the_joint_fit():
 
 def test_share_requirement_and_budget(correlated):
     def advised(**options):
-        return set(hdsense.rank(correlated, method="joint", **options).selection().observables)
+        return set(
+            hdsense.rank(correlated, method="joint", resamples=0, **options).selection().observables
+        )
 
     assert advised(share=0.8) == {"toy/x0", "toy/x2"}
     assert advised(share=1) == {"toy/x0", "toy/x1", "toy/x2"}
@@ -189,9 +202,7 @@ def test_histograms_alone_cannot_be_ranked_jointly():
 @pytest.mark.slow
 def test_the_uncertainty_of_an_expected_error_matches_its_scatter():
     forecasts = [
-        hdsense.rank(gaussian_set(((1.0, 0.0), (0.5, 0.25)), events=8000, seed=seed), resamples=0)
-        .selection(2)
-        .forecast
+        forecast_of_all(gaussian_set(((1.0, 0.0), (0.5, 0.25)), events=8000, seed=seed))
         for seed in range(100)
     ]
     errors, quoted = np.array(

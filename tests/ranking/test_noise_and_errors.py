@@ -19,40 +19,35 @@ def some_negative(random, events):
     return random.exponential(1, events) * np.where(random.random(events) < 0.15, -1, 1)
 
 
-def estimates(seeds, *, blocks=True, **toy):
-    """Return the trace, its error and the plain trace for each seed."""
-    found = []
-    for seed in range(seeds):
-        hset = gaussian_set(seed=seed, **{"mean_gradients": SLOPES, "events": 12_800} | toy)
-        if not blocks:
-            histograms_only(hset)
-        information = single_estimate(measured(hset, events=1)[0])
-        trace = np.trace(nearest_positive(information.unbiased))
-        found.append((trace, information.trace_error, np.trace(information.with_noise)))
-    return np.array(found).T
+def traces_in(hset):
+    """Return the trace, its error and the plain trace."""
+    found = single_estimate(measured(hset, events=1)[0])
+    return np.trace(nearest_positive(found.unbiased)), found.trace_error, np.trace(found.with_noise)
 
 
 @pytest.mark.parametrize(
-    "toy",
+    ("toy", "also_without_blocks"),
     [
-        {"hidden_noise": 4},
-        {"entries": 3, "hidden_noise": 4},
-        {"event_weights": lambda random, n: random.exponential(1, n)},
-        {"event_weights": some_negative},
-        {"direct": True, "events": 38_400},
-        {"hidden_noise": 4, "blocks": False},
-        {"event_weights": some_negative, "blocks": False},
-        {"direct": True, "events": 38_400, "blocks": False},
+        ({"hidden_noise": 4}, True),
+        ({"entries": 3, "hidden_noise": 4}, False),
+        ({"event_weights": lambda random, n: random.exponential(1, n)}, False),
+        ({"event_weights": some_negative}, True),
+        ({"direct": True, "events": 38_400}, True),
     ],
-    ids=["event", "jet", "weighted", "negative", "direct", "bins", "negative bins", "direct bins"],
+    ids=["event", "jet", "weighted", "negative", "direct"],
 )
 @pytest.mark.slow
-def test_traces_are_unbiased_and_errors_cover(toy):
-    truth = 0.25 * binned_information(EDGES) * toy.get("entries", 1)
-    traces, errors, plain = estimates(400, **toy)
-    assert traces.mean() == pytest.approx(truth, rel=0.02)
-    assert 0.60 <= np.mean(np.abs(traces - truth) < errors) <= 0.76
-    assert plain.mean() > 1.02 * truth
+def test_traces_are_unbiased_and_errors_cover(toy, also_without_blocks):
+    truth, found = 0.25 * binned_information(EDGES) * toy.get("entries", 1), []
+    for seed in range(400):
+        hset = gaussian_set(SLOPES, seed=seed, **{"events": 12_800} | toy)
+        found.append([traces_in(hset)])
+        if also_without_blocks:
+            found[-1].append(traces_in(histograms_only(hset)))
+    for traces, errors, plain in np.transpose(found, (1, 2, 0)):
+        assert traces.mean() == pytest.approx(truth, rel=0.02)
+        assert 0.60 <= np.mean(np.abs(traces - truth) < errors) <= 0.76
+        assert plain.mean() > 1.02 * truth
 
 
 @pytest.mark.slow
@@ -66,7 +61,8 @@ def test_a_control_is_compatible_with_zero_and_never_advised():
         assert not control.informative
         assert all("toy/x2" not in selection.observables for selection in ranking.selections)
         pulls.append(control.trace / control.trace_error)
-        plain.append(hdsense.rank(hset, paper=True, resamples=0).observables["toy/x2"].trace)
+        by_paper = hdsense.rank(hset, only="x2", paper=True, resamples=0)
+        plain.append(by_paper.observables["toy/x2"].trace)
     assert max(pulls) < 3
     noise_per_event = 2 * (1 + 2.0**2)
     assert np.mean(plain) == pytest.approx(99 * noise_per_event / 40_000, rel=0.06)
@@ -76,7 +72,9 @@ def test_a_control_is_compatible_with_zero_and_never_advised():
 def test_default_bins_do_not_drift_with_the_sample_size():
     edges = np.linspace(-5, 5, 201)
     small, large = (
-        hdsense.rank(gaussian_set([(0.5, 0)], events=n, seed=n, edges=edges, fine=True))
+        hdsense.rank(
+            gaussian_set([(0.5, 0)], events=n, seed=n, edges=edges, fine=True), resamples=0
+        )
         for n in (20_000, 200_000)
     )
     small, large = small.observables["toy/x0"], large.observables["toy/x0"]
@@ -89,7 +87,7 @@ def test_default_bins_do_not_drift_with_the_sample_size():
 def test_the_paper_takes_one_bin_for_ten_thousand_entries(events, entries, bins):
     edges = np.linspace(-5, 5, 201)
     hset = gaussian_set([(1, 0)], events=events, entries=entries, edges=edges, fine=True)
-    fractions = hdsense.rank(hset, paper=True).observables["toy/x0"].response.values
+    fractions = hdsense.rank(hset, paper=True, resamples=0).observables["toy/x0"].response.values
     assert fractions == pytest.approx(np.full(bins, 1 / bins), abs=0.025)
 
 
@@ -97,7 +95,8 @@ def test_the_paper_takes_one_bin_for_ten_thousand_entries(events, entries, bins)
 def test_bootstrap_errors_match_the_scatter_between_samples():
     slopes = [(0.8, 0.1), (0.1, 0.6), (0.3, 0.3)]
     pairs = [
-        hdsense.rank(gaussian_set(slopes, seed=s, events=6400)).selection(2) for s in range(60)
+        hdsense.rank(gaussian_set(slopes, seed=s, events=6400), k=2, resamples=25).selection(2)
+        for s in range(60)
     ]
     for quantity in ("score", "beta"):
         scatter = np.std([getattr(pair, quantity) for pair in pairs])
@@ -120,11 +119,12 @@ def test_a_tie_is_marked_and_a_clear_lead_is_not():
 def test_the_events_said_to_settle_a_choice_do():
     slopes = [(1, 0), (0, 0.93)]
     ties = [
-        hdsense.rank(gaussian_set(slopes, events=4000, seed=s)).selection(1).tie for s in range(15)
+        hdsense.rank(gaussian_set(slopes, events=4000, seed=s), k=1).selection(1).tie
+        for s in range(15)
     ]
     needed = np.median([tie.events_to_settle or np.inf for tie in ties if tie])
     settled = [
-        hdsense.rank(gaussian_set(slopes, events=int(needed), seed=s)).selection(1)
+        hdsense.rank(gaussian_set(slopes, events=int(needed), seed=s), k=1).selection(1)
         for s in range(5)
     ]
     assert sum(s.tie is None and s.observables == ("toy/x0",) for s in settled) >= 4
