@@ -64,7 +64,7 @@ class RunRequest:
     for_tune: bool = False
     """Its fit allows for curvature, so steps may go right up to what Pythia would correct."""
     plain: bool = False
-    """Put every event at the card's own point. The parameters are only named."""
+    """Put every event at the card's own point, so that only weights vary a parameter."""
 
 
 @dataclass(frozen=True)
@@ -145,9 +145,11 @@ def prepare(card: Card, study: RunRequest, earlier: HistogramSet | None = None) 
         history, found = pilot.history, (chooser.broken_weights, chooser.without_effect)
     parameters = [each.parameter for each in variations]
     objecting = partial(objections, steering, as_step=True) if kind == "steps" else None
-    variations = with_levels(
-        [] if study.plain else variations, steps, objecting, clear=not study.for_tune
-    )
+    if study.plain:
+        # A stored run goes on without weights, if it has none.
+        weighted = not earlier or len(earlier.points) > 1
+        variations = [v for v in variations if weighted and v.parameter.method != "direct"]
+    variations = with_levels(variations, steps, objecting, clear=not study.for_tune)
     listed = [] if study.plain else usable_lists(card, variations, notes)
     in_list = {name for each in listed for name in each.values}
     variations = [replace(v, levels=None) if v.name in in_list else v for v in variations]
@@ -163,7 +165,7 @@ def prepare(card: Card, study: RunRequest, earlier: HistogramSet | None = None) 
     if kind == "steps" and len(design.streams) > 1:
         setup["design"] = kind
     layout = like.layout if like else pilot.layout(len(design.points), card.warnings)
-    if study.plain:
+    if len(variations) < len(parameters):
         layout = replace(layout, groups=None)
     recipe = Recipe(steering, design, segment)
     return Prepared(

@@ -40,9 +40,10 @@ def tune_as_dict(tune: Tune) -> dict[str, Any]:
     """Return everything but the samples and the bin-by-bin comparisons."""
     files = settings_files(tune)
     eigentunes = [_fields(e) | {"settings": files.eigentunes[e.name]} for e in tune.eigentunes]
-    return _document(tune, tune_messages.sentence, "samples", "_files", "of_all") | {
+    return _document(tune, tune_messages.sentence, "samples", "_files", "_options", "of_all") | {
         "parameters": list(tune.values),
         "settings": files.tune,
+        "options": tune._options,
         "observables": {
             name: _fields(each, "comparison", "label", "title")
             for name, each in tune.observables.items()

@@ -13,8 +13,13 @@ from hdsense.stats.response.card_response import CardResponse
 from hdsense.tuning.results import Iteration, Tune
 
 
-def with_last_run(tune: Tune, card: CardResponse, posterior: Posterior, best: Floats) -> Tune:
-    """Record it. If `tune` quotes its point, the way on to the `best` is the simulation's error."""
+def with_last_run(
+    tune: Tune, card: CardResponse, posterior: Posterior, before: Floats, best: Floats
+) -> Tune:
+    """Record it, and the fit's move from the values `before` it to the `best`.
+
+    If `tune` quotes that run's point, the move counts as an error of the simulation.
+    """
 
     def named(numbers: Floats) -> dict[str, float]:
         return dict(zip(tune.values, numbers.tolist(), strict=True))
@@ -24,7 +29,7 @@ def with_last_run(tune: Tune, card: CardResponse, posterior: Posterior, best: Fl
     kept = variances / (variances + lag**2)
     last = Iteration(
         card.runs[-1].provenance["events"], named(start), named(best), named(np.sqrt(variances)),
-        tune.chi2, tune.ndf, float(np.sqrt((best - start) ** 2 / variances).max()),
+        tune.chi2, tune.ndf, float(np.sqrt((best - before) ** 2 / variances).max()),
         named(1 - kept * _share_without_simulation(posterior)),
     )  # fmt: skip
     sources, intervals = {}, {}

@@ -95,7 +95,7 @@ def _tune_to(problem: Problem, chosen: Collection[str], limits: Limits) -> Tune:
         _require_enough_bins(model, places)
     plain = _plain_chi2(model, places, design) if uncorrelated else None
     shown, card = model, problem.card
-    centre = card.centres[-1, region.columns] if card and problem.confirmed else None
+    centre = problem.so_far if problem.confirmed else None
     posterior = fit(model, places, plain=uncorrelated, quoted=centre)
     values = best = _plain_minimum(plain, posterior) if plain else posterior.values
     if centre is not None:
@@ -145,10 +145,26 @@ def _tune_to(problem: Problem, chosen: Collection[str], limits: Limits) -> Tune:
         unconstrained=tuple(np.array(region.names)[posterior.left_free].tolist()),
         samples=samples,
         coverage=None if uncorrelated else coverage_of(posterior.likelihood, problem.whole(region)),
+        _options=_options_of(model, places),
     )
-    tune = with_last_run(tune, card, posterior, best) if card else tune
+    tune = (
+        with_last_run(tune, card, posterior, model.near[0, region.columns], best) if card else tune
+    )
     found = diagnose(tune, problem.estimator, there, posterior, goodness, limits)
     return with_diagnostics(tune, [*found, *problem.diagnostics])
+
+
+def _options_of(model: Model, places: Sequence[int]) -> dict[str, dict[str, float]]:
+    """Return what a result does not show otherwise: the priors' widths, and the mean weights."""
+    region, fitted = model.region, [model.measured[place] for place in places]
+    priors = zip(region.names, region.prior_precisions, strict=True)
+    weights = {e.observable.name: 1 if e.chi2_factors is None else e.chi2_factors for e in fitted}
+    return {
+        "priors": {
+            name: float(f"{precision**-0.5:.6g}") for name, precision in priors if precision
+        },
+        "weights": {name: float(f"{np.mean(each):.6g}") for name, each in weights.items()},
+    }
 
 
 def _weighted_chi2(model: Model, places: Sequence[int], uncorrelated: bool) -> float:

@@ -6,7 +6,7 @@ from os import PathLike
 
 from hdsense.common.diagnostics import Diagnostic, note, warning
 from hdsense.common.errors import HDSenseError, listing
-from hdsense.histograms.model import HistogramSet
+from hdsense.histograms.model import Floats, HistogramSet
 from hdsense.ranking.study import Names, Study
 from hdsense.stats.fit.card_model import CardModel, reach_of
 from hdsense.stats.fit.fitting import model_of
@@ -53,8 +53,10 @@ class Problem:
     """The whole scan that this is a part of."""
     card: CardResponse | None = None
     """All the runs of a card's tune, if the histogram set is one of them."""
+    so_far: Floats | None = None
+    """The values that the fit without the last of them gave, if that run has no corners."""
     confirmed: bool = False
-    """Whether the last of them has no variations, and is quoted: its point, χ² and histograms."""
+    """Whether it was made at those values, and is quoted: its point, χ² and histograms."""
 
     @property
     def uncorrelated(self) -> bool:
@@ -63,9 +65,13 @@ class Problem:
 
     def model(self, limits: Mapping[str, tuple[float, float]]) -> Model:
         """Return the model of the data, for values within `limits`."""
-        if self.card:
-            return CardModel(self.estimator, self.measured, self.region.within(limits), self.card)
-        return model_of(self.estimator, self.measured, self.region.within(limits))
+        region = self.region.within(limits)
+        if not self.card:
+            return model_of(self.estimator, self.measured, region)
+        start = self.card.centres[-1].copy()
+        if self.so_far is not None:
+            start[region.columns] = self.so_far
+        return CardModel(self.estimator, self.measured, region, self.card, start)
 
     def whole(self, region: Region) -> Region:
         """Return `region` without the user's priors, which a scan's runs do not follow."""
@@ -82,9 +88,7 @@ class Problem:
         """Return this problem with the response of all the `runs` of a card's tune."""
         responses = [(each.observable, each.response) for each in self.measured]
         card = CardResponse(self.estimator, responses, runs)
-        return replace(
-            self, region=reach_of(card, self.region), card=card, confirmed=len(runs[-1].points) == 1
-        )
+        return replace(self, region=reach_of(card, self.region), card=card)
 
 
 def pose(hset: HistogramSet, options: FitOptions) -> Problem:

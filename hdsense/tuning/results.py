@@ -77,10 +77,10 @@ class Iteration:
     values: dict[str, float]
     errors: dict[str, float]
     chi2: float
-    """At `values`; for a run without variations, that of its own events."""
+    """At `values`; for a run that was made to confirm them, that of its own events."""
     ndf: int
     step: float
-    """The largest move of a parameter from `start`, in units of its error."""
+    """The largest move that the run brought a parameter, in units of its error."""
     simulation_shares: dict[str, float] = field(default_factory=dict)
     """The share of each variance that endless events would remove."""
 
@@ -136,6 +136,7 @@ class Tune:
     coverage: Coverage | None = None
     """For a scan, how tunes to its own held-out runs came out."""
     _files: SettingsFiles | None = None
+    _options: dict[str, Any] = field(default_factory=dict)
 
     def settings(self) -> str:
         """Return the values as lines for a Pythia card, or else for a Professor params file."""

@@ -11,7 +11,7 @@ from tune_toys import facts
 import hdsense
 from hdsense import HDSenseError
 from hdsense.api.loops.card_tune import _next_size
-from hdsense.api.loops.walls import wall_before, with_room
+from hdsense.api.loops.walls import valley_end, wall_before, with_room
 from hdsense.generation import preparation
 from hdsense.generation.pythia.card import read_card
 from hdsense.generation.pythia.objections import objections
@@ -98,7 +98,9 @@ def test_a_tune_goes_on_to_a_precision_and_says_if_the_data_have_changed(card, d
     options |= {"settings": "Main:numberOfEvents = 1200", "vary": DIRECT}
     first = hdsense.tune(card, **options, precision=0.01, events=1200)
     limits = facts(first, "simulation_limits")
-    assert limits["shares"][NAME] > 0.5 and limits["events"] > 50_000
+    # Both samples count alike, and the blocks give the simulation's variance to a quarter.
+    assert limits["shares"][NAME] == pytest.approx(1500 / (1500 + 1200), abs=0.13)
+    assert limits["events"] > 50_000
     assert "still limits" in " ".join(first.warnings)
 
     precise = hdsense.tune(card, **options, precision=0.7, events=9600, resume=True)
@@ -188,13 +190,32 @@ def test_a_wall_follows_the_boundary_and_a_run_fits_behind_it(seed):
 
 
 @pytest.mark.parametrize("total", [600, 4001, 100_000, 10**6])
-def test_the_runs_spend_the_events_asked_for_and_end_without_variations(total):
+def test_the_runs_spend_the_events_asked_for_and_end_with_a_confirmation(total):
     done = []
     for wanted in (total, 3 * total):
         while sum(each.provenance["events"] for each in done) < wanted:
-            events, varied = _next_size(done, wanted, lost=False)
-            done.append(SimpleNamespace(provenance={"events": events}, points=[0] * (1 + varied)))
-        sizes = np.array([[each.provenance["events"], len(each.points) > 1] for each in done])
+            events, purpose = _next_size(done, wanted, lost=False)
+            points = [SimpleNamespace(values={NAME: 1} if purpose == "slopes" else {})]
+            run = {"provenance": {"events": events}, "parameters": [SimpleNamespace(name=NAME)]}
+            done.append(SimpleNamespace(**run, points=points, purpose=purpose))
+        sizes = np.array([[each.provenance["events"], each.purpose == "slopes"] for each in done])
         assert sizes[:, 0].sum() == pytest.approx(wanted, abs=3)
         assert sizes[:, 0] @ sizes[:, 1] == pytest.approx(wanted / 2, abs=3)
-        assert not sizes[-1, 1] and sizes[-1, 0] >= wanted / 8
+        assert purpose == "confirmation" and events >= wanted / 8
+
+
+def test_the_ends_of_a_valley_are_visited_in_turn():
+    steps, random = (
+        Ranges(np.ones(3), np.exp([0.1, 0.7, 0.7]), np.ones(3, bool)),
+        np.random.default_rng(0),
+    )
+    along = np.array([0.6, -0.8, 0])
+    samples = steps.physical(
+        random.normal(0, 0.4, (4000, 1)) * along + random.normal(0, 0.05, (4000, 3))
+    )
+    first = valley_end(samples, steps, steps.physical(-0.1 * along))
+    second = valley_end(samples, steps, first)
+    # The outer 2% of a Gaussian have their mean at 2.42 standard deviations.
+    assert steps.units(np.array([first, second])) == pytest.approx(
+        np.outer([1, -1], 2.42 * 0.4 * along), abs=0.05
+    )

@@ -4,16 +4,16 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from hdsense.api.loops.choice import recommended
 from hdsense.api.loops.precision import DEFAULT_CAP
-from hdsense.api.loops.runs import Plan, Runs
+from hdsense.api.loops.runs import Plan, Runs, has_corners
 from hdsense.api.loops.tuned_model import with_settings
-from hdsense.api.loops.walls import wall_before, with_room
+from hdsense.api.loops.walls import valley_end, wall_before, with_room
 from hdsense.common.diagnostics import Diagnostic, note, warning
 from hdsense.common.errors import HDSenseError, listing
 from hdsense.common.progress import say
@@ -29,10 +29,12 @@ from hdsense.tuning.pipeline import solve, with_diagnostics
 from hdsense.tuning.problem import FitOptions, Problem, pose
 from hdsense.tuning.results import Iteration, Tune
 
+Purpose = Literal["slopes", "valley", "confirmation"]
+
 _MOST_RUNS = 20
-# Runs end at these shares of the events. Those with variations give the slopes. But only a fifth
-# of their events lie at the centre, so runs without any give the values.
-_WITH_VARIATIONS, _WITHOUT, _LAST = (1 / 18, 1 / 6, 1 / 2), (5 / 8, 7 / 8), 1 / 8
+# Runs end at these shares of the events. Those with corners give the slopes. Along a valley of the
+# χ² these nearly cancel and leave their noise, so two runs at its ends measure that slope directly.
+_WITH_CORNERS, _AT_ENDS, _LAST = (1 / 18, 1 / 6, 1 / 2), (11 / 16, 7 / 8), 1 / 8
 # A smaller run is not worth a fit, unless the whole tune is small.
 _LEAST_EVENTS = 5000
 # The last run confirms the values if the fit with it moves none by more than this many errors.
@@ -70,9 +72,9 @@ def tune_card(
             result = fits.with_run(hset)
         history += result.iterations
         runs.require_same_tune(result, len(history))
-        report(_in_words(history[-1]))
+        report(_in_words(history))
         spent, lost = sum(each.events for each in history), _has(result, "at_edge")
-        done = _is_plain(hset) and history[-1].step <= _CONFIRMED and spent >= total and not lost
+        done = fits.confirmed and history[-1].step <= _CONFIRMED and spent >= total and not lost
         if done and precision and (needed := _events_needed(history[-1], spent, precision)) > spent:
             # A share of the errors is itself noisy, so the tune grows by a factor of 2 to 4.
             total = min(int(np.clip(needed, 2 * spent, 4 * spent)), cap)
@@ -81,29 +83,28 @@ def tune_card(
             found = [*_findings(result, history, precision, done=done), *fits.objections(result)]
             result = with_diagnostics(replace(result, iterations=history), found)
             return with_settings(result, fits.largest)
-        events, varied = _next_size(fits.done, total, lost=lost)
-        plan = fits.next_run(history[-1].values, events, varied=varied)
+        plan = fits.next_run(*_next_size(fits.done, total, lost=lost))
 
 
-def _next_size(done: Sequence[HistogramSet], total: int, *, lost: bool) -> tuple[int, bool]:
-    """Return the next run's events, and whether it has variations.
+def _next_size(done: Sequence[HistogramSet], total: int, *, lost: bool) -> tuple[int, Purpose]:
+    """Return the next run's events, and what it is for.
 
     A tune is `lost` while its fit presses against the edge of what the runs support.
     """
     least = min(_LEAST_EVENTS, total * _LAST)
     if lost:
-        return math.ceil(max(total * _WITH_VARIATIONS[0], least)), True
+        return math.ceil(max(total * _WITH_CORNERS[0], least)), "slopes"
     spent = sum(each.provenance["events"] for each in done)
-    varied = sum(each.provenance["events"] for each in done if not _is_plain(each))
-    wanted = [(share * total - varied, True) for share in _WITH_VARIATIONS]
-    wanted += [(share * total - spent, False) for share in _WITHOUT]
+    varied = sum(each.provenance["events"] for each in done if _varies_all(each))
+    wanted: list[tuple[float, Purpose]] = [(s * total - varied, "slopes") for s in _WITH_CORNERS]
+    wanted += [(share * total - spent, "valley") for share in _AT_ENDS]
     wanted = [each for each in wanted if each[0] >= least]
-    events, with_variations = [*wanted, (max(total * _LAST, total - spent), False)][0]
-    return math.ceil(events), with_variations
+    events, purpose = wanted[0] if wanted else (max(total * _LAST, total - spent), "confirmation")
+    return math.ceil(events), purpose
 
 
-def _is_plain(run: HistogramSet) -> bool:
-    return len(run.points) == 1
+def _varies_all(run: HistogramSet) -> bool:
+    return {name for each in run.points for name in each.values} >= {p.name for p in run.parameters}
 
 
 class _Fits:
@@ -115,17 +116,30 @@ class _Fits:
         self.done: list[HistogramSet] = []
         self._walls: tuple[Wall, ...] = ()
         self._chosen: list[str] = []
+        self._result: Tune | None = None
+        self.confirmed = False
+        """Whether the last run is there to confirm the values, and was made at them."""
 
     def with_run(self, hset: HistogramSet) -> Tune:
         """Add a run, and fit."""
         self.done.append(hset)
-        varied = [each for each in reversed(self.done) if not _is_plain(each)]
+        varied = [each for each in reversed(self.done) if _varies_all(each)]
         self.largest = max(varied, key=lambda each: each.provenance["events"])
         if self.largest is hset:
             self._posed = pose(hset, self._options)
         if len(self.done) == 1:
             self._begin(hset, self._posed)
         problem = self._posed.of_card(self.done)
+        if self._result and not has_corners(hset):
+            so_far = self._result.iterations[-1].values
+            made_at = {each.name: each.reference for each in hset.parameters}
+            # A stored run may have been made for another fit.
+            self.confirmed &= [made_at[name] for name in so_far] == [*so_far.values()]
+            problem = replace(
+                problem, so_far=np.array([*so_far.values()]), confirmed=self.confirmed
+            )
+        else:
+            self.confirmed = False
         assert problem.card
         steps, free = problem.card.steps, problem.region.columns
         self._shares = problem.card.shares[free]
@@ -135,12 +149,31 @@ class _Fits:
             result = solve(problem, self._chosen, self._limits)
             points = [result.iterations[-1].values, *(each.values for each in result.eigentunes)]
             if not self._finds_wall([np.array([*each.values()]) for each in points]):
+                self._result = result
                 return result
 
-    def next_run(self, values: dict[str, float], events: int, *, varied: bool) -> Plan:
-        """Plan it at `values`, or as near to them as leaves room for its steps."""
-        if not varied:
-            return Plan(self._start | values, events, None)
+    def next_run(self, events: int, purpose: Purpose) -> Plan:
+        """Plan it from the last fit."""
+        assert self._result
+        values, samples = self._result.iterations[-1].values, self._result.samples
+        self.confirmed = purpose == "confirmation"
+        if purpose == "slopes":
+            return self._with_corners(values, events)
+        if purpose == "valley" and len(samples):
+            values = dict(zip(values, self._end_of_valley(samples).tolist(), strict=True))
+        return Plan(self._start | values, events, None)
+
+    def _end_of_valley(self, samples: Floats) -> Floats:
+        """Return the end that is farther from the last run, among those that Pythia takes."""
+        last = {each.name: each.reference for each in self.done[-1].parameters}
+        while True:
+            end = valley_end(samples, self._steps, np.array([last[name] for name in self._names]))
+            if not self._finds_wall([end]):
+                return end
+            samples = samples[self._walls[-1].excess(samples) <= 0]
+
+    def _with_corners(self, values: dict[str, float], events: int) -> Plan:
+        """Plan a run at `values`, or as near to them as leaves room for its steps."""
         methods = {each.name: each.method for each in self.largest.parameters}
         stepped = self._shares * [methods[name] == "direct" for name in values]
         limits = np.transpose([self._limits[name] for name in values])
@@ -186,9 +219,10 @@ class _Fits:
         return wall is not None
 
 
-def _in_words(last: Iteration) -> str:
+def _in_words(history: Sequence[Iteration]) -> str:
+    last, before = history[-1], history[-2].values if len(history) > 1 else history[0].start
     moves = (
-        f"  {name}: {last.start[name]:.4g} → {value:.4g} ± {last.errors[name]:.2g}\n"
+        f"  {name}: {before[name]:.4g} → {value:.4g} ± {last.errors[name]:.2g}\n"
         for name, value in last.values.items()
     )
     return (

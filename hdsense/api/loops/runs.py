@@ -41,8 +41,8 @@ from hdsense.tuning.results import Tune
 _FIRST_SEED = 2**30
 # Until a tune is done, its runs wait beside those of the tune that it replaces.
 _RUNS, _WAITING = "runs", "runs.new"
-# In errors. The same fit to the same run differs only by rounding.
-_SAME_FIT = 0.01
+# The χ² of the same events against the same data differs by less than this share.
+_SAME_CHI2 = 0.01
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Plan:
     position: dict[str, float]
     events: int
     steps: dict[str, float] | None
-    """In ln θ or θ, where they are not left to the pilot. None for a run without variations."""
+    """In ln θ or θ, where they are not left to the pilot. None for a run without corners."""
 
 
 @dataclass(kw_only=True)
@@ -143,7 +143,7 @@ class Runs:
             name
             for name, each in now.observables.items()
             if (chi2 := tables.get(name, {}).get("chi2_before"))
-            and not math.isclose(each.chi2_before or 0, chi2, rel_tol=_SAME_FIT)
+            and not math.isclose(each.chi2_before or 0, chi2, rel_tol=_SAME_CHI2)
         ]
         if changed and earlier["uncorrelated"] == now.uncorrelated:
             raise HDSenseError(
@@ -151,12 +151,7 @@ class Runs:
                 f"{listing(changed, 3)}. To fit its runs to the new data, which replaces its "
                 "result, add --force to --resume."
             )
-        # Release 0.1, which wrote no settings there, fitted differently.
-        if same and "settings" in earlier:
-            last = now.iterations[-1]
-            same = all(
-                abs(last.values[n] - before[n]) <= _SAME_FIT * last.errors[n] for n in before
-            )
+        same &= earlier.get("options", now._options) == now._options
         if not same:
             raise self._another_tune()
 
@@ -238,7 +233,7 @@ class Runs:
             for each in run.parameters
             if each.name in plan.position or each.reference != start.get(each.name)
         }
-        return Plan(position, events, {} if len(run.points) > 1 else None)
+        return Plan(position, events, {} if has_corners(run) else None)
 
     def _relative(self, plan: Plan) -> dict[str, float]:
         """Return the steps as a run takes them: those of a linear parameter as shares of it."""
@@ -284,6 +279,11 @@ class Runs:
         words = [*several(self.vary)] or [word.value for word in self._card.words("vary")]
         listed = dict.fromkeys(name for each in self._card.listed for name in each.values)
         return words + [name for name in listed if name.lower() not in " ".join(words).lower()]
+
+
+def has_corners(run: HistogramSet) -> bool:
+    """Whether some of its events were generated away from its own point."""
+    return any(point.kind != "weight" for point in run.points[1:])
 
 
 def _runs_in(folder: Path) -> list[Path]:

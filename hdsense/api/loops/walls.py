@@ -19,6 +19,8 @@ Objections = Callable[[Floats], list[str]]
 _HALVINGS = 12
 # A wall stands this share of the way from the boundary back to the card's own values.
 _MARGIN = 0.02
+# An end of a valley is the mean of this share of the posterior.
+_TAIL = 0.02
 
 
 def wall_before(
@@ -73,3 +75,13 @@ def with_room(
         if past > max(within, 0):
             centre = (centre + inward * past / (past - within)).clip(low + sizes, high - sizes)
     return centre, sizes
+
+
+def valley_end(samples: Floats, steps: Ranges, away_from: Floats) -> Floats:
+    """Return an end of the posterior's longest axis, in steps: that farther from `away_from`."""
+    units = steps.units(samples)
+    axis = np.linalg.svd(units - units.mean(axis=0), full_matrices=False)[2][0]
+    along = (units - steps.units(away_from)) @ axis
+    ends = np.quantile(along, [_TAIL, 1 - _TAIL])
+    tail = along >= ends[1] if ends.sum() > 0 else along <= ends[0]
+    return steps.physical(units[tail].mean(axis=0))

@@ -131,7 +131,7 @@ WORDING: dict[str, str | Callable[..., str]] = {
     "at_edge": _at_edge,
     "at_limit": _at_limit,
     "not_converged": "The tune stopped at run {runs}, after {events:,} events, before a run had "
-    "confirmed it. Its last step is {step:.1f} errors. Go on with --resume and a larger "
+    "confirmed it. Its last step is {step:.1f}σ. Go on with --resume and a larger "
     "--max-runs.",
     "pythia_objects": lambda objections: (
         "Pythia does not take the tuned values as they are, so its events will differ from the "

@@ -21,6 +21,7 @@ class CardModel(VariationModel):
     """See `VariationModel`. The basis is that of the runs' `Surface`, in place of a plane.
 
     A summary shows its curvature far better than its bins do, so each has its own strength.
+    The summaries' weights are those for the slopes at `start`, in all the input's parameters.
     """
 
     def __init__(
@@ -29,8 +30,9 @@ class CardModel(VariationModel):
         measured: Sequence[Measured],
         region: Region,
         card: CardResponse,
+        start: Floats,
     ) -> None:
-        super().__init__(estimator, measured, region, card.centres[-1:])
+        super().__init__(estimator, measured, region, start[None])
         self._card, self._surface = card, card.surface
         self._run: int | None = None
         slopes = slopes_of(self.basis, region, self.near[0])
@@ -73,13 +75,14 @@ class CardModel(VariationModel):
         _, root, whitening = relative_eigensystem(slopes.T @ slopes, noise / len(coefficients))
         strengths = surface.strengths((coefficients @ whitening) ** 2)
         factors = surface.shrinkage(strengths)
-        misses = surface.misses(strengths, self._card.position(self.near))
+        near = self._card.position(self.near)
+        misses = surface.misses(strengths, near)
         curved, deviations = (
             each @ whitening * factors @ root.T for each in (coefficients, deviations)
         )
-        # The weights hold at the last run. Far from it, curved summaries can meet the data's where
-        # the bins do not. So they follow their tangent, and how they bend counts as an error.
-        tangent = surface.tangent(self._card.position(self._card.centres[-1]))
+        # Far from where their weights hold, curved summaries can meet the data's where the bins
+        # do not. So they follow their tangent, and how they bend counts as an error.
+        tangent = surface.tangent(near.mean(axis=0))
         bends = self._near_root @ (curved - tangent @ curved)
         return tangent @ curved, tangent @ deviations, root * misses @ root.T + bends.T @ bends
 

@@ -23,7 +23,7 @@ from hdsense.stats.measurement.fluctuations import EventCovariance, Fluctuations
 from hdsense.stats.measurement.plan import Measured
 from hdsense.stats.response.coordinates import displacements
 from hdsense.stats.response.estimator import ResponseEstimator
-from hdsense.stats.response.noise import jacobian_covariances, stand_in_deviations
+from hdsense.stats.response.noise import jacobian_covariances, significant, stand_in_deviations
 
 _FOLDS = 4
 
@@ -200,17 +200,40 @@ class VariationModel(Model):
         That part comes in through the noise on the weights, which their folds show (jackknife).
         """
         sources, size = self._of_measurement(places, weights), weights[0].shape[1]
-        let_in = np.zeros((size, size))
+        let_in, between_folds = np.zeros((2, size, size))
         apart = [(each - each.mean(axis=0)).reshape(1, _FOLDS * size, -1) for each in weights]
         for label, found in self._of_measurement(places, apart).items():
             scatter = np.einsum("fafb->ab", found.reshape(_FOLDS, size, _FOLDS, size)) / _FOLDS
+            between_folds += scatter
             if self._planning:
                 # Where the folds' weights cancel in their mean, noise would pass for precision.
                 sources[label] += scatter
             else:
                 kept = raised_to(sources[label] - (_FOLDS - 1) * scatter, sources[label], 0)
                 let_in, sources[label] = let_in + sources[label] - kept, kept
+        if not self._planning:
+            let_in += self._through_misfit(places, weights, between_folds)
         return sources, let_in
+
+    def _through_misfit(
+        self, places: Sequence[int], weights: list[Floats], scatter: Floats
+    ) -> Floats:
+        """Return what the noise on the weights makes of residuals that no error accounts for.
+
+        They are smooth and lie in the precise bins, so it is far more than their χ² suggests.
+        `scatter` is that between the folds' summaries, as the measurement's errors would give it.
+        """
+        basis, rows = self.basis(self.near).mean(axis=0), np.concatenate(weights, axis=2)
+        terms, deviations = (
+            np.concatenate(each, axis=-1) for each in zip(*map(self.fitted, places), strict=True)
+        )
+        residuals = np.concatenate([self.observed(place) for place in places]) - basis @ terms
+        slopes, mean = self._tangent @ terms, rows.mean(axis=0)
+        residuals -= np.linalg.lstsq(mean @ slopes.T, mean @ residuals)[0] @ slopes
+        expected = scatter + outer_sum((rows - mean) @ (basis @ deviations).T) / _FOLDS
+        pulls = (rows - mean) @ residuals @ relative_eigensystem(expected, expected)[2]
+        excess = max((pulls**2).mean() - 1, 0)
+        return (_FOLDS - 1) * expected * significant(excess, np.sqrt(2 / pulls[1:].size))
 
     def _fit_summaries(
         self, coefficients: Floats, deviations: Floats, weights: dict[int, Floats]

@@ -28,7 +28,7 @@ class CardResponse:
     Args:
         estimator: That of the largest run with variations, whose bins all are taken in.
         responses: Its observables.
-        runs: All of them. One that has a single point gives a value and no slopes.
+        runs: All of them. Each gives a value, and the slopes in the parameters that it varies.
     """
 
     def __init__(
