@@ -1,9 +1,9 @@
 """Tune lep_data at equal CPU time: by its card, and by a scan with Professor's χ².
 
 Each trial draws a truth from the middle half of the ranges. Its pseudo-data have LEP's bins and
-errors, drawn independently. The card is tuned first, and the scan then grows until its runs have
-taken as long; its fit is not counted. A miss is the rms distance from the truth, as a share of
-each range.
+errors, drawn independently, and the card is tuned to them. One scan serves all trials. It grows
+until its runs have taken as long as one tune of the card; its fits are not counted. A miss is the
+rms distance from the truth, as a share of each range.
 """
 
 import argparse
@@ -40,53 +40,68 @@ def cpu_seconds() -> float:
     return sum(each.ru_utime + each.ru_stime for each in used)
 
 
-def trial(options: argparse.Namespace, seed: int) -> Floats:
-    """Return the card's and the scan's distances from the truth, as shares of the ranges."""
-    folder, random = options.folder / f"trial_{seed}", np.random.default_rng(seed)
-    folder.mkdir(parents=True)
-    names = list(RANGES)[: options.parameters]
-    low, high = np.transpose([RANGES[name] for name in names])
-    truth = low + (high - low) * random.uniform(0.25, 0.75, len(names))
-    common: dict = {"workers": options.workers, "progress": False, "seed": seed}
-    data, sample, ranges = folder / "data.yoda", folder / "truth.root", folder / "ranges.txt"
-    # With only a weight to vary, every event is at the card's own point.
+def pseudo_data(options: argparse.Namespace, truth: dict[str, float], seed: int) -> Path:
+    """Return their file. With only a weight to vary, every event is at the card's own point."""
+    data, sample = (options.folder / f"truth_{seed}.{ending}" for ending in ("yoda", "root"))
     hdsense.run(
-        "lep_data", settings=[f"{n} = {v}" for n, v in zip(names, truth, strict=True)],
+        "lep_data", settings=[f"{name} = {value}" for name, value in truth.items()],
         vary="StringZ:aLund,weights", events=options.data_events or options.events,
         data=options.data, output=sample, seed=1000 + seed, workers=options.workers, progress=False,
     )  # fmt: skip
     write_pseudo_data(data, sample, options.data, seed)
+    return data
 
-    start = cpu_seconds()
-    by_card = hdsense.tune(
-        "lep_data", data=data, vary=names, events=options.events, max_runs=options.max_runs,
-        output=folder / "card", **common,
-    )  # fmt: skip
-    budget, events = cpu_seconds() - start, sum(each.events for each in by_card.iterations)
 
+def make_scan(options: argparse.Namespace, names: list[str], data: Path, seconds: float) -> Path:
+    """Return the folder of a scan that took about so much CPU time."""
+    ranges, folder = options.folder / "ranges.txt", options.folder / "scan"
     ranges.write_text("".join(f"{name} {RANGES[name][0]} {RANGES[name][1]}\n" for name in names))
-    size, runs = events // suggested_runs(len(names)), quadratic_terms(len(names)) + 1
+    size, runs = options.events // suggested_runs(len(names)), quadratic_terms(len(names)) + 1
     start = cpu_seconds()
     while True:
         hdsense.scan(
-            ranges, card="lep_data", data=data, runs=runs, events=size, output=folder / "scan",
-            **common,
+            ranges, card="lep_data", data=data, runs=runs, events=size, output=folder,
+            workers=options.workers, progress=False, seed=options.seed,
         )  # fmt: skip
-        spent = cpu_seconds() - start
-        if spent > 0.97 * budget:
-            break
-        runs = int(np.ceil(runs * budget / spent))
-    by_scan = hdsense.tune(folder / "scan", data=data, uncorrelated=True, output=folder / "fit")
+        if (spent := cpu_seconds() - start) > 0.97 * seconds:
+            print(f"The scan has {runs} runs of {size:,.0f} events, and took {spent:.0f} s.")
+            return folder
+        runs = int(np.ceil(runs * seconds / spent))
 
-    values = [[tune.values[name] for name in names] for tune in (by_card, by_scan)]
-    distances = (np.array(values) - truth) / (high - low)
-    misses = np.sqrt(np.mean(distances**2, axis=1))
-    print(
-        f"Trial {seed}: the card misses by {misses[0]:.3f} ({events:,} events, {budget:.0f} s), "
-        f"the scan by {misses[1]:.3f} ({runs} runs of {size:,}, {spent:.0f} s)",
-        flush=True,
-    )
-    return distances
+
+def compare(options: argparse.Namespace) -> None:
+    """Print each trial's misses, and then their ratio."""
+    options.folder.mkdir(parents=True)
+    names = list(RANGES)[: options.parameters]
+    low, high = np.transpose([RANGES[name] for name in names])
+
+    def miss(tune: hdsense.Tune, truth: Floats) -> float:
+        distances = ([tune.values[name] for name in names] - truth) / (high - low)
+        return float(np.sqrt(np.mean(distances**2)))
+
+    trials, by_card, seconds = [], [], []
+    for seed in range(options.seed, options.seed + options.trials):
+        truth = low + (high - low) * np.random.default_rng(seed).uniform(0.25, 0.75, len(names))
+        data = pseudo_data(options, dict(zip(names, truth.tolist(), strict=True)), seed)
+        start = cpu_seconds()
+        tune = hdsense.tune(
+            "lep_data", data=data, vary=names, events=options.events, max_runs=options.max_runs,
+            output=options.folder / f"card_{seed}", workers=options.workers, seed=seed,
+            progress=False,
+        )  # fmt: skip
+        seconds.append(cpu_seconds() - start)
+        trials.append((data, truth))
+        by_card.append(miss(tune, truth))
+        print(f"The card took {seconds[-1]:.0f} s, and misses by {by_card[-1]:.3f}.", flush=True)
+
+    scan = hdsense.load(make_scan(options, names, trials[0][0], float(np.mean(seconds))))
+    for fit, uncorrelated in (("Professor's χ²", True), ("the default fit", False)):
+        misses = [
+            miss(hdsense.tune(scan, data=data, uncorrelated=uncorrelated), truth)
+            for data, truth in trials
+        ]
+        ratio = np.linalg.norm(misses) / np.linalg.norm(by_card)
+        print(f"With {fit} it misses by {np.round(misses, 3)}: a ratio of {ratio:.2f}.", flush=True)
 
 
 if __name__ == "__main__":
@@ -100,7 +115,4 @@ if __name__ == "__main__":
     parser.add_argument("--parameters", type=int, default=len(RANGES), help="tune the first few")
     parser.add_argument("--max-runs", type=int, help="of the card")
     parser.add_argument("-j", "--workers", type=int)
-    given = parser.parse_args()
-    found = [trial(given, given.seed + number) for number in range(given.trials)]
-    card, scan = np.sqrt(np.mean(np.square(found), axis=(0, 2)))
-    print(f"The scan misses by {scan:.3f}, the card by {card:.3f}: a ratio of {scan / card:.2f}.")
+    compare(parser.parse_args())

@@ -233,3 +233,19 @@ def test_the_noise_of_many_idle_bins_does_not_hold_a_run_back():
     tunes = [tuned(seed) for seed in range(8)]
     assert 0.5 < rms(pulls(tunes, truth=truth)) < 1.4
     assert np.mean([tune.values["theta0"] for tune in tunes]) == pytest.approx(truth, abs=0.04)
+
+
+@pytest.mark.slow
+def test_seeds_agree_within_the_simulations_errors_where_the_model_misses_the_data():
+    # The data are a fifth wider than any run, which no parameter mends. The true values are 0.
+    slopes, edges = np.tile(0.16 * np.eye(3), (5, 1)), np.linspace(-2, 2, 31)
+    data = gaussian_set(slopes, events=30_000, seed=99, edges=edges / 1.2)
+    for observable in data.observables.values():
+        observable.edges = edges
+    runs = (gaussian_set(slopes, seed=seed, direct=True, edges=edges) for seed in range(6))
+    tunes = [hdsense.tune(run, data=data) for run in runs]
+    shares = [[each["simulation"] for each in tune.error_sources.values()] for tune in tunes]
+    values, errors = (
+        np.array([array(getattr(t, key)) for t in tunes]) for key in ("values", "errors")
+    )
+    assert 0.5 < rms(values) / rms(errors * np.sqrt(shares)) < 1.2
