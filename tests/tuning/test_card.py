@@ -17,6 +17,7 @@ from hdsense.generation.pythia.card import read_card
 from hdsense.generation.pythia.objections import objections
 from hdsense.generation.pythia.steering import steering_of
 from hdsense.histograms.runs import with_points
+from hdsense.stats.fit.region import Wall
 from hdsense.stats.response.terms import Ranges
 
 pytestmark = pytest.mark.slow
@@ -204,18 +205,23 @@ def test_the_runs_spend_the_events_asked_for_and_end_with_a_confirmation(total):
         assert purpose == "confirmation" and events >= wanted / 8
 
 
-def test_the_ends_of_a_valley_are_visited_in_turn():
-    steps, random = (
-        Ranges(np.ones(3), np.exp([0.1, 0.7, 0.7]), np.ones(3, bool)),
-        np.random.default_rng(0),
+def test_runs_go_past_the_ends_of_a_valley_in_turn_as_far_as_they_may():
+    steps = Ranges(np.ones(3), np.exp([0.1, 0.7, 0.7]), np.ones(3, bool))
+    random, along = np.random.default_rng(0), np.array([0.6, -0.8, 0])
+    # The third parameter is the least well known, but weights give its slope in every run.
+    units = random.normal(0, 0.4, (9000, 1)) * along + random.normal(
+        0, [0.02, 0.02, 0.6], (9000, 3)
     )
-    along = np.array([0.6, -0.8, 0])
-    samples = steps.physical(
-        random.normal(0, 0.4, (4000, 1)) * along + random.normal(0, 0.05, (4000, 3))
-    )
-    first = valley_end(samples, steps, steps.physical(-0.1 * along))
-    second = valley_end(samples, steps, first)
+
+    def end(away_from, high=np.inf, walls=()):
+        limits = np.array([np.zeros(3), np.full(3, high)])
+        direct = np.array([True, True, False])
+        return valley_end(steps.physical(units), steps, direct, away_from, limits, walls)
+
+    first = end(steps.physical(-0.1 * along))
     # The outer 2% of a Gaussian have their mean at 2.42 standard deviations.
-    assert steps.units(np.array([first, second])) == pytest.approx(
-        np.outer([1, -1], 2.42 * 0.4 * along), abs=0.05
-    )
+    expected = np.outer([1, -1], 1.5 * 2.42 * 0.4 * along)
+    assert steps.units(np.array([first, end(first)])) == pytest.approx(expected, abs=0.15)
+    assert end(first, high=1.5)[1] == 1.5
+    wall = Wall(Ranges(*steps.physical(np.array([-along, 1 - along])), steps.log), -along, "")
+    assert steps.units(end(first, walls=[wall])) == pytest.approx(-along, abs=0.15)

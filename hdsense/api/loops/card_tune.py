@@ -127,6 +127,8 @@ class _Fits:
         self.largest = max(varied, key=lambda each: each.provenance["events"])
         if self.largest is hset:
             self._posed = pose(hset, self._options)
+            methods = {each.name: each.method for each in hset.parameters}
+            self._direct = np.array([methods[n] == "direct" for n in self._posed.region.names])
         if len(self.done) == 1:
             self._begin(hset, self._posed)
         problem = self._posed.of_card(self.done)
@@ -159,28 +161,26 @@ class _Fits:
         self.confirmed = purpose == "confirmation"
         if purpose == "slopes":
             return self._with_corners(values, events)
-        if purpose == "valley" and len(samples):
+        if purpose == "valley" and len(samples) and self._direct.any():
             values = dict(zip(values, self._end_of_valley(samples).tolist(), strict=True))
         return Plan(self._start | values, events, None)
 
     def _end_of_valley(self, samples: Floats) -> Floats:
-        """Return the end that is farther from the last run, among those that Pythia takes."""
-        last = {each.name: each.reference for each in self.done[-1].parameters}
+        """Return a point beyond the end that is farther from the last run, which Pythia takes."""
+        made_at = {each.name: each.reference for each in self.done[-1].parameters}
+        last = np.array([made_at[name] for name in self._names])
         while True:
-            end = valley_end(samples, self._steps, np.array([last[name] for name in self._names]))
+            end = valley_end(samples, self._steps, self._direct, last, self._allowed, self._walls)
             if not self._finds_wall([end]):
                 return end
-            samples = samples[self._walls[-1].excess(samples) <= 0]
 
     def _with_corners(self, values: dict[str, float], events: int) -> Plan:
         """Plan a run at `values`, or as near to them as leaves room for its steps."""
-        methods = {each.name: each.method for each in self.largest.parameters}
-        stepped = self._shares * [methods[name] == "direct" for name in values]
-        limits = np.transpose([self._limits[name] for name in values])
+        stepped = self._shares * self._direct
         signs, steps = 2 * np.array(corner_sides([*range(len(values))])) - 1, self._steps
         while True:
             centre, sizes = with_room(
-                np.array([*values.values()]), steps, stepped, limits, self._walls
+                np.array([*values.values()]), steps, stepped, self._allowed, self._walls
             )
             if not self._finds_wall(steps.physical(centre + signs * sizes)):
                 break
@@ -201,15 +201,14 @@ class _Fits:
                 f"A card cannot be moved in {listing(keys)}, which is a weight and no setting. Fit "
                 "the others (--parameter), or tune to the file of one run."
             )
+        self._allowed = np.transpose([self._limits[name] for name in self._names])
         self._held = {n: value for n, value in self._start.items() if n not in self._names}
         self._accepted = np.array(self._runs.own_values(self._names))
         self._chosen = recommended(hset, self._options, self._choice) if self._choice else []
 
     def _finds_wall(self, points: Sequence[Floats] | Floats) -> bool:
-        low, high = np.transpose([self._limits[name] for name in self._names])
-
         def objections(free: Floats) -> list[str]:
-            values = zip(self._names, free.clip(low, high).tolist(), strict=True)
+            values = zip(self._names, free.clip(*self._allowed).tolist(), strict=True)
             return self._runs.objections(dict(values), self._held)
 
         if len(self._walls) == _MOST_WALLS:

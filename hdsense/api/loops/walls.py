@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from hdsense.common.errors import listing
-from hdsense.histograms.model import Floats
+from hdsense.histograms.model import Booleans, Floats
 from hdsense.stats.fit.region import Wall
 from hdsense.stats.response.terms import Ranges
 
@@ -19,8 +19,9 @@ Objections = Callable[[Floats], list[str]]
 _HALVINGS = 12
 # A wall stands this share of the way from the boundary back to the card's own values.
 _MARGIN = 0.02
-# An end of a valley is the mean of this share of the posterior.
-_TAIL = 0.02
+# A valley ends at the mean of this share of the posterior, and its runs lie this much farther out.
+# The noise on its slope falls as they move apart.
+_TAIL, _BEYOND = 0.02, 1.5
 
 
 def wall_before(
@@ -77,11 +78,27 @@ def with_room(
     return centre, sizes
 
 
-def valley_end(samples: Floats, steps: Ranges, away_from: Floats) -> Floats:
-    """Return an end of the posterior's longest axis, in steps: that farther from `away_from`."""
+def valley_end(
+    samples: Floats,
+    steps: Ranges,
+    direct: Booleans,
+    away_from: Floats,
+    limits: Floats,
+    walls: Sequence[Wall],
+) -> Floats:
+    """Return a point past that end of the posterior's longest axis which is farther `away_from`.
+
+    The axis is the longest in steps of the `direct` parameters, since every run has the slopes of
+    the others. They only go along.
+    """
     units = steps.units(samples)
-    axis = np.linalg.svd(units - units.mean(axis=0), full_matrices=False)[2][0]
+    centre = units.mean(axis=0)
+    axis = np.linalg.svd((units - centre) * direct, full_matrices=False)[2][0]
     along = (units - steps.units(away_from)) @ axis
-    ends = np.quantile(along, [_TAIL, 1 - _TAIL])
-    tail = along >= ends[1] if ends.sum() > 0 else along <= ends[0]
-    return steps.physical(units[tail].mean(axis=0))
+    low, high = np.quantile(along, [_TAIL, 1 - _TAIL])
+    tail = units[along >= high if low + high > 0 else along <= low].mean(axis=0)
+    end = steps.units(steps.physical(centre + _BEYOND * (tail - centre)).clip(*limits))
+    for wall in walls:
+        within, past = wall.excess(steps.physical(np.array([centre, end]))).tolist()
+        end += (centre - end) * (past / (past - within) if past > 0 > within else past > 0)
+    return steps.physical(end).clip(*limits)
