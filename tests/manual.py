@@ -13,6 +13,7 @@ In a page:
   but not shown.
 - `<!-- output within N: START -->` lets the numbers be off by N in their last digit, and not by 1.
   That is for a tune, whose random samples depend on the machine's rounding.
+- A script beside the page is copied into that folder if the page links to it.
 - `<!-- picture: FILE -->` marks the next image as a copy of a file that the examples wrote.
 """
 
@@ -71,6 +72,8 @@ def pieces(page):
 def follow(page):
     """Do what a page says, in the current folder."""
     visit = Visit()
+    for script in re.findall(r"\]\((\w+\.py)\)", page.read_text(encoding="utf-8")):
+        shutil.copy(page.parent / script, ".")
     for piece in pieces(page):
         if piece["parts"]:
             visit.excerpts.append((piece, excerpt(visit.printed[-1], piece["parts"])))

@@ -121,7 +121,7 @@ def test_first_analysis():
 
 @pytest.mark.slow
 def test_first_tune():
-    *_, ranked, tuned, _ = follow_tutorial("first-tune.md")
+    *_, ranked, tuned = follow_tutorial("first-tune.md")
     chosen = {name[:3] for name in recommended(ranked)}
     assert chosen in ({"d02", "d04", "d06"}, {"d03", "d04", "d06"})
     found = {name: (float(value), float(error)) for name, value, error in MEASURED.findall(tuned)}
