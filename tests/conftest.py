@@ -49,6 +49,13 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.fixture
+def short_pilot(monkeypatch):
+    """Runs in this process get a pilot of few events, for tests that are not about its choices."""
+    monkeypatch.setattr("hdsense.generation.preparation._PILOT", {True: 128, False: 24})
+    monkeypatch.setattr("hdsense.generation.pilot._SAMPLE_EVENTS", 16)
+
+
 @pytest.fixture(scope="session")
 def small_run(tmp_path_factory):
     """The file of a real run of `zpole`, with its table and its events."""

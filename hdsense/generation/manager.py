@@ -142,8 +142,10 @@ class Run:
                         self.save()
                         pause = (time.monotonic() - now) / _CHECKPOINT_SHARE
                         due = now + (seconds and max(seconds, pause))
-                if done.events == events and not (signals and done.precision):
-                    return self.save()
+                finished = self.save() if done.events == events else None
+                # A signal during the last round or the writing must stop a tune's next run too.
+                if finished and not signals:
+                    return finished
             except OutputTakenError:
                 raise
             except HDSenseError as error:

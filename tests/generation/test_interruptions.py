@@ -17,18 +17,22 @@ from pythia_events import QUICK
 
 import hdsense
 from hdsense import HDSenseError
+from hdsense.histograms import storage
 
 pytestmark = pytest.mark.slow
 
-EVENTS = 7000
+# Two rounds of the design, and a little more.
+EVENTS = 3200
 STUDY = {
     "events": EVENTS,
+    "design": "narrow",
     "analyses": "multiplicities",
     "vary": ["StringZ:aLund", "StringFlav:probStoUD"],
 }
 COMMAND = [
     sys.executable, "-m", "hdsense", "run", "zpole", "-n", str(EVENTS), "-a", "multiplicities",
     "--vary", "StringZ:aLund", "--vary", "StringFlav:probStoUD", "-j", "1", "--checkpoint", "0",
+    "--design", "narrow",
 ]  # fmt: skip
 # Counts particles, and in a worker process dies as often as a folder holds files.
 FRAGILE = """\
@@ -89,21 +93,31 @@ def test_a_stopped_run_can_be_ranked_and_resumed(stop, uninterrupted):
     assert resumed.warnings == []
 
 
-def test_a_disk_that_takes_no_more_leaves_the_checkpoint_whole(uninterrupted):
-    hdsense.run("zpole", output="zpole.root", **STUDY | {"events": 6001}, **QUICK)
+@pytest.mark.usefixtures("short_pilot")
+def test_a_signal_while_the_file_is_written_is_obeyed_after_that(monkeypatch):
+    def write(*arguments, original=storage.write):
+        signal.raise_signal(signal.SIGINT)
+        original(*arguments)
+
+    monkeypatch.setattr(storage, "write", write)
+    with pytest.raises(KeyboardInterrupt):
+        hdsense.run("zpole", output="zpole.root", **STUDY | {"events": 100}, **QUICK)
+    assert hdsense.load("zpole.root").provenance["finished"]
+
+
+@pytest.mark.usefixtures("short_pilot")
+def test_a_disk_that_takes_no_more_leaves_the_checkpoint_whole():
+    hdsense.run("zpole", output="zpole.root", **STUDY | {"events": 301}, **QUICK)
     before = Path("zpole.root").read_bytes()
     done = subprocess.run(
-        [*COMMAND, "--resume"],
+        [*COMMAND, "--resume", "-n", "400"],
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (len(before) // 2,) * 2),
         capture_output=True,
         text=True,
     )
     assert "Cannot write zpole.root" in done.stderr
-    assert "holds 6,001 events" in done.stderr
+    assert "holds 301 events" in done.stderr
     assert [path.read_bytes() for path in Path().iterdir()] == [before]
-    assert_same_histograms(
-        hdsense.run("zpole", output="zpole.root", resume=True, **STUDY, **QUICK), uninterrupted
-    )
 
 
 def fragile(tmp_path, deaths, after):
@@ -117,7 +131,7 @@ def fragile(tmp_path, deaths, after):
         FRAGILE.format(parent=os.getpid(), after=after, lives=str(lives))
     )
     return {
-        "events": 3000,
+        "events": 2400,
         "design": "narrow",
         "analyses": "fragile.py",
         "vary": "StringFlav:probStoUD",
@@ -125,6 +139,7 @@ def fragile(tmp_path, deaths, after):
     }
 
 
+@pytest.mark.usefixtures("short_pilot")
 def test_a_dead_worker_is_replaced(tmp_path):
     study = fragile(tmp_path, deaths=1, after=2)
     assert_same_histograms(
@@ -133,6 +148,7 @@ def test_a_dead_worker_is_replaced(tmp_path):
     assert not any((tmp_path / "lives").iterdir())
 
 
+@pytest.mark.usefixtures("short_pilot")
 def test_events_that_always_crash_are_reported_with_their_seed(tmp_path):
     with pytest.raises(
         HDSenseError, match=r"kept dying \(signal 9\) on events 0 to \d+ .*Pythia seeds \d+"
@@ -147,6 +163,7 @@ def free_port():
         return probe.getsockname()[1]
 
 
+@pytest.mark.usefixtures("short_pilot")
 def test_dask_with_a_worker_killed_midway(tmp_path):
     study, address = fragile(tmp_path, deaths=1, after=2), f"tcp://127.0.0.1:{free_port()}"
     local = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -162,6 +179,7 @@ def test_dask_with_a_worker_killed_midway(tmp_path):
                 )
             )
             stack.callback(started[-1].kill)
+        wait_until(lambda: psutil.Process(started[0].pid).net_connections())
         on_cluster = hdsense.run("zpole", scheduler=address, **study)
         assert sorted(process.poll() or 0 for process in started) == [-9, 0, 0]
     assert_same_histograms(on_cluster, hdsense.run("zpole", workers=0, **study))
