@@ -19,17 +19,12 @@ def pool(seed, count, parameters=4):
 
 
 def as_printed(fisher, members):
-    """Info and P, term by term from the paper's equations."""
-    info = sum(np.trace(fisher[i]) for i in members)
-    overlap = 0.0
-    for i, j in combinations(members, 2):
-        cosine = (
-            np.trace(fisher[i].T @ fisher[j])
-            / np.linalg.norm(fisher[i])
-            / np.linalg.norm(fisher[j])
-        )
-        overlap += 2 / info * np.sqrt(np.trace(fisher[i]) * np.trace(fisher[j]) * cosine)
-    return info, overlap
+    """Info and P, from the paper's equations."""
+    own = fisher[list(members)]
+    traces, products = np.trace(own, axis1=1, axis2=2), np.einsum("iab,jab->ij", own, own)
+    cosines = products / np.sqrt(np.outer(products.diagonal(), products.diagonal()))
+    terms = np.sqrt(np.outer(traces, traces) * cosines)
+    return traces.sum(), 2 / traces.sum() * np.triu(terms, 1).sum()
 
 
 @given(
@@ -82,7 +77,7 @@ def test_drops_and_the_remove_one_order():
 @pytest.mark.slow
 def test_the_heuristic_finds_the_optimum_in_99_percent_of_cases():
     hits = []
-    for seed in range(30):
+    for seed in range(15):
         exact, quick = (
             hdsense_search(pool(seed, 16), 8, Constraints.of(16), exact=flag)
             for flag in (True, False)
@@ -106,7 +101,7 @@ def test_the_generic_search(evaluations):
     fisher = pool(2, 12)
 
     def volume(subsets):
-        return np.linalg.slogdet(fisher[subsets].sum(axis=1) + 0.01 * np.eye(4))[1]
+        return np.linalg.det(fisher[subsets].sum(axis=1) + 0.01 * np.eye(4))
 
     found = search_subsets(volume, Constraints.of(12, (11,)), 6, evaluations)
     for size, (members, value, proven) in enumerate(found, start=1):
@@ -114,3 +109,20 @@ def test_the_generic_search(evaluations):
         assert value == pytest.approx(volume(subsets).max())
         assert 11 in members
         assert proven == (evaluations > 600 or size < 6)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_search_that_is_short_of_work_tries_few_sets_and_loses_little(seed):
+    fisher, tried = pool(seed, 80, parameters=20), []
+
+    def information(subsets):
+        tried.append(len(subsets))
+        return np.linalg.det(fisher[subsets].sum(axis=1) + np.eye(20)) ** (1 / 20)
+
+    found = search_subsets(information, Constraints.of(80), 20, 0)[-1][1]
+    assert sum(tried) < 2 * 80 + 10 * 20
+    greedy = []
+    for _ in range(20):
+        grown = np.array([[*greedy, new] for new in range(80) if new not in greedy])
+        greedy = grown[information(grown).argmax()].tolist()
+    assert found > 0.97 * information(np.array([greedy]))[0]

@@ -8,7 +8,7 @@ from hdsense.histograms.model import Floats, Integers
 from hdsense.stats.information.criteria import Criterion
 from hdsense.stats.information.fit import Fit
 from hdsense.stats.selection.constraints import Members
-from hdsense.stats.selection.generic import search_subsets
+from hdsense.stats.selection.generic import most_tries, search_subsets
 from hdsense.stats.selection.selector import BestSet, Candidates
 
 # In the units of Fit.work_per_subset: some 20 s, and a second, on one core.
@@ -69,10 +69,16 @@ class JointSearch:
         )
 
     def by_importance(self, members: Members) -> Members:
-        """Order a set by removing, again and again, the member that is missed least."""
-        left, removed = list(members), []
+        """Order a set by removing, again and again, the member that is missed least.
+
+        If work is short, only those that were missed least before are tried again.
+        """
+        left, removed, most = list(members), [], len(members)
         while len(left) > 1:
-            removed.append(left.pop(int(self.values(without_each(left)).argmax())))
+            order = np.argsort(-self.values(without_each(left)[:most]), kind="stable")
+            left[:most] = [left[place] for place in order]
+            removed.append(left.pop(0))
+            most = most_tries(self.affordable(len(left), QUICK) // len(members))
         return (*left, *reversed(removed))
 
     def swaps(self, members: Members, most: int = _MOST_SWAPS) -> list[tuple[Members, float]]:
