@@ -109,6 +109,7 @@ def test_errors_of_one_name_move_together_and_others_apart():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("short_pilot")
 def test_a_run_stores_the_shifted_histograms_without_covariance_rows():
     common = {"events": 600, "analyses": "multiplicities", "vary": "StringZ:aLund"} | QUICK
     hdsense.run("zpole", detectors="tracking", output="a.root", table=True, **common)
@@ -136,6 +137,7 @@ class _Half(Detector):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("short_pilot")
 def test_one_sample_serves_several_detectors_reproducibly():
     common = {"events": 1500, "analyses": "multiplicities", "vary": "StringZ:aLund"} | QUICK
     both = hdsense.run("zpole", detectors=["truth", "paper", _Half], **common)

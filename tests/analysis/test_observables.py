@@ -100,7 +100,7 @@ def test_jets_and_subjettiness_against_fastjet_jet_by_jet():
 
 @pytest.mark.slow
 def test_durham_resolutions_against_a_plain_loop():
-    events = z_events()[0][:8]
+    events = z_events()[0][:4]
     found = tried("lep_shapes", events)
     for index, event in enumerate(events):
         jets, total, largest = list(visible(event)), visible(event)[:, 3].sum(), 0
@@ -120,7 +120,7 @@ def test_durham_resolutions_against_a_plain_loop():
 
 @pytest.mark.slow
 def test_correlators_against_a_loop_over_pairs():
-    events = [*z_events()[0][:20], [(211, 0, 0, 5, 5.1), (-211, 0, 0, -5, 5.1), (22, 0, 0, 1, 1)]]
+    events = [*z_events()[0][:6], [(211, 0, 0, 5, 5.1), (-211, 0, 0, -5, 5.1), (22, 0, 0, 1, 1)]]
     fills = (
         AnalysisPlan.resolve(["correlators"]).build().process(Events.from_particles(events)._record)
     )

@@ -109,6 +109,7 @@ def test_bare_points_serve_for_a_mean_but_not_as_bins():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("short_pilot")
 def test_a_run_resumes_with_the_same_tables_and_no_others(monkeypatch):
     monkeypatch.setenv("RIVET_DATA_PATH", str(write_tables(_Toy.name, TABLES).parent))
     common = {"analyses": _Toy, "vary": "StringZ:aLund"} | QUICK

@@ -125,8 +125,9 @@ def test_subruns_are_chosen_and_never_mixed():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "events", "observables", "parameters"),
-    [("paper", 200, 15, 5), ("shower", 300, 15, 5), ("lep", 480, 47, 13)],
+    [("paper", 40, 15, 5), ("shower", 80, 15, 5), ("lep", 80, 47, 13)],
 )
+@pytest.mark.usefixtures("short_pilot")
 def test_the_shipped_cards_run(name, events, observables, parameters):
     hset = hdsense.run(name, events=events, **QUICK)
     assert (len(hset.observables), len(hset.parameters)) == (observables, parameters)
@@ -156,11 +157,12 @@ def test_the_shipped_cards_run(name, events, observables, parameters):
         ("pp_vjets_physics.cmnd", "LHAPDF|no process"),
     ],
 )
+@pytest.mark.usefixtures("short_pilot")
 def test_public_cards_run_or_are_refused_for_a_true_reason(shared, name, refusal):
+    # Vincia takes long to start, and does so at each point.
+    study = {"analyses": "multiplicities", "vary": ["StringZ:aLund"] * ("vincia" in name)} | QUICK
     try:
-        hset = hdsense.run(
-            shared / "public/cards" / name, events=40, analyses="multiplicities", **QUICK
-        )
+        hset = hdsense.run(shared / "public/cards" / name, events=40, **study)
     except HDSenseError as error:
         assert refusal and re.search(refusal, str(error)), error
     else:

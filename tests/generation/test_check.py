@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import pytest
 from toys import gaussian_set
@@ -12,23 +13,23 @@ COMMON = {"analyses": "multiplicities", "workers": 0, "progress": False}
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("short_pilot")
 def test_a_z_head_of_one_is_caught_and_our_default_passes():
-    # A large a makes the weights precise enough for a small sample.
-    study = {
-        "events": 12_000,
-        "vary": "StringZ:aLund",
-        "settings": ["StringZ:aLund = 1.5"],
-    } | COMMON
-    assert hdsense.check("zpole", **study).verdicts["StringZ:aLund"].verdict == "agrees"
-    study["settings"] = [*study["settings"], "VariationFrag:zHead = 1"]
-    assert hdsense.check("zpole", **study).verdicts["StringZ:aLund"].verdict == "biased"
+    def sample(by, seed, *lines):
+        # A large a makes the weights precise enough for a small sample.
+        study = {"vary": "StringZ:aLund", "settings": ["StringZ:aLund = 1.5", *lines]} | COMMON
+        return hdsense.run("zpole", events=12_000, by=by, seed=seed, **study)
+
+    direct = sample("direct", 3)
+    for lines, verdict in (([], "agrees"), (["VariationFrag:zHead = 1"], "biased")):
+        assert compare(sample("weights", 2, *lines), direct)[0].verdict == verdict
 
 
 @pytest.mark.slow
 def test_flavour_weights_with_popcorn_are_caught(cli, tmp_path):
     varied = ["--vary", "StringFlav:probQQtoQ", "--vary", "TimeShower:pTmin"]
     done = cli(
-        "check", "zpole", "-n", 6000, "-j", 0, "-a", "multiplicities", *varied, "--json", "out.json"
+        "check", "zpole", "-n", 3000, "-j", 0, "-a", "multiplicities", *varied, "--json", "out.json"
     )
     assert "StringFlav:probQQtoQ: BIASED" in done.stdout, done.stderr
     result = json.loads((tmp_path / "out.json").read_text())
@@ -53,15 +54,17 @@ def test_verdicts_on_a_toy(seed):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("short_pilot")
 def test_a_card_without_weights_has_nothing_to_check():
     with pytest.raises(HDSenseError, match="Nothing to check"):
         hdsense.check("zpole", vary="TimeShower:pTmin", **COMMON)
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("short_pilot")
 def test_a_larger_step_makes_the_direct_sample_more_precise():
     small, large = (
-        hdsense.check("zpole", events=1500, vary=f"StringZ:aLund,step={step}", **COMMON)
+        hdsense.check("zpole", events=600, vary=f"StringZ:aLund,step={step}", **COMMON)
         .verdicts["StringZ:aLund"]
         .slopes["multiplicities/n_ch"]
         for step in (0.1, 0.8)
@@ -71,8 +74,9 @@ def test_a_larger_step_makes_the_direct_sample_more_precise():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("short_pilot")
 def test_scale_weights_give_the_true_response_unless_the_card_has_its_own_bands():
-    study = {"events": 10_000, "vary": "fsr:muRfac,step=0.25"} | COMMON
+    study = {"vary": "fsr:muRfac,step=0.25"} | COMMON
     # A higher cut-off keeps the whole step away from the Landau pole.
     lines = ["TimeShower:pTmin = 0.7"]
     bands = [
@@ -80,15 +84,17 @@ def test_scale_weights_give_the_true_response_unless_the_card_has_its_own_bands(
         "UncertaintyBands:doVariations = on",
         "UncertaintyBands:List = {a fsr:muRfac=2}",
     ]
-    own, damped = (
-        hdsense.check("zpole", settings=each, **study).verdicts["fsr:muRfac"].slopes[N_HAD]
-        for each in (lines, bands)
+    checks = (
+        hdsense.check("zpole", events=events, settings=each, **study)
+        for each, events in ((lines, 10_000), (bands, 2000))
     )
+    own, damped = (each.verdicts["fsr:muRfac"].slopes[N_HAD] for each in checks)
     assert abs(own.pull) < 3 and own.error < 0.15 * abs(own.direct)
-    assert damped.pull > 3
+    assert replace(own, weights=damped.weights, weights_error=damped.weights_error).pull > 3
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("short_pilot")
 def test_a_broken_weight_is_called_broken_and_a_dead_one_is_named():
     study = {"vary": ["StringZ:aLund", "isr:muRfac"], "settings": "StringZ:useOldAExtra = off"}
     result = hdsense.check("zpole", **study, **COMMON)

@@ -256,6 +256,7 @@ def test_the_less_noisy_method_is_taken_and_strong_parameters_get_small_steps():
 @pytest.mark.parametrize(
     "lines", [[], ["TimeShower:alphaSvalue = 0.1424", "TimeShower:pTmin = 0.48"]]
 )
+@pytest.mark.usefixtures("short_pilot")
 def test_at_low_energy_and_next_to_the_landau_pole_steps_stay_central(lines):
     names = ["TimeShower:alphaSvalue", "TimeShower:pTmin"]
     found, warnings = piloted("Beams:eCM = 29", *lines, vary=names)
@@ -268,6 +269,7 @@ def test_at_low_energy_and_next_to_the_landau_pole_steps_stay_central(lines):
 
 
 @slow
+@pytest.mark.usefixtures("short_pilot")
 def test_given_steps_and_an_earlier_run_need_no_pilot(monkeypatch):
     names = ["TimeShower:alphaSvalue", "StringFlav:probStoUD", "StringZ:aLund"]
     study = RunRequest(["multiplicities"], vary=names, steps=dict.fromkeys(names[:2], 0.5))
@@ -330,6 +332,7 @@ def test_a_parameter_without_effect_is_named_first_and_spoils_nothing(dead, caps
 
 
 @slow
+@pytest.mark.usefixtures("short_pilot")
 def test_a_sample_too_small_for_two_bins_is_not_called_a_dead_parameter():
     study = {"events": 100, "analyses": "multiplicities", "vary": "StringFlav:probStoUD"} | QUICK
     ranking = hdsense.rank(hdsense.run("zpole", **study))
@@ -346,6 +349,7 @@ def test_a_derived_parameter_is_named_and_a_rare_one_is_kept():
 
 
 @slow
+@pytest.mark.usefixtures("short_pilot")
 def test_jobs_of_any_size_and_seed_have_one_design():
     study = {"analyses": "multiplicities", "vary": "StringPT:sigma TimeShower:alphaSvalue"} | QUICK
     for seed, events in ((1, 50), (2, 700)):
@@ -368,6 +372,7 @@ def test_a_stored_run_of_the_first_release_goes_on_with_its_own_design():
 
 
 @slow
+@pytest.mark.usefixtures("short_pilot")
 def test_a_stored_design_that_steps_one_way_resumes_and_serves_new_jobs(monkeypatch):
     study = {"analyses": "multiplicities", "vary": "StringFlav:popcornRate frag:aLund"} | QUICK
     study["settings"] = "StringFlav:popcornRate = 0"
@@ -387,6 +392,7 @@ def test_a_stored_design_that_steps_one_way_resumes_and_serves_new_jobs(monkeypa
 
 
 @slow
+@pytest.mark.usefixtures("short_pilot")
 def test_a_one_sided_run_resumes_as_if_uninterrupted():
     study = {"analyses": "multiplicities", "vary": "StringFlav:etaSup frag:rho frag:aLund"} | QUICK
     study["settings"] = "StringFlav:etaSup = 1"

@@ -12,7 +12,7 @@ from hdsense.generation.pythia.card import read_card
 from hdsense.generation.pythia.instance import initialised
 from hdsense.generation.pythia.steering import steering_of
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("short_pilot")]
 
 COUNT = 80
 CARD = ["Beams:frameType = 4", "Beams:LHEF = in.lhe", "PDF:lepton = off", "PartonLevel:FSR = off"]

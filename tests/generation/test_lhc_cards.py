@@ -83,6 +83,7 @@ def test_the_grid_of_an_installed_set_is_read(monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("short_pilot")
 def test_the_common_settings_and_weight_names_of_the_experiments_run():
     lines = [
         "Tune:preferLHAPDF = 2", "SLHA:keepSM = on", "ParticleDecays:allowPhotonRadiation = on",

@@ -17,7 +17,7 @@ from hdsense.generation.pythia.generator import Generator, Recipe, segment_seed
 from hdsense.generation.pythia.instance import new_pythia
 from hdsense.generation.pythia.steering import steering_of
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("short_pilot")]
 
 COUNT = 60
 BASE = ["Beams:frameType = 4", "Beams:LHEF = z.lhe", "PartonLevel:MPI = off"]

@@ -42,6 +42,7 @@ class Counts(hdsense.Analysis):
         (["7000022:new = x xbar 1 -3 0 1", "7000022:isVisible = off"], [0, 2, 0]),
     ],
 )
+@pytest.mark.usefixtures("short_pilot")
 def test_a_particle_of_the_users_own_is_as_the_card_says(definition, means):
     pid = definition[0].partition(":")[0]
     lines = [*Z_POLE[:6], "23:onIfAny = 15", "PartonLevel:FSR = off", *definition]

@@ -15,6 +15,7 @@ def worst_error(hset):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("short_pilot")
 def test_a_run_stops_at_its_cap_and_goes_on_until_it_is_precise(capsys):
     study = STUDY | {"precision": 0.06, "output": "a.root"}
     capped = hdsense.run("zpole", events=2000, **study, **QUICK)

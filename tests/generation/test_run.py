@@ -13,7 +13,7 @@ from hdsense.generation.preparation import RunRequest, prepare
 from hdsense.generation.pythia.card import read_card
 from hdsense.generation.pythia.generator import Generator, segment_seed
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("short_pilot")]
 
 
 def recipe_of(card, vary=(), settings=(), **options):
@@ -113,7 +113,8 @@ def test_the_file_says_how_it_was_made(small_run):
 
 def test_workers_do_not_matter_but_the_seed_does():
     options = {
-        "events": 4000,
+        "events": 2000,
+        "vary": "StringZ:aLund StringFlav:probStoUD",
         "analyses": ["multiplicities", "correlators", "control"],
         "progress": False,
     }
@@ -125,7 +126,9 @@ def test_workers_do_not_matter_but_the_seed_does():
 
 
 def test_hadron_collisions_do_not_depend_on_the_order_of_work():
-    options = {"vary": "MultipartonInteractions:pT0Ref", "settings": "Beams:eCM = 900"} | QUICK
+    # With few samples of the cross section, Pythia starts much sooner.
+    lines = ["Beams:eCM = 900", "MultipartonInteractions:nSample = 100"]
+    options = {"vary": "MultipartonInteractions:pT0Ref", "settings": lines} | QUICK
     hdsense.run("pp", events=60, output="pp.root", **options)
     extended = hdsense.run("pp", events=150, output="pp.root", resume=True, **options)
     assert_same_histograms(extended, hdsense.run("pp", events=150, **options))

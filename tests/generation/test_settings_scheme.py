@@ -103,6 +103,7 @@ def test_includes_are_found_beside_the_card_and_along_pythias_path(monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("short_pilot")
 def test_an_included_file_counts_for_resuming_and_weight_names_do_not_matter():
     study = {"events": 40, "analyses": "multiplicities", "vary": "StringZ:aLund"} | QUICK
     write_card("StringPT:sigma = 0.3", base=[], name="tune.cmnd")
@@ -115,6 +116,7 @@ def test_an_included_file_counts_for_resuming_and_weight_names_do_not_matter():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("short_pilot")
 def test_the_resonance_decay_filter_is_applied():
     lines = [*Z_POLE[:5], "ResonanceDecayFilter:filter = on", "ResonanceDecayFilter:daughters = 12"]
     study = {"events": 50, "analyses": "multiplicities", "vary": "StringZ:aLund"} | QUICK

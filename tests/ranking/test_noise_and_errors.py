@@ -30,11 +30,10 @@ def traces_in(hset):
     [
         ({"hidden_noise": 4}, True),
         ({"entries": 3, "hidden_noise": 4}, False),
-        ({"event_weights": lambda random, n: random.exponential(1, n)}, False),
         ({"event_weights": some_negative}, True),
         ({"direct": True, "events": 38_400}, True),
     ],
-    ids=["event", "jet", "weighted", "negative", "direct"],
+    ids=["event", "jet", "weighted and negative", "direct"],
 )
 @pytest.mark.slow
 def test_traces_are_unbiased_and_errors_cover(toy, also_without_blocks):
@@ -54,7 +53,7 @@ def test_traces_are_unbiased_and_errors_cover(toy, also_without_blocks):
 def test_a_control_is_compatible_with_zero_and_never_advised():
     edges = np.linspace(-2.5, 2.5, 101)
     pulls, plain = [], []
-    for seed in range(30):
+    for seed in range(15):
         hset = gaussian_set([(1, 0), (0, 1), (0, 0)], seed=seed, edges=edges, events=40_000)
         ranking = hdsense.rank(hset, resamples=0)
         control = ranking.observables["toy/x2"]

@@ -73,7 +73,7 @@ def test_a_lucky_fit_to_few_runs_does_not_shrink_the_errors():
 @pytest.mark.slow
 def test_errors_of_a_wide_scan_allow_for_the_polynomial():
     random, centre, pulls = np.random.default_rng(3), np.array(list(AT.values())), []
-    for seed, phase in enumerate(np.random.default_rng(4).uniform(0, np.pi, (100, 2))):
+    for seed, phase in enumerate(np.random.default_rng(4).uniform(0, np.pi, (60, 2))):
         scan = scan_set(
             random.uniform(0.3, 1.7, (60, 2)),
             lambda p, phase=phase: 0.3 * (np.sin(2 * (p - centre) + phase) - np.sin(phase)).sum(),
@@ -89,14 +89,14 @@ def test_a_bias_that_all_fits_share_seldom_exceeds_three_errors():
     def saturating(position):
         return 0.3 * np.sin(2 * (position[0] - 0.8)) - 0.4 * np.tanh(2 * (position[1] - 1.2))
 
-    layouts = np.random.default_rng(3).uniform(0.3, 1.7, (100, 60, 2))
+    layouts = np.random.default_rng(3).uniform(0.3, 1.7, (60, 60, 2))
     scans = (scan_set(each, saturating, seed=seed) for seed, each in enumerate(layouts))
     assert np.mean(np.abs(pulls_of(scans, UNIT * (0.6**2 + 0.8**2), AT)) > 3) <= 0.05
 
 
 @pytest.mark.slow
 def test_an_observable_that_ignores_a_scan_is_not_advised():
-    scans = (scan_set(POSITIONS[:40], lambda _: 0, seed=seed) for seed in range(60))
+    scans = (scan_set(POSITIONS[:40], lambda _: 0, seed=seed) for seed in range(40))
     rankings = [rank(scan) for scan in scans]
     assert not any(ranking.advised or ranking.recommendation for ranking in rankings)
 

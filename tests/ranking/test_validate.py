@@ -11,6 +11,7 @@ from hdsense import HDSenseError
 from hdsense.histograms.model import EventTable
 from hdsense.ranking.validation import learning
 from hdsense.ranking.validation.learning import Learner
+from hdsense.ranking.validation.results import Validation
 
 SLOPES = np.array([(1.0, 0.0), (0.6, 0.5), (0.0, 0.4)])
 CORRELATION = np.array([[1, 0.7, 0.2], [0.7, 1, 0.4], [0.2, 0.4, 1]])
@@ -76,6 +77,7 @@ def test_direct_generation_is_learned_too():
 @pytest.mark.slow
 def test_an_interrupted_validation_goes_on_where_it_stopped(small_run, monkeypatch):
     options = {"k": 2, "only": "multiplicities", "threads": 1, "progress": False}
+    monkeypatch.setattr(Validation, "figures", lambda _: {})
     whole = hdsense.validate(small_run, **options)
     calls, original = [], Learner.by_regression
 

@@ -208,12 +208,12 @@ def test_the_command_says_when_there_is_nothing_to_rank(direct, cli, tmp_path):
     assert hdsense.load(tmp_path / "out.root").points[0].events == 5
 
 
-@pytest.mark.parametrize("pack", [bytes, gzip.compress])
-def test_events_come_through_a_pipe(direct, pack):
+def test_events_come_through_a_pipe_plain_or_compressed(direct):
     hset, batch, names = direct
     content = write_hepmc(Path("events.hepmc"), batch, names).read_bytes()
     os.mkfifo("pipe")
-    threading.Thread(target=Path("pipe").write_bytes, args=[pack(content)], daemon=True).start()
-    piped = hdsense.analyze("pipe", **OPTIONS)
-    for key, observable in hset.observables.items():
-        np.testing.assert_allclose(piped.observables[key].values, observable.values, rtol=1e-9)
+    for packed in (content, gzip.compress(content, 1)):
+        threading.Thread(target=Path("pipe").write_bytes, args=[packed], daemon=True).start()
+        piped = hdsense.analyze("pipe", **OPTIONS)
+        for key, observable in hset.observables.items():
+            np.testing.assert_allclose(piped.observables[key].values, observable.values, rtol=1e-9)
