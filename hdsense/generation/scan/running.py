@@ -65,6 +65,11 @@ def _failure(future: Future[str]) -> str:
     return future.result()
 
 
+def _stop_all(analysts: list[Interpreter]) -> None:
+    for analyst in analysts:
+        analyst.stop()
+
+
 @contextmanager
 def _submitting(
     work: Work, names: list[str], workers: int | None, scheduler: Any
@@ -72,7 +77,7 @@ def _submitting(
     with ExitStack() as stack:
         if scheduler is None:
             idle: list[Interpreter] = []
-            stack.callback(lambda: [analyst.stop() for analyst in idle])
+            stack.callback(_stop_all, idle)
             threads = usable_cores() if workers is None else max(workers, 1)
             executor = stack.enter_context(ThreadPoolExecutor(threads))
             task = partial(attempt, work, idle=idle)

@@ -24,7 +24,7 @@ _MOST_PANELS = 20
 _BOUND: dict[str, Any] = {"marker": "^", "markerfacecolor": "white", "ms": 7, "ls": ""}
 _FREE: dict[str, Any] = {"marker": "x", "ms": 6, "ls": "", "clip_on": False}
 _OWN, _RIVAL = "Recommended set", "HDSense's set"
-_LOOKS = {
+_LOOKS: dict[str, dict[str, Any]] = {
     _OWN: LOOKS[_OWN] | {"marker": "o", "zorder": 3},
     _RIVAL: LOOKS[_RIVAL] | {"marker": "s", "ms": 4},
 }

@@ -34,7 +34,8 @@ def search_subsets(
     by_amount = sorted(sizes, key=lambda size: amounts[size])
     exhaustive = {size for size in by_amount if (spent := spent + amounts[size]) <= evaluations}
     allowance = evaluations // max(len(sizes) - len(exhaustive), 1)
-    found, carried, gains = [], [fixed], np.full(len(allowed.costs), np.inf)
+    found: list[tuple[Members, float, bool]] = []
+    carried, gains = [fixed], np.full(len(allowed.costs), np.inf)
     for size in sizes:
         values = _Values(evaluate, allowed, size)
         if complete := size in exhaustive or amounts[size] == 1:
