@@ -102,17 +102,20 @@ def test_a_tune_goes_on_to_a_precision_and_says_if_the_data_have_changed(card, d
     # Both samples count alike, and the blocks give the simulation's variance to a quarter.
     assert limits["shares"][NAME] == pytest.approx(1500 / (1500 + 1200), abs=0.13)
     assert limits["events"] > 50_000
-    assert "still limits" in " ".join(first.warnings)
+    assert f"With about {limits['events']:,.0f} events" in " ".join(first.warnings)
 
-    precise = hdsense.tune(card, **options, precision=0.7, events=9600, resume=True)
+    precise = hdsense.tune(card, **options, precision=0.35, events=9600, resume=True)
     assert not facts(precise, "simulation_limits")["shares"]
+    assert "adds less than 35% to every error" in str(precise)
     sources = precise.error_sources[NAME]
-    assert (1 - sources["simulation"] - sources.get("response", 0)) ** -0.5 < 1.7
+    assert (1 - sources["simulation"] - sources.get("response", 0)) ** -0.5 < 1.35
     assert precise.errors[NAME] < first.errors[NAME]
 
     with pytest.raises(HDSenseError, match="The data have changed") as error:
         hdsense.tune(card, **options | {"data": stored_runs()[0]}, resume=True)
     assert NAME not in str(error.value)
+    with pytest.raises(HDSenseError, match="other data or options"):
+        hdsense.tune(card, **options, priors={NAME: 0.3}, resume=True)
 
 
 def test_a_result_stays_where_pythia_corrects_nothing():

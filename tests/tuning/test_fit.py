@@ -237,15 +237,19 @@ def test_the_noise_of_many_idle_bins_does_not_hold_a_run_back():
 
 @pytest.mark.slow
 def test_seeds_agree_within_the_simulations_errors_where_the_model_misses_the_data():
-    # The data are a fifth wider than any run, which no parameter mends. The true values are 0.
-    slopes, edges = np.tile(0.16 * np.eye(3), (5, 1)), np.linspace(-2, 2, 31)
-    data = gaussian_set(slopes, events=30_000, seed=99, edges=edges / 1.2)
-    for observable in data.observables.values():
-        observable.edges = edges
-    runs = (gaussian_set(slopes, seed=seed, direct=True, edges=edges) for seed in range(6))
+    # Where the data tell of the parameters, they are a fifth wider than any run. The χ² of all
+    # bins hardly shows that, since the idle ones are described.
+    slopes = np.vstack([np.tile(0.3 * np.eye(3), (2, 1)), np.zeros((20, 3))])
+    edges = np.linspace(-2, 2, 31)
+    data, wider = (
+        gaussian_set(slopes, events=30_000, seed=99, edges=edges / factor) for factor in (1, 1.2)
+    )
+    for name in list(data.observables)[:6]:
+        data.observables[name] = replace(wider.observables[name], edges=edges)
+    runs = (gaussian_set(slopes, seed=seed, direct=True, edges=edges) for seed in range(10))
     tunes = [hdsense.tune(run, data=data) for run in runs]
     shares = [[each["simulation"] for each in tune.error_sources.values()] for tune in tunes]
     values, errors = (
         np.array([array(getattr(t, key)) for t in tunes]) for key in ("values", "errors")
     )
-    assert 0.5 < rms(values) / rms(errors * np.sqrt(shares)) < 1.2
+    assert 0.7 < rms(values.std(axis=0, ddof=1)) / rms(errors * np.sqrt(shares)) < 1.2

@@ -102,10 +102,13 @@ def _at_limit(values: dict[str, float], reasons: list[str]) -> str:
 def _simulation_limits(shares: dict[str, float], precision: float, events: float) -> str:
     if not shares:
         return f"The simulation adds less than {precision:.0%} to every error."
+    names = shortened_names(list(shares))
+    factors = [max(1 - share, 1e-4) ** -0.5 for share in shares.values()]
+    widened = largest(dict(zip(names, factors, strict=True)), "×{:.1f}", 13)
     return (
-        f"The simulation still limits {largest(shares, '{:.0%} of the variance', 13)}. With about "
-        f"{events:,.0f} events in all it would add less than {precision:.0%} to every error: go on "
-        "with --resume and that -n."
+        f"The simulation still limits the errors, and widens those of {widened}. With about "
+        f"{events:,.0f} events in all it would add less than {precision:.0%} to each: go on with "
+        "--resume and that -n."
     )
 
 

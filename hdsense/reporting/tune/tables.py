@@ -7,7 +7,7 @@ from hdsense.reporting.phrases import UNCONSTRAINED, largest_source, with_error
 from hdsense.reporting.tune.messages import sentence
 from hdsense.tuning.results import ObservableFit, Tune
 
-_VERDICTS = ("coverage", "poor_coverage", "what_helps")
+_VERDICTS = ("coverage", "poor_coverage", "what_helps", "simulation_limits")
 # From here on the scale reads as 1.1. For a good χ² it is only near 1.
 _NOTABLE_SCALE = 1.05
 

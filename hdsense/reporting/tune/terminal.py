@@ -27,7 +27,7 @@ def tune_as_text(tune: Tune) -> str:
         settings = [f"The lines for a {target} are in the JSON, and in the tune's folder."]
     codes = codes_by_text(tune.diagnostics, sentence)
     notes = [n for n in tune.notes if n not in verdicts and codes.get(n) not in ON_METHOD]
-    errors = [*wrapped(tables.errors_in_words(tune)), *verdicts]
+    errors = wrapped(tables.errors_in_words(tune), *verdicts)
     return joined([answer, values, errors, _observables(tune), settings, wrapped(*notes, most=2)])
 
 
