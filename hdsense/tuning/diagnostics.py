@@ -10,7 +10,7 @@ from hdsense.stats.fit.agreement import Goodness, disagreement
 from hdsense.stats.fit.fitting import doubts_of
 from hdsense.stats.fit.likelihood import RESPONSE, SIMULATION
 from hdsense.stats.fit.model import Model
-from hdsense.stats.fit.posterior import PRESSED, Posterior
+from hdsense.stats.fit.posterior import Posterior
 from hdsense.stats.fit.region import LEFT_FREE, STEPS_OF_REACH, steps_of
 from hdsense.stats.information.directions import oriented
 from hdsense.stats.response.coordinates import displacements
@@ -76,15 +76,12 @@ def _of_edges(
     for (name, value), side in zip(tune.values.items(), posterior.pressed, strict=True):
         if side:
             found[tune.ranges[name][int(side > 0)] in limits.get(name, ())][name] = value
-    reasons = []
-    for wall in posterior.region.walls:
-        room = -wall.excess(posterior.samples)
-        if room.mean() < PRESSED * room.std():
-            pairs = zip(tune.values.items(), wall.normal, strict=True)
-            found[True] |= dict(item for item, involved in pairs if involved)
-            reasons.append(wall.reason)
+    for wall in (walls := posterior.pressed_walls):
+        pairs = zip(tune.values.items(), wall.normal, strict=True)
+        found[True] |= dict(item for item, involved in pairs if involved)
     if found[True]:
-        yield warning("at_limit", values=found[True], reasons=list(dict.fromkeys(reasons)))
+        reasons = list(dict.fromkeys(wall.reason for wall in walls))
+        yield warning("at_limit", values=found[True], reasons=reasons)
     if found[False]:
         yield warning("at_edge", values=found[False], scan=scan)
 

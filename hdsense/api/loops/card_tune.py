@@ -80,7 +80,9 @@ def tune_card(
             total = min(int(np.clip(needed, 2 * spent, 4 * spent)), cap)
             done = spent >= total
         if (done and not runs.has_stored(len(history) + 1)) or len(history) >= most_runs:
-            found = [*_findings(result, history, precision, done=done), *fits.objections(result)]
+            at_start = int(fits.done[0].points[0].events or 0)
+            found = _findings(result, history, precision, at_start, done=done)
+            found += fits.objections(result)
             result = with_diagnostics(replace(result, iterations=history), found)
             return with_settings(result, fits.largest)
         plan = fits.next_run(*_next_size(fits.done, total, lost=lost))
@@ -256,7 +258,7 @@ def _events_needed(last: Iteration, events: int, precision: float) -> float:
 
 
 def _findings(
-    result: Tune, history: list[Iteration], precision: float | None, *, done: bool
+    result: Tune, history: list[Iteration], precision: float | None, at_start: int, *, done: bool
 ) -> list[Diagnostic]:
     """Return the last fit's findings, with those of the whole tune."""
     last, events = history[-1], sum(each.events for each in history)
@@ -270,6 +272,6 @@ def _findings(
     level = warning if precision and shares else note
     return [
         *found,
-        note("runs", runs=len(history), events=events, last=last.events),
+        note("runs", runs=len(history), events=events, last=last.events, first=at_start),
         level("simulation_limits", shares=shares, precision=aim, events=float(f"{needed:.2g}")),
     ]

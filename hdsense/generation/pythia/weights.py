@@ -43,7 +43,7 @@ VERIFIED_SETTINGS = frozenset(
 VERIFIED_PARTICLE_DATA = ("onmode", "onifany", "offifany", "maydecay", "mmin", "mmax")
 VERIFIED_RANGES = {
     "StringZ:aLund": (0.3, 1.6),
-    "StringZ:bLund": (0.5, 1.6),
+    "StringZ:bLund": (0.5, 2.0),
     "StringPT:sigma": (0.25, 0.45),
 }
 VERIFIED_BEAMS = ({11, -11}, {2212}, {2212, -2212})

@@ -142,7 +142,8 @@ WORDING: dict[str, str | Callable[..., str]] = {
         "concerned fixed (--parameter), or use --prior."
     ),
     "runs": "The fit is to {runs} runs, with {events:,} events in all. The χ² and the histograms "
-    "are those of the last {last:,}, which were generated at the quoted values.",
+    "are those of the last {last:,}, which were generated at the quoted values. Only {first:,} "
+    "were generated at the start, and their noise lowers the χ² before.",
     "simulation_limits": _simulation_limits,
     "beyond_steps": lambda steps: (
         f"The tune lies beyond the variations in {largest(steps, '{:.1f} steps')}, where a linear "

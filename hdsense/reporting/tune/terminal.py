@@ -28,7 +28,7 @@ def tune_as_text(tune: Tune) -> str:
     codes = codes_by_text(tune.diagnostics, sentence)
     notes = [n for n in tune.notes if n not in verdicts and codes.get(n) not in ON_METHOD]
     errors = wrapped(tables.errors_in_words(tune), *verdicts)
-    return joined([answer, values, errors, _observables(tune), settings, wrapped(*notes, most=2)])
+    return joined([answer, values, errors, _observables(tune), settings, wrapped(*notes, most=3)])
 
 
 def _observables(tune: Tune) -> list[str]:

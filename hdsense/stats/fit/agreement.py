@@ -58,6 +58,11 @@ class Goodness:
     """Half the χ²'s second derivative by the free parameters, without their priors."""
 
     @property
+    def is_bad(self) -> bool:
+        """Whether chance would not give so large a χ²."""
+        return self.probability < _FALSE_ALARM
+
+    @property
     def misfits(self) -> dict[str, list[float]]:
         """The χ² and the bins of the observables that the prediction does not describe."""
         least = _FALSE_ALARM / len(self.observables)
@@ -139,7 +144,7 @@ def disagreement(
 ) -> Iterator[Diagnostic]:
     """Give one warning if the model does not describe the data, with the observables at fault."""
     misfits, pulling = goodness.misfits, goodness.pulling
-    if goodness.probability < _FALSE_ALARM:
+    if goodness.is_bad:
         yield warning(
             "bad_chi2", chi2=goodness.chi2, ndf=goodness.ndf, scale=scale or goodness.error_scale,
             uncorrelated=uncorrelated, chi2_and_bins=misfits, sigmas=pulling,

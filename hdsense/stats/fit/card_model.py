@@ -37,7 +37,8 @@ class CardModel(VariationModel):
         self._run: int | None = None
         slopes = slopes_of(self.basis, region, self.near[0])
         moves = np.any([each.response.jacobian.any(axis=1) for each in measured], axis=0)
-        self._tangent = slopes * (moves * card.steps.stretch(self.near[0]))[region.columns, None]
+        self._steps = card.steps.stretch(self.near[0])[region.columns]
+        self._tangent = slopes * (moves[region.columns] * self._steps)[:, None]
 
     def as_generated(self, run: int) -> "CardModel":
         """Return this model with the events of one run for its prediction at that run's centre."""

@@ -9,6 +9,7 @@ from hdsense.common.diagnostics import Diagnostic, warning
 from hdsense.histograms.model import Floats
 from hdsense.stats.fit.agreement import Goodness, goodness_of
 from hdsense.stats.fit.likelihood import Likelihood
+from hdsense.stats.fit.limits import held_at_limits
 from hdsense.stats.fit.model import Model
 from hdsense.stats.fit.posterior import Posterior
 from hdsense.stats.fit.region import Region
@@ -104,7 +105,8 @@ def fit(
     if quoted is not None:
         units = region.units(points)
         points = region.physical((units - units.mean(axis=0) + region.units(quoted)).clip(0, 1))
-    return Posterior.of(_likelihood(moved(model, points), places, scale, plain), region, scale)
+    found = Posterior.of(_likelihood(moved(model, points), places, scale, plain), region, scale)
+    return held_at_limits(found) if goodness.is_bad else found
 
 
 def _likelihood(model: Model, places: Sequence[int], scale: float, plain: bool) -> Likelihood:

@@ -48,6 +48,8 @@ class Likelihood:
     """Of a scan."""
     slope_deviations: Floats | None = None
     """Of variations: (blocks, parameters, summaries), the noise on the slopes of `predict`."""
+    slope_steps: Floats | None = None
+    """Of variations: each summary is the slope of a χ² over this change of one free parameter."""
 
     @cached_property
     def covariance(self) -> Floats:
@@ -59,10 +61,13 @@ class Likelihood:
         """W (summaries, summaries), with W Wᵀ the inverse of the covariance."""
         return relative_eigensystem(self.covariance, self.covariance)[2]
 
+    def residuals(self, theta: Floats) -> Floats:
+        """Return `observed` less the prediction at physical `theta`."""
+        return self.observed - self.predict(theta)
+
     def deviance(self, theta: Floats, scale: float = 1.0) -> Floats:
         """Return −2 ln L at physical `theta`, with all errors multiplied by `scale`."""
-        residuals = self.observed - self.predict(theta)
-        chi2 = np.asarray(((residuals @ self.whitening) ** 2).sum(axis=-1)) / scale**2
+        chi2 = np.asarray(((self.residuals(theta) @ self.whitening) ** 2).sum(axis=-1)) / scale**2
         if np.isinf(self.freedom):
             return chi2
         return (self.freedom + len(self.covariance)) * np.log1p(chi2 / (self.freedom - 2))

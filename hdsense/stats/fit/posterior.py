@@ -7,7 +7,7 @@ import numpy as np
 
 from hdsense.histograms.model import Booleans, Floats, Integers
 from hdsense.stats.fit.likelihood import Likelihood
-from hdsense.stats.fit.region import LEFT_FREE, Region
+from hdsense.stats.fit.region import LEFT_FREE, Region, Wall
 from hdsense.stats.fit.sampling import least_particles, sample
 
 ONE_SIGMA = (0.158655, 0.841345)
@@ -15,7 +15,7 @@ ONE_SIGMA = (0.158655, 0.841345)
 
 # A Gaussian that peaks at an edge has its mean 1.32 of its standard deviations inside. At this
 # number it peaks about one of its own beyond the edge.
-PRESSED = 1.18
+_PRESSED = 1.18
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,8 @@ class Posterior:
     """The factor on the measurement's errors. It leaves the priors as they are."""
     units: Floats
     """(samples, parameters), each as a share of its range."""
+    held: tuple[int, ...] = ()
+    """The limits and walls of the region that `values` lie on."""
 
     @classmethod
     def of(
@@ -54,17 +56,19 @@ class Posterior:
         """The point nearest to the mean among those that fit as well as a typical sample.
 
         That is the mean itself, unless it lies outside a curved valley or between two minima.
+        Where limits are `held`, it is the mean on those.
         """
         from scipy.optimize import minimize
 
         def deviance(units: Floats) -> Floats:
             return _deviance(self.likelihood, self.region, units, self.scale)
 
-        mean, spread, deviances = (
-            self.units.mean(axis=0),
-            self.units.std(axis=0),
-            deviance(self.units),
-        )
+        if self.held:
+            terms = np.insert(self.region.excess(self.samples)[:, self.held], 0, 1, axis=1)
+            on_them = self.region.physical(np.linalg.lstsq(terms, self.units)[0][0])
+            return on_them.clip(self.region.low, self.region.high)
+        mean, spread = self.units.mean(axis=0), self.units.std(axis=0)
+        deviances = deviance(self.units)
         bar = max(np.median(deviances), deviances.min() + 1)
         if deviance(mean) <= bar:
             return self.region.physical(mean)
@@ -101,8 +105,20 @@ class Posterior:
     @property
     def pressed(self) -> Integers:
         """(parameters,): −1 or 1 where the data want a value well below or above the range."""
-        mean, spread = self.units.mean(axis=0), PRESSED * self.units.std(axis=0)
-        return np.asarray((1 - mean < spread) * 1 - (mean < spread))
+        mean, spread = self.units.mean(axis=0), _PRESSED * self.units.std(axis=0)
+        sides = np.asarray((1 - mean < spread) * 1 - (mean < spread))
+        for number, (place, side) in enumerate(self.region.limits):
+            sides[place] = 2 * side - 1 if number in self.held else sides[place]
+        return sides
+
+    @property
+    def pressed_walls(self) -> list[Wall]:
+        """Those that the data want a value well beyond."""
+        found = []
+        for number, wall in enumerate(self.region.walls, len(self.region.limits)):
+            room = -wall.excess(self.samples)
+            found += [wall] * bool(number in self.held or room.mean() < _PRESSED * room.std())
+        return found
 
     @property
     def is_split(self) -> bool:

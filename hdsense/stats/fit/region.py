@@ -54,6 +54,8 @@ class Region(Ranges):
     prior_precisions: Floats
     """1 / width², and 0 where there is no prior."""
     walls: tuple[Wall, ...] = ()
+    limits: tuple[tuple[int, int], ...] = ()
+    """The edges past which the model allows no value: a free parameter, and the side, 0 or 1."""
 
     @property
     def spans(self) -> Floats:
@@ -63,6 +65,12 @@ class Region(Ranges):
         """Return what the priors and walls add to a χ², at values (..., free parameters)."""
         past = sum((wall.excess(free).clip(0) / _WALL_DEPTH) ** 2 for wall in self.walls)
         return np.asarray((free - self.prior_centres) ** 2 @ self.prior_precisions + past)
+
+    def excess(self, free: Floats) -> Floats:
+        """Return (..., limits and walls): how far values (..., free parameters) lie past each."""
+        units = self.units(free)
+        edges = [(units[..., place] - side) * (2 * side - 1) for place, side in self.limits]
+        return np.stack([*edges, *(wall.excess(free) for wall in self.walls)], axis=-1)
 
     def range_precisions(self, free: Floats) -> Floats:
         """Return 1 / variance of the Gaussian that stands for each range near `free`."""
@@ -77,7 +85,9 @@ class Region(Ranges):
     def within(self, limits: Mapping[str, tuple[float, float]]) -> "Region":
         """Return this region, cut down to `limits` by name."""
         low, high = np.transpose([limits.get(name, (-np.inf, np.inf)) for name in self.names])
-        return replace(self, low=np.maximum(self.low, low), high=np.minimum(self.high, high))
+        edges = tuple(map(tuple, np.argwhere(np.transpose([low >= self.low, high <= self.high]))))
+        low, high = np.maximum(self.low, low), np.minimum(self.high, high)
+        return replace(self, low=low, high=high, limits=edges)
 
 
 def steps_of(design: Design) -> Floats:

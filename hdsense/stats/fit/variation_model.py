@@ -52,6 +52,9 @@ class VariationModel(Model):
         self._planning = planning
         self._tangent = np.eye(len(self._maps))[1:][region.columns]
         """(free parameters, terms): the slopes of the basis."""
+        logs = [each.log for each in self._design.parameters]
+        self._steps = np.where(logs, region.reference, 1.0)[region.columns]
+        """The changes of θ that those are for."""
         self._events = None if hset.covariance is None else EventCovariance(hset)
         self.correlations = "events" if self._events else None
         self.samples = estimator.events[self._events.point] if self._events else np.inf
@@ -190,6 +193,7 @@ class VariationModel(Model):
             lambda theta: self.basis(theta) @ coefficients,
             sources,
             slope_deviations=deviations[:, 1:],
+            slope_steps=self._steps,
         )
 
     def _sources(
