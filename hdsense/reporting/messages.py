@@ -79,8 +79,9 @@ def _bad_fit(chi2_per_ndf: dict[str, float], observables: int) -> str:
     if 2 * len(chi2_per_ndf) <= observables:
         return f"{finding} Their errors are scaled up to match, but their gradients may be biased."
     return (
-        f"Do not trust this ranking. {finding} Check that each run's histograms were made with its "
-        "own parameters alone and have statistical errors, or scan a narrower range."
+        f"Do not trust the HDSense ranking. {finding} The recommendation and its errors allow for "
+        "that. Check that each run has statistical errors and only its own events, or narrow the "
+        "ranges."
     )
 
 

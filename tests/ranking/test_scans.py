@@ -168,5 +168,8 @@ def test_the_public_lep_scan(shared):
 @pytest.mark.slow
 def test_the_other_public_scans(shared):
     cumulative = rank(shared / "public/scans/pythia_lep_5par_cumulative", k=2)
-    assert warns(cumulative, "Do not trust this ranking")
+    assert warns(cumulative, "Do not trust the HDSense ranking")
+    assert len(cumulative.recommendation.forecast.unconstrained) == 5
+    (repeated,) = (each for each in cumulative.warnings if "twice" in each)
+    assert "99 files in all" in repeated
     assert rank(shared / "public/scans/mcnntunes_pp_5par", k=2).selections

@@ -101,7 +101,7 @@ def test_only_warnings_about_the_set_are_on_the_first_screen_the_gravest_first()
     ]
     ranking = with_findings(made_ranking(NAMES, ["a", "b"]), *found)
     text = " ".join(first_screen(with_recommendation(ranking)).split())
-    assert text.index("Do not trust this ranking. The fit") < text.index("it is empty")
+    assert text.index("Do not trust the HDSense ranking. The") < text.index("it is empty")
     assert "90% of all traces" not in text
     by_score = with_recommendation(ranking, basis=sentence(note("basis_hdsense")))
     assert "90% of all traces" in first_screen(by_score)

@@ -33,6 +33,18 @@ class _MismatchError(UnusableError):
     """The points disagree on an object, which is worth a warning."""
 
 
+def _once_for_all_files(sheets: list[Sheet]) -> list[str]:
+    """Return their warnings, with one for those that differ only in the file's name."""
+    alike: dict[str, list[str]] = {}
+    for sheet in sheets:
+        for warning in dict.fromkeys(sheet.warnings):
+            alike.setdefault(warning.replace(sheet.source, ""), []).append(warning)
+    return [
+        first + f" The same goes for {len(rest) + 1} files in all." * bool(rest)
+        for first, *rest in alike.values()
+    ]
+
+
 def assemble(
     placed: Placed,
     contents_of: Callable[[str], Contents],
@@ -47,7 +59,7 @@ def assemble(
         hset.points.append(point if point.events else replace(point, **vars(each.counter)))
     for sheet in sheets:
         hset.left_out |= sheet.left_out
-    hset.warnings = shortened([warning for sheet in sheets for warning in sheet.warnings])
+    hset.warnings = shortened(_once_for_all_files(sheets))
     names = list(dict.fromkeys(name for each in contents for name in each.objects))
     for glob in treat or {}:
         if not any(fnmatchcase(name, glob) for name in names):
