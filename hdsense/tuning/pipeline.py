@@ -1,5 +1,6 @@
 """From a posed problem to a finished tune: choose, fit, judge."""
 
+import zlib
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
@@ -155,11 +156,19 @@ def _tune_to(problem: Problem, chosen: Collection[str], limits: Limits) -> Tune:
 
 
 def _options_of(model: Model, places: Sequence[int]) -> dict[str, dict[str, float]]:
-    """Return what a result does not show otherwise: the priors' widths, and the mean weights."""
+    """Return what a result does not show otherwise, so that another can be told from it."""
+    checksums: dict[str, float] = {}
+    for each in model.measured:
+        assert each.table is not None
+        name, numbers = each.observable.name, np.array([each.table.values, each.table.errors])
+        checksums[name] = zlib.crc32(
+            np.nan_to_num(numbers).astype("<f4"), int(checksums.get(name, 0))
+        )
     region, fitted = model.region, [model.measured[place] for place in places]
     priors = zip(region.names, region.prior_precisions, strict=True)
     weights = {e.observable.name: 1 if e.chi2_factors is None else e.chi2_factors for e in fitted}
     return {
+        "data": checksums,
         "priors": {
             name: float(f"{precision**-0.5:.6g}") for name, precision in priors if precision
         },

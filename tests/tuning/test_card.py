@@ -1,5 +1,6 @@
 """The closed loop, with real Pythia."""
 
+import shutil
 from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
@@ -25,6 +26,7 @@ pytestmark = pytest.mark.slow
 NAME = "StringZ:bLund"
 DIRECT = f"{NAME},direct"
 QUIET = {"workers": 0, "progress": False}
+STORED = Path(__file__).parents[1] / "stored"
 CARD = """
 Beams:idA = 11
 Beams:idB = -11
@@ -116,6 +118,19 @@ def test_a_tune_goes_on_to_a_precision_and_says_if_the_data_have_changed(card, d
     assert NAME not in str(error.value)
     with pytest.raises(HDSenseError, match="other data or options"):
         hdsense.tune(card, **options, priors={NAME: 0.3}, resume=True)
+
+
+def test_a_folder_of_the_first_format_resumes_unless_the_data_have_changed(data):
+    shutil.copytree(STORED / "tune_1", "out")
+    options = QUIET | {"analyses": "multiplicities", "vary": f"{NAME},weights", "output": "out"}
+    with pytest.raises(HDSenseError, match="The data have changed"):
+        hdsense.tune("zpole", data=data, events=2400, resume=True, **options)
+
+    monash = STORED / "zpole_large.root"
+    found = hdsense.tune("zpole", data=monash, events=2400, resume=True, **options)
+    first = Path("runs/run_1.root")
+    assert ("out" / first).read_bytes() == (STORED / "tune_1" / first).read_bytes()
+    assert len(found.iterations) > 1 and abs(found.values[NAME] - 0.98) < 3 * found.errors[NAME]
 
 
 def test_a_result_stays_where_pythia_corrects_nothing():

@@ -41,8 +41,9 @@ from hdsense.tuning.results import Tune
 _FIRST_SEED = 2**30
 # Until a tune is done, its runs wait beside those of the tune that it replaces.
 _RUNS, _WAITING = "runs", "runs.new"
-# The χ² of the same events against the same data differs by less than this share.
-_SAME_CHI2 = 0.01
+# Older results hold no checksums of their data, so the χ² of their first run stands in. Releases
+# differ in it by some per cent, as they do in the errors of pseudo-data.
+_SAME_CHI2 = {"rel_tol": 0.2, "abs_tol": 1.0}
 
 
 @dataclass(frozen=True)
@@ -138,14 +139,20 @@ class Runs:
         same = (set(before), set(tables), earlier["uncorrelated"]) == (
             set(now.values), set(now.observables), now.uncorrelated,
         )  # fmt: skip
-        # The χ² of the first run's events depends on the data, and not on the fit.
-        changed = [
-            name
-            for name, each in now.observables.items()
-            if (chi2 := tables.get(name, {}).get("chi2_before"))
-            and not math.isclose(each.chi2_before or 0, chi2, rel_tol=_SAME_CHI2)
-        ]
-        if changed and earlier["uncorrelated"] == now.uncorrelated:
+        if "options" in earlier:
+            old, new = earlier["options"]["data"], now._options["data"]
+            changed = [
+                name for name, checksum in new.items() if old.get(name, checksum) != checksum
+            ]
+        else:
+            changed = [
+                name
+                for name, each in now.observables.items()
+                if earlier["uncorrelated"] == now.uncorrelated
+                and (chi2 := tables.get(name, {}).get("chi2_before"))
+                and not math.isclose(each.chi2_before or 0, chi2, **_SAME_CHI2)
+            ]
+        if changed:
             raise HDSenseError(
                 f"The data have changed since the tune in {self.folder} was made: "
                 f"{listing(changed, 3)}. To fit its runs to the new data, which replaces its "
