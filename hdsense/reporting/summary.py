@@ -6,6 +6,7 @@ from itertools import accumulate
 
 from hdsense.common.diagnostics import note
 from hdsense.common.errors import listing
+from hdsense.ranking.judge import EQUALLY_GOOD
 from hdsense.ranking.results import Forecast, Ranking, Recommendation
 from hdsense.reporting import phrases
 from hdsense.reporting.lines import codes_by_text
@@ -171,4 +172,7 @@ def _comparison(ranking: Ranking, own: Recommendation) -> str:
         return ""
     exchange = phrases.exchange_in_words(ranking, own.observables, rival.observables)
     share = phrases.share_in_words(ranking, rival.share)
-    return f"HDSense's set has {exchange}{f', and holds {share} of the information' * bool(share)}."
+    holds = f", and holds {share} of the information" * bool(share)
+    leads = (rival.share or 0) > (own.share or 1) * (1 + EQUALLY_GOOD)
+    doubt = " Its lead may be the forecast's noise: the search does not see it." * leads
+    return f"HDSense's set has {exchange}{holds}.{doubt}"

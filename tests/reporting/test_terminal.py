@@ -56,6 +56,14 @@ def test_the_recommendation_leads_and_hdsense_s_set_stands_beside_it():
     assert re.search(r"\+ one .*Mean π⁰ yield", ranking_as_text(ranking))
 
 
+@pytest.mark.parametrize(("share", "explained"), [(0.99, True), (0.9, False), (0.5, False)])
+def test_a_better_forecast_for_hdsense_s_set_is_explained(share, explained):
+    ranking = with_recommendation(made_ranking(NAMES, ["a", "b"]))
+    rival = replace(ranking.recommendation.hdsense, share=share)
+    ranking = replace(ranking, recommendation=replace(ranking.recommendation, hdsense=rival))
+    assert ("Its lead may be" in " ".join(first_screen(ranking).split())) == explained
+
+
 def test_a_member_that_was_forced_in_is_not_said_to_help():
     growth = {"four": (1.0, 1.01), "one": (1.0, 1.0), "three": (1.3, 40.0)}
     ranking = made_ranking(NAMES, ["a", "b"])

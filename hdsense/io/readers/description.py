@@ -67,4 +67,5 @@ def _point(point: Point) -> list[str]:
 
 def _observable(key: str, observable: Observable) -> list[str]:
     edges, note = observable.edges, observable.note or f"per {observable.per}"
-    return [key, f"{len(edges) - 1} bins", f"{edges[0]:g} to {edges[-1]:g}", note, observable.title]
+    bins = f"{len(edges) - 1} bin{'s' * (len(edges) > 2)}"
+    return [key, bins, f"{edges[0]:g} to {edges[-1]:g}", note, observable.title]
