@@ -116,7 +116,9 @@ def real(given: argparse.Namespace) -> None:
             tables = hdsense.tune(fresh, data=given.data).observables.values()
             print(f"Seed {seed}: χ² of fresh events {sum(t.chi2_before or 0 for t in tables):,.0f}")
     for (first, (a, variance)), (second, (b, other)) in combinations(found.items(), 2):
-        pulls = (a - b) / np.sqrt(variance + other)
+        # A parameter that both hold on a limit has no error from the simulation.
+        free = variance + other > 0
+        pulls = (a - b)[free] / np.sqrt(variance + other)[free]
         print(f"Seeds {first} and {second} differ by {np.round(pulls, 1)}: rms {rms(pulls)}")
 
 
