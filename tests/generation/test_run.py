@@ -126,8 +126,7 @@ def test_workers_do_not_matter_but_the_seed_does():
 
 
 def test_hadron_collisions_do_not_depend_on_the_order_of_work():
-    # With few samples of the cross section, Pythia starts much sooner.
-    lines = ["Beams:eCM = 900", "MultipartonInteractions:nSample = 100"]
+    lines = ["Beams:eCM = 900"]
     options = {"vary": "MultipartonInteractions:pT0Ref", "settings": lines} | QUICK
     hdsense.run("pp", events=60, output="pp.root", **options)
     extended = hdsense.run("pp", events=150, output="pp.root", resume=True, **options)

@@ -116,7 +116,6 @@ def test_an_included_file_counts_for_resuming_and_weight_names_do_not_matter():
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("short_pilot")
 def test_the_resonance_decay_filter_is_applied():
     lines = [*Z_POLE[:5], "ResonanceDecayFilter:filter = on", "ResonanceDecayFilter:daughters = 12"]
     study = {"events": 50, "analyses": "multiplicities", "vary": "StringZ:aLund"} | QUICK
